@@ -1,19 +1,21 @@
 """Low-rank matrix completion: given some entries of a matrix, find the rest."""
 
 import importlib as _importlib
-from types import ModuleType as _ModuleType
+import typing as _typing
 
 from fpcnum import _old_names  # noqa: F401
 from fpcnum._version import __version__
 from fpcnum._warnings import ConvergenceWarning
-from fpcnum.api.complete import complete
-from fpcnum.api.inpaint import inpaint
-from fpcnum.api.paper import bregman, fpc, fpca
-from fpcnum.data.measurements import Measurements
-from fpcnum.data.observed import Observed
-from fpcnum.io.reading import read
-from fpcnum.io.saved.model import load
-from fpcnum.model.completion import Completion
+
+if _typing.TYPE_CHECKING:
+    from fpcnum.api.complete import complete
+    from fpcnum.api.inpaint import inpaint
+    from fpcnum.api.paper import bregman, fpc, fpca
+    from fpcnum.data.measurements import Measurements
+    from fpcnum.data.observed import Observed
+    from fpcnum.io.reading import read
+    from fpcnum.io.saved.model import load
+    from fpcnum.model.completion import Completion
 
 __all__ = [
     "Completion",
@@ -30,9 +32,28 @@ __all__ = [
     "read",
 ]
 
+_HOMES = {
+    "Completion": "model.completion",
+    "Measurements": "data.measurements",
+    "Observed": "data.observed",
+    "bregman": "api.paper",
+    "complete": "api.complete",
+    "fpc": "api.paper",
+    "fpca": "api.paper",
+    "inpaint": "api.inpaint",
+    "load": "io.saved.model",
+    "read": "io.reading",
+}
 
-def __getattr__(name: str) -> _ModuleType:
-    """Import a front end at its first use, since each needs an optional package."""
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import each name at its first use, so that a program pays only for what it calls."""
     if name in ("distributed", "impute", "plot"):
         return _importlib.import_module(f"fpcnum.{name}")
+    if name in _HOMES:
+        return globals().setdefault(name, getattr(_importlib.import_module(f"fpcnum.{_HOMES[name]}"), name))
     raise AttributeError(f"module 'fpcnum' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,7 +1,8 @@
 """Where earlier releases kept the classes and functions that users' pickles name."""
 
-import importlib
 import sys
+
+from fpcnum._lazy import LazyModule
 
 MOVED = {
     "_complete": "api.complete",
@@ -14,4 +15,4 @@ MOVED = {
     "_posterior": "model.posterior",
 }
 
-sys.modules.update({f"fpcnum.{old}": importlib.import_module(f"fpcnum.{new}") for old, new in MOVED.items()})
+sys.modules.update({f"fpcnum.{old}": LazyModule(f"fpcnum.{new}") for old, new in MOVED.items()})

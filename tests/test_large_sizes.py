@@ -44,7 +44,8 @@ def test_passes_read_entries_at_large_offsets(far):
     np.testing.assert_allclose(lines.descent(values, own, other)[0], residual @ other)
     np.testing.assert_allclose(lines.normal_product(own, other), (seen * (own @ other.T)) @ other)
     np.testing.assert_allclose(lines.normal_blocks(other, 3)[:, :, :3], blocks)
-    np.testing.assert_allclose(lines.sums_of_squares(values), (dense**2).sum(axis=1))
+    np.testing.assert_allclose(lines.sums_of_squares(values)[0], (dense**2).sum(axis=1))
+    np.testing.assert_allclose(lines.adjoint(values, own), dense.T @ own)
     np.testing.assert_array_equal(lines.count_marked(other[:, 0] > 0), seen @ (other[:, 0] > 0).astype(int))
     known = regressors(other, np.zeros((30, 3)), np.ones(30), np.float64)
     found = posteriors(

@@ -13,7 +13,7 @@ TREES = {
 }
 # From the bottom up.
 LAYERS = [
-    "_version _warnings _extras",
+    "_version _warnings _extras _lazy",
     "kernels",
     "linalg",
     "data",

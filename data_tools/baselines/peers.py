@@ -47,6 +47,30 @@ def cmfrec_als(data: sparse.coo_array, rank: int, sweeps: int, cg_steps: int, th
     return Factors(model.A_, np.ones(rank), model.B_.T)
 
 
+def libmf_sgd(
+    data: sparse.coo_array,
+    rank: int,
+    epochs: int,
+    eta: float,
+    threads: int,
+    penalty: float = 0.0,
+    bins: int = 20,
+) -> Factors:
+    """Run LIBMF's stochastic gradient descent. It has vector code only if built with ``-DUSEAVX``."""
+    with contextlib.redirect_stdout(None):  # It prints its location.
+        from libmf import mf
+
+    penalties = {"lambda_p1": 0.0, "lambda_q1": 0.0, "lambda_p2": penalty, "lambda_q2": penalty}
+    model = mf.MF(k=rank, nr_iters=epochs, eta=eta, nr_threads=threads, nr_bins=bins, quiet=True, **penalties)
+    model.fit(np.stack([data.row, data.col, data.data], axis=1, dtype=np.float32))
+    # Lines without entries are NaN, or absent if they come last.
+    left, right = (
+        np.pad(np.nan_to_num(factor), ((0, size - len(factor)), (0, 0)))
+        for factor, size in zip((model.p_factors(), model.q_factors()), data.shape, strict=True)
+    )
+    return Factors(left, np.ones(rank), right.T)
+
+
 def riemannian_cg(data: sparse.coo_array, rank: int, watch: Callable[[float, Factors], bool]) -> None:
     """Run pymanopt's conjugate gradients from a spectral start, until `watch` returns true.
 

@@ -2,11 +2,12 @@
 
 import importlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fpcnum.linalg.sampling import Sampling
-from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Monitor, Solution
+if TYPE_CHECKING:
+    from fpcnum.linalg.sampling import Sampling
+    from fpcnum.solvers.options import Options
+    from fpcnum.solvers.run import Monitor, Solution
 
 
 class Method(NamedTuple):
@@ -27,7 +28,7 @@ METHODS = {
 }
 
 
-def driver(method: str) -> Callable[[Sampling, Options, Monitor], Solution]:
+def driver(method: str) -> "Callable[[Sampling, Options, Monitor], Solution]":
     """Return the function that solves by that method."""
     return importlib.import_module(f"fpcnum.{METHODS[method].module}").solve
 

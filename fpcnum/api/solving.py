@@ -12,6 +12,7 @@ from fpcnum.data.containers import as_observed
 from fpcnum.data.labels import locate
 from fpcnum.data.observed import Observed, entries_of
 from fpcnum.kernels.threads import single_blas_thread
+from fpcnum.linalg.compressed import key_offsets
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.completion import Completion, fields_of, parts_of
@@ -36,10 +37,8 @@ class Outline(NamedTuple):
     def of(cls, observed: Observed) -> "Outline":
         """Return the outline of entries that are at hand."""
         indptr, positions, _, width = entries_of(observed)
-        unused = np.ones(width, bool)
-        unused[positions] = False
-        empty = int(np.count_nonzero(np.diff(indptr) == 0)), int(np.count_nonzero(unused))
-        return cls(observed.row_labels, observed.col_labels, empty, (indptr, positions))
+        rows, cols = (int(np.sum(np.diff(starts) == 0)) for starts in (indptr, key_offsets(positions, width)))
+        return cls(observed.row_labels, observed.col_labels, (rows, cols), (indptr, positions))
 
 
 Data = Observed | Outline | None  # None stands for general measurements.

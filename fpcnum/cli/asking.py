@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpcnum.cli.arguments import Parser, add_command, add_reading, at_least, check_outputs, reading_options
+from fpcnum.cli.arguments import check_outputs, reading_options
 from fpcnum.cli.report import Report
 from fpcnum.io.pairs import as_labels_of, read_pairs
 from fpcnum.io.saved.model import load
@@ -20,40 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LINES_AT_ONCE = 1 << 17
-_MODEL_HELP = "a file from `complete --model`"
-_OUTPUT_HELP = "write a .csv, .tsv, .xlsx or .parquet file; by default CSV is printed"
-_PREDICT_EXAMPLES = """
-    fpcnum predict ratings.fpc --pair 42 1196 --std
-    fpcnum predict ratings.fpc pairs.csv -o predictions.csv
-"""
-_TOP_EXAMPLES = """
-    fpcnum top ratings.fpc 42 43 -n 5
-    fpcnum top ratings.fpc -o recommendations.csv
-"""
-
-
-def add_predict(commands: Any) -> Parser:
-    """Add the command `predict`."""
-    parser = add_command(commands, "predict", predict, _PREDICT_EXAMPLES)
-    add = parser.add_argument
-    add("model", metavar="MODEL", help=_MODEL_HELP)
-    add("pairs", metavar="PAIRS", nargs="?", help="a file of row ids and column ids; - for stdin")
-    add("--pair", nargs=2, action="append", metavar=("ROW", "COL"), help="a pair to predict; repeatable")
-    add("--std", action="store_true", help="add the standard deviation of a new observation")
-    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
-    add_reading(parser, matrix=False)
-    return parser
-
-
-def add_top(commands: Any) -> Parser:
-    """Add the command `top`."""
-    parser = add_command(commands, "top", top, _TOP_EXAMPLES)
-    add = parser.add_argument
-    add("model", metavar="MODEL", help=_MODEL_HELP)
-    add("rows", metavar="ROW", nargs="*", help="row ids; by default every row")
-    add("-n", type=at_least(1), default=10, metavar="N", help="how many columns for each row (default 10)")
-    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
-    return parser
 
 
 def predict(arguments: argparse.Namespace, report: Report) -> None:

@@ -2,22 +2,17 @@
 
 import argparse
 import time
-from typing import Any
 
 import numpy as np
 
 from fpcnum.api.complete import complete
+from fpcnum.cli.ahead import compiling_ahead
 from fpcnum.cli.arguments import (
-    Parser,
-    add_command,
-    add_method,
-    add_reading,
-    at_least,
     check_outputs,
     reading_options,
 )
 from fpcnum.cli.cluster import run_on_cluster
-from fpcnum.cli.pictures import PLOT_HELP, check_plot, write_plot
+from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.checks import check_bounds
 from fpcnum.data.observed import Observed, entries_of, resolution_of, with_resolution
@@ -26,46 +21,6 @@ from fpcnum.io.source import open_source
 from fpcnum.io.writing.filling import check_filled, write_filled
 from fpcnum.linalg.holdout import folds, split
 from fpcnum.model.completion import Completion
-
-_EXAMPLES = """
-    fpcnum complete table.xlsx -o filled.xlsx
-    fpcnum complete sensors.csv --missing -200 -o filled.csv
-    fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
-    fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
-    fpcnum complete 'parts/*.parquet' --scheduler tcp://127.0.0.1:8786 --model ratings.fpc
-"""
-
-
-def add(commands: Any) -> Parser:
-    """Add the command."""
-    parser = add_command(commands, "complete", run, _EXAMPLES)
-    add = parser.add_argument
-    add("file", metavar="FILE", help="triples or a table: text, Excel, Parquet, mtx, npy or npz; - for stdin")
-    add("-o", "--output", metavar="FILE", help="write the filled matrix, in the input's form; - for stdout")
-    add("--model", metavar="FILE", help="save the fit, for predict and top")
-    about = "hide this share of the entries and report their error"
-    add("--holdout", type=_share, metavar="SHARE", help=about)
-    add("--plot", metavar="FILE", help=PLOT_HELP)
-    add = parser.add_argument_group("fitting").add_argument
-    add_method(add)
-    add("--rank", type=at_least(1), metavar="N", help="the rank, if it is known")
-    add("--max-rank", type=at_least(1), metavar="N", help="the largest rank to consider")
-    add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
-    add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
-    add("--max-time", type=float, metavar="SECONDS", help="stop a fit after this long")
-    add("--checkpoint", metavar="FILE", help="keep the fit's state here, and go on from it if it exists")
-    add("--scheduler", metavar="ADDRESS", help="fit on this Dask cluster; FILE is then a glob of Parquet")
-    add_reading(parser)
-    return parser
-
-
-def _share(text: str) -> float:
-    try:
-        if 0 < float(text) < 1:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must lie between 0 and 1, such as 0.1, not {text}")
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:
@@ -89,7 +44,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         began = time.perf_counter()
         return complete(entries, **settings), time.perf_counter() - began
 
-    with open_source(arguments.file, arguments.member) as source:
+    with compiling_ahead(arguments.file), open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
         observed = document.observed
         if output is not None:

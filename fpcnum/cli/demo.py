@@ -2,34 +2,18 @@
 
 import argparse
 import time
-from typing import Any
 
 import numpy as np
 
 from fpcnum.api.complete import complete
-from fpcnum.cli.arguments import Parser, add_command, add_method, at_least, check_outputs
-from fpcnum.cli.pictures import PLOT_HELP, check_plot, write_plot
+from fpcnum.cli.arguments import check_outputs
+from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
 from fpcnum.model.completion import Completion
 
 _ENTRIES_PER_UNKNOWN = 6
-_EXAMPLES = """
-    fpcnum demo
-    fpcnum demo --size 20000 --rank 20 --plot demo.png
-"""
-
-
-def add(commands: Any) -> Parser:
-    """Add the command."""
-    parser = add_command(commands, "demo", run, _EXAMPLES)
-    add = parser.add_argument
-    add("--size", type=at_least(2), default=5000, metavar="N", help="rows and columns (default 5000)")
-    add("--rank", type=at_least(1), default=10, metavar="N", help="the true rank, kept from the solver (10)")
-    add("--plot", metavar="FILE", help=PLOT_HELP)
-    add_method(add)
-    return parser
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:

@@ -1,11 +1,10 @@
 """``fpcnum info``: how a file is read, and how much its entries can determine."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
-from fpcnum.cli.arguments import Parser, add_command, add_reading, reading_options
+from fpcnum.cli.arguments import reading_options
 from fpcnum.cli.report import Report
 from fpcnum.data.observed import entries_of
 from fpcnum.io.reading import Document, read_document
@@ -15,20 +14,6 @@ from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.linalg.sampling import largest_rank
 from fpcnum.model.completion import Completion
-
-_EXAMPLES = """
-    fpcnum info ratings.csv
-    fpcnum info sensors.csv --missing -200 --json
-    fpcnum info ratings.fpc
-"""
-
-
-def add(commands: Any) -> Parser:
-    """Add the command."""
-    parser = add_command(commands, "info", run, _EXAMPLES)
-    parser.add_argument("file", metavar="FILE", help="a data file or a saved model; - for stdin")
-    add_reading(parser)
-    return parser
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:

@@ -9,26 +9,12 @@ import numpy as np
 
 import fpcnum
 from fpcnum._extras import optional_import
-from fpcnum.cli.arguments import Parser, add_command, check_outputs
+from fpcnum.cli.arguments import check_outputs
 from fpcnum.cli.report import Report
 from fpcnum.io.source import parsing
 from fpcnum.io.writing.output import replacing
 
 _PLAIN_MODES = ("L", "RGB", "I;16", "I;16B", "I;16L", "I", "F")
-_EXAMPLES = """
-    fpcnum inpaint photo.png --mask scratches.png -o mended.png
-    fpcnum inpaint erased.png -o mended.png
-"""
-
-
-def add(commands: Any) -> Parser:
-    """Add the command."""
-    parser = add_command(commands, "inpaint", run, _EXAMPLES)
-    add = parser.add_argument
-    add("image", metavar="IMAGE", help="a grey or colour image")
-    add("--mask", metavar="IMAGE", help="white at the pixels to fill; by default the transparent ones are")
-    add("-o", "--output", metavar="IMAGE", required=True, help="the image to write")
-    return parser
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:

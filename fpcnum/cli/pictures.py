@@ -8,8 +8,6 @@ from fpcnum.data.observed import Observed
 from fpcnum.io.writing.output import replacing
 from fpcnum.model.completion import Completion
 
-PLOT_HELP = "draw the fit in a .png, .svg or .pdf file"
-
 
 def check_plot(path: str | None) -> None:
     """Raise, before any long work, if a plot is asked for that cannot be drawn."""

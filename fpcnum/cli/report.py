@@ -5,9 +5,10 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from fpcnum.model.completion import Completion
+if TYPE_CHECKING:
+    from fpcnum.model.completion import Completion
 
 _OPTIONS = "missing layout columns separator decimal encoding sheet member method rank max_rank max_time tol"
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
@@ -55,7 +56,7 @@ class Report:
         self.add("shape", f"{m:,} x {n:,}", shape=[m, n])
         self.add("observed", f"{entries:,} ({100 * density:.3g}%)", entries=entries, density=density)
 
-    def add_fit(self, fit: Completion) -> None:
+    def add_fit(self, fit: "Completion") -> None:
         """Add what a solve found."""
         state = "converged" if fit.converged else f"not converged: {fit.stop_reason}"
         facts = {"method": fit.method, "converged": bool(fit.converged), "stop_reason": fit.stop_reason}

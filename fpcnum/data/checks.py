@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpcnum.data.limits import MOST_LINES, require_memory
+from fpcnum.kernels.threads import even_edges, run
 
 
 def optional(check: Callable[..., Any], value: Any, name: str, **limits: Any) -> Any:
@@ -113,3 +114,16 @@ def check_range(positions: np.ndarray, size: int, name: str) -> None:
     if positions.size and (positions.min() < 0 or positions.max() >= size):
         bad = positions[(positions < 0) | (positions >= size)].flat[0]
         raise ValueError(f"{name} holds the position {bad}, but positions run from 0 to {size - 1}")
+
+
+def narrow_positions(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int]) -> list[np.ndarray]:
+    """Return both as int32, having checked that they lie within `shape`."""
+    sides = [rows, cols]
+
+    def narrow(lo: int, hi: int) -> None:
+        for side in range(lo, hi):
+            check_range(sides[side], shape[side], ("rows", "cols")[side])
+            sides[side] = np.ascontiguousarray(sides[side], np.int32)
+
+    run(narrow, even_edges(len(sides), rows.nbytes))
+    return sides

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpcnum._warnings import warn
-from fpcnum.data.checks import check_range, check_shape, position_array, real_array
+from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
-from fpcnum.kernels.ordering import has_repeats
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.linalg.compressed import Compressed, sorted_entries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,16 +81,14 @@ class Observed:
                 raise ValueError("there are no entries, and no shape")
             shape = max(int(i.max()), 0) + 1, max(int(j.max()), 0) + 1
         self.shape = check_shape(shape)
-        check_range(i, self.shape[0], "rows")
-        check_range(j, self.shape[1], "cols")
+        i, j = narrow_positions(i, j, self.shape)
         # The rounding of narrow floats limits how exactly any matrix can fit them.
         self._resolution = float(np.finfo(b.dtype).eps)
         with np.errstate(over="ignore", invalid="ignore"):
             b = np.ascontiguousarray(b, np.float64)
             if not np.isfinite(b.sum()):
                 i, j, b = without_gaps(i, j, b)
-        i, j = (np.ascontiguousarray(index, np.int32) for index in (i, j))
-        self._entries, conflicts = averaged(Compressed.from_triples(i, j, b, self.shape))
+        self._entries, conflicts = averaged(*sorted_entries(i, j, b, self.shape))
         warn_of_conflicts(conflicts)
 
     @classmethod
@@ -151,10 +148,10 @@ def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray) -> tupl
     return rows[present], cols[present], values[present]
 
 
-def averaged(entries: Compressed) -> tuple[Compressed, int]:
-    """Replace each run of entries at one position by their mean, and count the runs that disagree."""
+def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
+    """Replace each run of `repeats` at one position by its mean, and count the runs that disagree."""
     indptr, positions, values, length = entries
-    if not has_repeats(indptr, positions):
+    if not repeats:
         return entries, 0
     repeat = np.zeros(len(values) + 1, bool)
     np.equal(positions[1:], positions[:-1], out=repeat[1:-1])

@@ -9,7 +9,7 @@ from fpcnum.data.checks import check_shape, real_array
 from fpcnum.data.labels import factorize
 from fpcnum.data.observed import averaged, without_gaps
 from fpcnum.distributed._collective import Group
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.linalg.compressed import Compressed, sorted_entries
 
 # So many sampled entries for each shard make their sizes agree to a few percent.
 SAMPLE_PER_SHARD = 4096
@@ -94,7 +94,7 @@ def shard_of(pieces: Pieces, firsts: pd.Index, group: Group) -> Shard:
     values = np.concatenate([part.values for part in mine], dtype=np.float64)
     del mine
     shape = check_shape((len(row_labels), len(col_labels)))
-    entries, conflicts = averaged(Compressed.from_triples(rows, cols, values, shape))
+    entries, conflicts = averaged(*sorted_entries(rows, cols, values, shape))
     return Shard(entries, row_labels, col_labels, conflicts)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import Options
-from fpcnum.io.reading import open_grid
 from fpcnum.io.source import open_source
 from fpcnum.io.tables.grid import Plan
 from fpcnum.io.tables.header import find_head
@@ -22,6 +21,8 @@ if TYPE_CHECKING:
 
 def read_pairs(path: Any, options: Options, labels: tuple[Any, Any]) -> list[np.ndarray]:
     """Return the row ids and column ids in a file, in its order and in the types of the model's `labels`."""
+    from fpcnum.io.reading import open_grid  # Asking about one pair needs none of the readers.
+
     with open_source(path, options.member) as source:
         grid, missing = open_grid(source, options), Missing.declared(None)
         head = find_head(grid, options.header, missing)

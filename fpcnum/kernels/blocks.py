@@ -7,13 +7,13 @@ from fpcnum.kernels.vector import axpy, load, store, zero_row
 
 
 @kernel
-def invert(lo: int, hi: int, tag: tuple, blocks: np.ndarray, ridge: np.ndarray) -> None:
+def invert(lo: int, hi: int, tag: tuple, blocks: np.ndarray, ridge: np.ndarray, column: np.ndarray) -> None:
     """Replace each positive semidefinite block by the inverse of ``block + diag(ridge[i])``.
 
     Gauss-Jordan elimination does thrice the arithmetic of Cholesky's, but all of it on whole rows.
+    `column` is room for one of a block.
     """
     k = blocks.shape[1]
-    column = np.empty(k, blocks.dtype)
     for i in range(lo, hi):
         for a in range(k):
             blocks[i, a, a] += ridge[i, a]

@@ -6,7 +6,7 @@ once for each precision. Rows are padded to whole vectors; `load` and `store` co
 
 import numpy as np
 
-from fpcnum.kernels.jit import ROOMY, kernel
+from fpcnum.kernels.jit import ROOMY, kernel, subroutine
 from fpcnum.kernels.layout import VECTOR_BYTES
 from fpcnum.kernels.vector import add_outer, add_to, axpy, fma, lane_sum, load, prefetch, store, zero_row
 
@@ -17,16 +17,10 @@ BATCH, AHEAD = 64, 12
 # The rows of an outer product that are summed in registers at once.
 TILE = 8 if ROOMY else 4
 _TILE_TAG = ONE * TILE
+_ZERO = np.intp(0)  # Given a plain 0, a subroutine would be compiled again for that value.
 
 
-@kernel
-def _scratch(size: int, like: Array) -> Array:
-    raw = np.zeros(size + VECTOR_BYTES, like.dtype)
-    first = (VECTOR_BYTES - np.intp(raw.ctypes.data) % VECTOR_BYTES) // like.itemsize
-    return raw[first : first + size]
-
-
-@kernel
+@subroutine
 def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -> None:
     """Invert a flat positive definite matrix in place by the sweep operator.
 
@@ -62,7 +56,7 @@ def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -
             store(matrix, a * vectors + v, fma(load(matrix, a * vectors + v, ONE), scales, zero))
 
 
-@kernel
+@subroutine
 def _times(x: Array, matrix: Array, first: int, size: int, vectors: int, out: Array) -> None:
     """Set `out` to `x` times the `size` rows of `matrix` that start at vector `first`."""
     for v in range(vectors):
@@ -72,7 +66,7 @@ def _times(x: Array, matrix: Array, first: int, size: int, vectors: int, out: Ar
         store(out, v, total)
 
 
-@kernel
+@subroutine
 def _add_outer_products(batch: Array, count: int, height: int, vectors: int, out: Array, first: int) -> None:
     """Add ``batch.T @ batch`` to the vectors of `out` that reach its lower triangle."""
     lanes = VECTOR_BYTES // batch.itemsize
@@ -85,17 +79,20 @@ def _add_outer_products(batch: Array, count: int, height: int, vectors: int, out
 
 
 @kernel
-def quadratics(lo: int, hi: int, entries: tuple, k: int, own: Array, other: Array, out: Array) -> None:
+def quadratics(
+    lo: int, hi: int, entries: tuple, k: int, own: Array, other: Array, out: Array, room: tuple
+) -> None:
     """Expand each line's expected, weighted squared error about its row of `own`.
 
     For a step d it is ``e - 2 g @ d + d @ H @ d``, and ``out[i]`` becomes ``[[H, .], [g, e]]``. With w the
-    weight of line j of the other side, ``other[j]`` is ``[[√w mean, √w], [w variance, 0]]``.
+    weight of line j of the other side, ``other[j]`` is ``[[√w mean, √w], [w variance, 0]]``. The `room` holds
+    BATCH rows and one more.
     """
     indptr, index, values = entries
     height, width = out.shape[1:]
     lanes, last = VECTOR_BYTES // own.itemsize, len(index) - 1
     vectors, zero = width // lanes, zero_row(own, ONE)
-    batch, spread = _scratch(BATCH * width, own), _scratch(width, own)
+    batch, spread = room
     for i in range(lo, hi):
         for v in range(height * vectors):
             store(out, i * height * vectors + v, zero)
@@ -107,8 +104,8 @@ def quadratics(lo: int, hi: int, entries: tuple, k: int, own: Array, other: Arra
                 j, later = np.intp(index[np.uintp(first + t)]), index[np.uintp(min(first + t + AHEAD, last))]
                 products = zero
                 for v in range(vectors):
-                    prefetch(other, 2 * later * vectors + v)
-                    prefetch(other, (2 * later + 1) * vectors + v)
+                    prefetch(other, 2 * later * width + v * lanes, 1)
+                    prefetch(other, (2 * later + 1) * width + v * lanes, 1)
                     x = load(other, 2 * j * vectors + v, ONE)
                     products = fma(x, load(own, i * vectors + v, ONE), products)
                     store(batch, t * vectors + v, x)
@@ -126,19 +123,19 @@ def quadratics(lo: int, hi: int, entries: tuple, k: int, own: Array, other: Arra
 
 
 @kernel
-def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out: tuple) -> None:
+def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out: tuple, room: tuple) -> None:
     """Combine each line's quadratic, times its weight, with its prior, and leave the covariance in `blocks`.
 
     `prior` holds the lines' weights, their priors' means and the shared precision. `out` holds the means,
     which are updated, the variances, and four sums for each line: its squared error, its degrees of
-    freedom, the squared change of its fit, and the freedom that the variances alone would imply.
+    freedom, the squared change of its fit, and the freedom that the variances alone would imply. The `room`
+    holds a block, two rows, and three more.
     """
     weights, centres, precision = prior
     means, variances, sums = out
     k, (height, width) = len(precision), blocks.shape[1:]
     vectors, zero = width * blocks.itemsize // VECTOR_BYTES, zero_row(blocks, ONE)
-    matrix, work = _scratch(k * width, blocks), _scratch(2 * width, blocks)
-    x, y, step = _scratch(width, blocks), _scratch(width, blocks), _scratch(width, blocks)
+    matrix, work, x, y, step = room
     for i in range(lo, hi):
         weight, first = weights[i], i * height * vectors
         for v in range(k * vectors):
@@ -146,10 +143,10 @@ def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out:
         _invert(matrix, k, vectors, work, least)
         for v in range(vectors):
             store(x, v, axpy(-1.0, load(means, i * vectors + v, ONE), load(centres, i * vectors + v, ONE)))
-        _times(x, precision, 0, k, vectors, y)
+        _times(x, precision, _ZERO, k, vectors, y)
         for v in range(vectors):
             store(y, v, axpy(weight, load(blocks, first + k * vectors + v, ONE), load(y, v, ONE)))
-        _times(y, matrix, 0, k, vectors, step)
+        _times(y, matrix, _ZERO, k, vectors, step)
         _times(step, blocks, first, k, vectors, y)
         change = slope = implied = 0.0
         for a in range(k):
@@ -167,35 +164,34 @@ def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out:
 
 
 @kernel
-def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter: Array) -> None:
+def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter: Array, room: tuple) -> None:
     """Fill the gaps (NaN) in rows of `table`, drawn from a Gaussian, with their conditional means.
 
     `model` is the centre, the padded precision and the least pivot. `out` takes the filled rows less the
     centre, the gaps' variances, and each row's number of values and their squared Mahalanobis distance.
-    The gaps' covariances are added to the lower triangle of `scatter`, unless it is empty.
+    The gaps' covariances are added to the lower triangle of `scatter`, unless it is empty. The `room` holds
+    zeros for a block, two rows and four more, and a row's gaps.
     """
     centre, precision, least = model
     filled, variances, sums = out
     n, lanes = table.shape[1], VECTOR_BYTES // precision.itemsize
     full = precision.shape[1]
-    matrix, work = _scratch(n * full, precision), _scratch(2 * full, precision)
-    x, y = _scratch(full, precision), _scratch(full, precision)
-    pull, step, gaps = _scratch(full, precision), _scratch(full, precision), np.empty(n + 1, np.uintp)
+    matrix, work, x, y, pull, step, gaps = room
     for i in range(lo, hi):
-        size = 0
+        size = _ZERO
         for a in range(n):
-            gap = np.isnan(table[i, a])
+            gap = table[i, a] != table[i, a]
             gaps[size], x[a], variances[i, a] = a, 0 if gap else table[i, a] - centre[a], 0
             size += gap
         vectors = -(-size // lanes)
         width = vectors * lanes
-        _times(x, precision, 0, n, full // lanes, y)
+        _times(x, precision, _ZERO, n, full // lanes, y)
         for a in range(size):
             pull[a] = -y[gaps[a]]
             for b in range(size):
                 matrix[np.uintp(a * width + b)] = precision[gaps[a], gaps[b]]
         _invert(matrix, size, vectors, work, least)
-        _times(pull, matrix, 0, size, vectors, step)
+        _times(pull, matrix, _ZERO, size, vectors, step)
         distance = 0.0
         for a in range(n):
             filled[i, a] = x[a]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.core.codegen import get_host_cpu_features
 
 # Full fastmath would also remove the checks for NaN.
@@ -11,6 +12,9 @@ FAST_MATH = ("reassoc", "contract")
 # AVX-512 has registers for 32 cache lines; AVX2 and NEON for 8. Numba's cache is keyed by these features.
 _FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 ROOMY = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+# Kernels allocate nothing, so they do without reference counts, which would be most of their code.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FAST_MATH), "error_model": "numpy", "_nrt": False}
+_OPTIONS["no_cfunc_wrapper"] = True
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -19,8 +23,27 @@ def kernel(function: Callable[..., Any]) -> Any:
     The cache notices edits to the kernel's own file only: after changing a callee in another file,
     delete ``__pycache__``.
     """
-    options: dict[str, Any] = {"nogil": True, "fastmath": set(FAST_MATH), "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile `function` for kernels alone to call, which spares its entry from Python."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
+
+
+def watch_compiling(tell: Callable[[], None]) -> Callable[[], None]:
+    """Call `tell` whenever Numba starts to compile, until the function that is returned is called."""
+
+    class Watcher(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            tell()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", watcher := Watcher())
+    return lambda: event.unregister("numba:compile", watcher)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 VECTOR_BYTES = 64
+LARGEST_BATCH = 8  # The most rows that a pass gathers at once.
 
 
 def padded_width(width: int, dtype: DTypeLike) -> int:

@@ -6,7 +6,7 @@
 import numpy as np
 
 from fpcnum.kernels.jit import kernel
-from fpcnum.kernels.vector import axpy, dots, lane_sum, load, store, zero_row
+from fpcnum.kernels.vector import axpy, dots, lane_sum, load, store
 
 Array = np.ndarray
 # Once a line with few entries is solved, CG follows rounding errors along which there is no curvature.
@@ -41,14 +41,3 @@ def advance(lo: int, hi: int, tag: tuple, state: Array, share: float, p: Array, 
     """Move `factor` along `p` by a `share` of the last length."""
     for i in range(lo, hi):
         store(factor, i, axpy(share * state[i, 1], load(p, i, tag), load(factor, i, tag)))
-
-
-@kernel
-def heavy_ball(
-    lo: int, hi: int, tag: tuple, lengths: Array, scaled: Array, momentum: float, move: Array, factor: Array
-) -> None:
-    """Take a heavy-ball step, given the preconditioned gradient and the last `move`."""
-    for i in range(lo, hi):
-        row = axpy(lengths[i], load(scaled, i, tag), axpy(momentum, load(move, i, tag), zero_row(move, tag)))
-        store(move, i, row)
-        store(factor, i, axpy(1.0, row, load(factor, i, tag)))

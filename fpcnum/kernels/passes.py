@@ -111,11 +111,13 @@ def couple(lo: int, hi: int, walk: tuple, own: Array, other: Array, move: Array 
 
 
 @kernel
-def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array) -> None:
-    """Set ``out[i]`` to the first rows of the sum of ``outer(other[j], other[j])`` over line i."""
+def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array, columns: Array) -> None:
+    """Set ``out[i]`` to the first rows of the sum of ``outer(other[j], other[j])`` over line i.
+
+    `columns` is room for a batch.
+    """
     spans, index, tag = walk
     size, width = batch_size(tag), out.shape[1]
-    columns = np.empty(width * size, other.dtype)
     for i in range(lo, hi):
         for a in range(i * width, (i + 1) * width):
             store(out, a, zero_row(out, tag))
@@ -137,10 +139,25 @@ def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array) -> No
 
 
 @kernel
-def sums_of_squares(lo: int, hi: int, indptr: Array, weights: Array, out: Array) -> None:
-    """Set ``out[i]`` to the sum of the squares of line i's `weights`."""
+def adjoint(lo: int, hi: int, walk: tuple, weights: Array, own: Array, out: Array) -> None:
+    """Add ``weights[t] * own[i]`` to ``out[j]`` for each entry t at (i, j)."""
+    spans, index, tag = walk
+    for q in range(len(spans) - 1):
+        for i in range(lo, hi):
+            row = load(own, i, tag)
+            for t in range(np.uintp(spans[q, i]), np.uintp(spans[q + 1, i])):
+                store(out, index[t], axpy(weights[t], row, load(out, index[t], tag)))
+
+
+@kernel
+def sums_of_squares(
+    lo: int, hi: int, indptr: Array, index: Array, weights: Array, own: Array, out: Array
+) -> None:
+    """Sum the squares of line i's `weights` in ``own[i]``, and add each to its position in `out`."""
     for i in range(lo, hi):
         total = 0.0
         for t in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
-            total += np.float64(weights[t]) ** 2
-        out[i] = total
+            square = np.float64(weights[t]) * weights[t]
+            out[np.uintp(index[t])] += square
+            total += square
+        own[i] = total

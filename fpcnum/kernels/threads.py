@@ -8,12 +8,11 @@ import functools
 import itertools
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
-
-import numba
 
 # Work is counted in multiply-adds. Less than the first is not worth waking a thread for; no piece is
 # much longer than the second, so that Ctrl-C is noticed soon.
@@ -75,7 +74,14 @@ def _serve(tickets: "queue.SimpleQueue[tuple[_Job, threading.Lock]]") -> None:
 
 def thread_count() -> int:
     """Return how many threads a call may use: the usable cores, or ``NUMBA_NUM_THREADS``."""
-    return getattr(_local, "threads", None) or numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return getattr(_local, "threads", None) or _process_threads()
+
+
+@functools.cache
+def _process_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    return (int(asked) if asked.isdecimal() else 0) or cores or 1
 
 
 @contextmanager

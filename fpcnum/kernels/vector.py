@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 from fpcnum.kernels.jit import FAST_MATH, ROOMY
-from fpcnum.kernels.layout import VECTOR_BYTES
+from fpcnum.kernels.layout import LARGEST_BATCH, VECTOR_BYTES
 
 # Numba's annotation does not know that callers leave out the first argument.
 intrinsic: Any = extending.intrinsic
@@ -62,21 +62,25 @@ def _batch_rows(tag: Any) -> int:
     """As many rows as fit 32 registers beside the row itself and its running sum; with fewer, four."""
     if not ROOMY:
         return 4
-    return 8 if len(tag) <= 2 else 4 if len(tag) <= 5 else 2 if len(tag) <= 7 else 1
+    return LARGEST_BATCH if len(tag) <= 2 else 4 if len(tag) <= 5 else 2 if len(tag) <= 7 else 1
 
 
 def _unpack(b: Any, value: Any) -> list:
     return [b.extract_value(value, v) for v in range(value.type.count)]
 
 
-def _reader(b: Any, kind: _Registers, batch: Any) -> Callable[[int, int], Any]:
-    """Return a function that gives vector v of the batch's row r."""
-    parts = _unpack(b, batch)
-    if not isinstance(kind, _Addresses):
-        return lambda r, v: parts[r * kind.vectors + v]
+def _pointers(b: Any, kind: _Registers, addresses: Any) -> list:
     # Empty assembly hides that two uses read the same rows, or LLVM would copy them to the stack.
     hide = ir.FunctionType(kind.vector.as_pointer(), [_INT64])
-    rows = [b.asm(hide, "", "=r,0", [address], side_effect=True) for address in parts]
+    return [b.asm(hide, "", "=r,0", [address], side_effect=True) for address in _unpack(b, addresses)]
+
+
+def _reader(b: Any, kind: _Registers, batch: Any) -> Callable[[int, int], Any]:
+    """Return a function that gives vector v of the batch's row r."""
+    if not isinstance(kind, _Addresses):
+        parts = _unpack(b, batch)
+        return lambda r, v: parts[r * kind.vectors + v]
+    rows = _pointers(b, kind, batch)
     return lambda r, v: b.load(b.gep(rows[r], [_INT64(v)]), align=4)
 
 
@@ -87,6 +91,10 @@ def _data(context: Any, b: Any, kind: Any, array: Any) -> Any:
 def _slots(b: Any, data: Any, line: Any, kind: _Registers) -> list:
     first = b.gep(b.bitcast(data, kind.vector.as_pointer()), [b.mul(line, _INT64(kind.vectors))])
     return [b.gep(first, [_INT64(v)]) for v in range(kind.vectors)]
+
+
+def _lines(b: Any, index: Any, first: Any, count: int) -> list:
+    return [b.zext(b.load(b.gep(index, [b.add(first, _INT64(r))])), _INT64) for r in range(count)]
 
 
 def _prefetch(b: Any, slot: Any) -> None:
@@ -170,8 +178,8 @@ def gather(typing: Any, matrix: Any, index: Any, first: Any, tag: Any) -> Any:
         data, lines = _data(context, b, matrix, args[0]), context.make_array(index)(context, b, args[1])
 
         def slots(start: Any) -> list:
-            places = [b.load(b.gep(lines.data, [b.add(start, _INT64(row))])) for row in range(kind.rows)]
-            return [slot for line in places for slot in _slots(b, data, b.zext(line, _INT64), kind)]
+            places = _lines(b, lines.data, start, kind.rows)
+            return [slot for line in places for slot in _slots(b, data, line, kind)]
 
         ahead, last = b.add(args[2], _INT64(max(4 * kind.rows, 8))), b.sub(lines.nitems, _INT64(kind.rows))
         for slot in slots(b.select(b.icmp_signed("<", ahead, last), ahead, last)):
@@ -256,6 +264,13 @@ def zero_lanes(typing: Any, matrix: Any, tag: Any) -> Any:
 
 
 @intrinsic
+def zero_located(typing: Any, matrix: Any, tag: Any) -> Any:
+    """Return zeros, one for each of the ``len(tag)`` rows of a located batch."""
+    kind = _Registers(matrix.dtype, 1, 1, len(tag))
+    return kind(matrix, tag), lambda context, b, signature, args: kind.llvm(None)
+
+
+@intrinsic
 def lane_sum(typing: Any, lanes: Any) -> Any:
     """Return the sum of `lanes` as a number."""
 
@@ -303,10 +318,63 @@ def add_to(typing: Any, matrix: Any, first: Any, stride: Any, tile: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, matrix: Any, vector: Any) -> Any:
-    """Start to bring one vector of `matrix` into the cache."""
+def prefetch(typing: Any, array: Any, first: Any, vectors: Any) -> Any:
+    """Start to bring so many `vectors`, a constant, into the cache, from element `first` of `array` on."""
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
-        _prefetch(b, _slots(b, _data(context, b, matrix, args[0]), args[1], _rows_type(matrix, (0,)))[0])
+        start = b.bitcast(b.gep(_data(context, b, array, args[0]), [args[1]]), cgutils.voidptr_t)
+        for v in range(vectors.literal_value):
+            _prefetch(b, b.gep(start, [_INT64(v * VECTOR_BYTES)]))
 
-    return types.void(matrix, types.int64), emit
+    return (types.void(array, types.int64, vectors), emit) if isinstance(vectors, types.Literal) else None
+
+
+@intrinsic
+def locate(typing: Any, matrix: Any, index: Any, first: Any, rows: Any, tag: Any) -> Any:
+    """Return ``matrix[index[first : first + len(rows)]]`` as a batch that `exchange` can write to."""
+    kind = _rows_type(matrix, tag, len(rows), _Addresses)
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        data, lines = _data(context, b, matrix, args[0]), _data(context, b, index, args[1])
+        slots = [_slots(b, data, line, kind)[0] for line in _lines(b, lines, args[2], kind.rows)]
+        return cgutils.pack_array(b, [b.ptrtoint(slot, _INT64) for slot in slots])
+
+    return kind(matrix, index, types.int64, rows, tag), emit
+
+
+@intrinsic
+def stepped(typing: Any, lanes: Any, most: Any, steps: Any, index: Any, first: Any) -> Any:
+    """Return the lanes ``lanes[r] * min(most, steps[index[first + r]])``."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        data, lines = _data(context, b, steps, args[2]), _data(context, b, index, args[3])
+        own, limit = lanes.vector(None), _splat(b, args[1], lanes.vector)
+        for r, line in enumerate(_lines(b, lines, args[4], lanes.vector.count)):
+            own = b.insert_element(own, b.load(b.gep(data, [line])), _INT32(r))
+        lesser = b.select(b.fcmp_ordered("<", own, limit), own, limit)
+        return cgutils.pack_array(b, [b.fmul(b.extract_value(args[0], 0), lesser)])
+
+    return (
+        (lanes(lanes, lanes.dtype, steps, index, types.int64), emit) if steps.dtype == lanes.dtype else None
+    )
+
+
+@intrinsic
+def exchange(typing: Any, row: Any, lanes: Any, batch: Any, metric: Any) -> Any:
+    """Add ``outer(lanes, metric * row)`` to a located batch; return ``row + metric * (lanes @ batch)``."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        own, (lanes,), scales = _unpack(b, args[0]), _unpack(b, args[1]), _data(context, b, metric, args[3])
+        rows = _pointers(b, batch, args[2])
+        weights = [_shuffle(b, lanes, lanes, [r] * row.vector.count) for r in range(batch.rows)]
+        for v, slot in enumerate(_slots(b, scales, _INT64(0), row)):
+            scale, slots = b.load(slot, align=4), [b.gep(first, [_INT64(v)]) for first in rows]
+            move, others = b.fmul(scale, own[v]), [b.load(place, align=4) for place in slots]
+            total = b.fmul(weights[0], others[0], flags=FAST_MATH)
+            for r, place in enumerate(slots):
+                total = _add_product(b, total, weights[r], others[r]) if r else total
+                b.store(_add_product(b, others[r], weights[r], move), place, align=4)
+            own[v] = _add_product(b, own[v], scale, total)
+        return cgutils.pack_array(b, own)
+
+    return (row(row, lanes, batch, metric), emit) if metric.dtype == row.dtype else None

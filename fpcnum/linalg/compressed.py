@@ -9,6 +9,15 @@ from fpcnum.kernels.threads import even_edges, piece_count, run
 
 # A scattered entry costs about as much as this many multiply-adds.
 _SORT_WORK = 24
+# NumPy sorts a process's first so many entries, to the same result. That takes about as long as loading the
+# kernels from their cache, and a small first problem is spared compiling them.
+_left_to_numpy = 1_000_000
+
+
+def _is_for_numpy(count: int) -> bool:
+    global _left_to_numpy
+    _left_to_numpy -= count
+    return _left_to_numpy >= 0
 
 
 def edges_by_entries(indptr: np.ndarray, pieces: int) -> list[int]:
@@ -30,6 +39,13 @@ def _plan(keys: np.ndarray, edges: np.ndarray, size: int) -> tuple[np.ndarray, n
     return offsets(counts)
 
 
+def key_offsets(keys: np.ndarray, size: int) -> np.ndarray:
+    """Return where each key, from 0 to `size`, would start if they were sorted."""
+    if len(keys) <= _left_to_numpy:
+        return offsets(np.bincount(keys, minlength=size)[None])[0]
+    return _plan(keys, np.array(even_edges(len(keys), _SORT_WORK * len(keys))), size)[0]
+
+
 class Compressed(NamedTuple):
     """Line i holds ``values[indptr[i]:indptr[i + 1]]`` at those `positions`, out of `length`."""
 
@@ -38,26 +54,46 @@ class Compressed(NamedTuple):
     values: np.ndarray
     length: int
 
-    @classmethod
-    def from_triples(
-        cls, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-    ) -> "Compressed":
-        """Sort entries, whose positions are int32 and within `shape`, by row and then by column."""
-        edges = np.array(even_edges(len(values), _SORT_WORK * len(values)))
-        indptr, cursors = _plan(cols, edges, shape[1])
-        out = np.empty(len(values), np.int32), np.empty_like(values)
-        run(ordering.scatter_triples, range(len(edges)), edges, cols, rows, values, cursors, out)
-        return cls(indptr, *out, shape[0]).transposed()
-
     def transposed(self, positions: np.ndarray | None = None) -> "Compressed":
         """Sort by position instead; `positions` are those of an earlier result, to be shared."""
-        count = len(self.values)
+        count, size = len(self.values), len(self.indptr) - 1
+        if _is_for_numpy(count):
+            order, indptr = (
+                np.argsort(self.positions, kind="stable"),
+                key_offsets(self.positions, self.length),
+            )
+            return Compressed(
+                indptr, self.lines()[order] if positions is None else positions, self.values[order], size
+            )
         edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
         indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
         out = np.empty(count if positions is None else 0, np.int32), np.empty_like(self.values)
         run(ordering.scatter_lines, range(len(edges)), edges, *self[:3], cursors, out)
-        return Compressed(indptr, out[0] if positions is None else positions, out[1], len(self.indptr) - 1)
+        return Compressed(indptr, out[0] if positions is None else positions, out[1], size)
 
     def lines(self) -> np.ndarray:
         """Return the line of each entry."""
         return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))
+
+
+def sorted_entries(
+    rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+) -> tuple[Compressed, int]:
+    """Sort entries, whose positions are int32 and within `shape`, by row and column. Count the repeats."""
+    if _is_for_numpy(len(values)):
+        order = np.argsort(cells := rows * np.int64(shape[1]) + cols, kind="stable")
+        entries = Compressed(key_offsets(rows, shape[0]), cols[order], values[order], shape[1])
+        return entries, int(np.count_nonzero(np.diff(cells[order]) == 0))
+    edges = np.array(even_edges(len(values), _SORT_WORK * len(values)))
+    indptr, cursors = _plan(rows, edges, shape[0])
+    out, repeats = (np.empty(len(values), np.int32), np.empty_like(values)), []
+    run(ordering.scatter_triples, range(len(edges)), edges, rows, cols, values, cursors, out)
+    longest, bits = np.diff(indptr).max(), int(shape[1]).bit_length()
+
+    def sort(lo: int, hi: int) -> None:
+        spare = tuple(np.empty(longest, part.dtype) for part in out)
+        counts = np.empty(2**ordering.MOST_DIGIT_BITS, np.uintp)
+        repeats.append(ordering.sort_lines(lo, hi, indptr, bits, out, spare, counts))
+
+    run(sort, edges_by_entries(indptr, len(edges) - 1))
+    return Compressed(indptr, *out, shape[1]), sum(repeats)

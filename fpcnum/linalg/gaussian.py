@@ -1,6 +1,6 @@
 """Gaussian posteriors of many lines at once: of their factors, or of the gaps in a table's rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -57,6 +57,15 @@ def _whole_vectors(width: int, dtype: DTypeLike) -> int:
     return -(-width // lanes) * lanes
 
 
+def _room(dtype: DTypeLike, width: int, *heights: int) -> tuple[np.ndarray, ...]:
+    """Return flat arrays of so many rows each, for one thread's kernel to work in."""
+    return tuple(aligned((height * width,), dtype) for height in heights)
+
+
+def _in_room(lo: int, hi: int, kernel: Any, room: tuple, *args: Any) -> None:
+    kernel(lo, hi, *args, _room(*room))
+
+
 def regressors(mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     """Lay out one side's factors, and its lines' relative noise variances, for the other side to read."""
     k, weight = mean.shape[1], (1 / noise).astype(dtype)[:, None]
@@ -81,7 +90,7 @@ def posteriors(
     variance, sums = np.empty((lines.size, k), dtype), np.empty((4, lines.size))
     precision, weights = _widened(_inverse(prior.covariance), width, dtype), 1 / noise
     powers = np.stack([np.ones_like(prior.feature), prior.feature, prior.feature**2]).astype(dtype)
-    height, least = -(-(k + 1) // gaussian.TILE) * gaussian.TILE, 4 * k * float(np.finfo(dtype).eps)
+    height = -(-(k + 1) // gaussian.TILE) * gaussian.TILE
     lot = max((_LOT if lines.merge is alone else _MERGED_LOT) // (height * width), 16)
     room, covariances = aligned((min(lot, lines.size), height, width), dtype, zero=False), np.zeros((3, k, k))
     for first in range(0, lines.size, lot):
@@ -89,15 +98,31 @@ def posteriors(
         blocks, lot_sums = room[: len(indptr) - 1], np.empty((4, len(indptr) - 1))
         pieces = piece_count(height * width * (indptr[-1] - indptr[0] + 8 * len(blocks)))
         edges = edges_by_entries(indptr - indptr[0] + 8 * np.arange(len(indptr)), pieces)
-        run(gaussian.quadratics, edges, (indptr, lines.positions, values), k, mean[part], other, blocks)
+        given = (indptr, lines.positions, values), k, mean[part], other
+        run(_in_room, edges, gaussian.quadratics, (dtype, width, gaussian.BATCH, 1), *given, blocks)
         if lines.merge is not alone:
             lower = np.tril_indices(k + 1)
             blocks[:, *lower] = blocks[:, *lower[::-1]] = lines.merge(blocks[:, *lower])
-        given, out = (weights[part], centres[part], precision), (mean[part], variance[part], lot_sums)
-        run(gaussian.posteriors, even_edges(len(blocks), 3 * k * blocks.size), blocks, given, least, out)
+        combine(blocks, (weights[part], centres[part], precision), (mean[part], variance[part], lot_sums))
         sums[:, part] = lot_sums
         covariances += (powers[:, part] @ blocks.reshape(len(blocks), -1)).reshape(3, height, -1)[:, :k, :k]
     return Posteriors(mean[:, :k], variance, sums[0], sums[1], sums[2], sums[3], covariances)
+
+
+def combine(blocks: np.ndarray, prior: tuple, out: tuple) -> None:
+    """Combine lines' quadratics with their priors, in place; see `kernels.gaussian.posteriors`."""
+    k, dtype = len(prior[2]), blocks.dtype
+    room, least = (dtype, blocks.shape[2], k, 2, 1, 1, 1), 4 * k * float(np.finfo(dtype).eps)
+    run(
+        _in_room,
+        even_edges(len(blocks), 3 * k * blocks.size),
+        gaussian.posteriors,
+        room,
+        blocks,
+        prior,
+        least,
+        out,
+    )
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:
@@ -131,7 +156,12 @@ def conditioned(
     out = np.empty((m, n), dtype), np.empty((m, n), np.float32), np.empty((2, m))
     edges = even_edges(m, m * n * n * 8)
     parts = {lo: np.zeros((n * scatter, n)) for lo in edges[:-1]}
-    run(lambda lo, hi: gaussian.condition(lo, hi, table, model, out, parts[lo]), edges)
+
+    def condition(lo: int, hi: int) -> None:
+        room = *_room(dtype, precision.shape[1], n, 2, 1, 1, 1, 1), np.empty(n + 1, np.uintp)
+        gaussian.condition(lo, hi, table, model, out, parts[lo], room)
+
+    run(condition, edges)
     lower = np.sum(list(parts.values()), axis=0)
     both = lower + np.tril(lower, -1).T if scatter else lower
     return Conditioned(out[0], out[1], out[2][0], out[2][1], both)

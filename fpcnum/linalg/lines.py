@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fpcnum.kernels import blocks, graph, ordering, passes
-from fpcnum.kernels.layout import aligned, as_padded, width_tag
+from fpcnum.kernels.layout import LARGEST_BATCH, aligned, as_padded, width_tag
 from fpcnum.kernels.threads import SMALLEST_PIECE, even_edges, piece_count, run
-from fpcnum.linalg.compressed import edges_by_entries
+from fpcnum.linalg.compressed import Compressed, edges_by_entries, key_offsets
 
 # A panel of factor rows should stay in a core's L2 cache, but not cut lines into runs so short that
 # starting them costs more than the misses. For a factor of a few panels, prefetching does as well.
 PANEL_BYTES = 700 * 1024
 SHORTEST_RUN = 48
+ENTRY_WORK = 8  # Reading an entry costs about as much as so many multiply-adds.
+ENTRY_BYTES = 8  # The threads' separate sums may take as much memory as the entries' positions and values.
 # The seconds that a pass takes, as fitted to the exact method's runs on two cores: for the call, for each
 # entry, for each value that it gathers, and for the dense work on each value of the factors.
 CALL_SECONDS, ENTRY_SECONDS, GATHER_SECONDS, FACTOR_SECONDS = 7e-5, 4e-9, 1e-10, 5e-9
@@ -92,7 +96,7 @@ class Lines:
 
     def edges(self, work_per_entry: int) -> list[int]:
         """Cut the lines into pieces for the threads."""
-        work = (work_per_entry + 8) * int(self.indptr[-1])
+        work = (work_per_entry + ENTRY_WORK) * int(self.indptr[-1])
         pieces = piece_count(work)
         if pieces > 1 and work > 30 * pieces * SMALLEST_PIECE:  # Lets a thread that is held up do less.
             pieces *= 3
@@ -107,12 +111,23 @@ class Lines:
             most = len(self.positions) // max(self.size * SHORTEST_RUN, 1)
             panels = min(panels, most) if 2 * most >= panels else 1
         if panels not in self._spans:
-            spans = np.stack([self.indptr[:-1], *[self.indptr[1:]] * panels])
-            if panels > 1:
-                panel = -(-self.length // panels)
-                run(ordering.cut_lines, self.edges(8), self.indptr, self.positions, panel, spans)
-            self._spans[panels] = spans
+            self._spans[panels] = self.cut(np.arange(panels + 1) * -(-self.length // panels))
         return self._spans[panels]
+
+    def cut(self, bounds: ArrayLike) -> np.ndarray:
+        """Return each line's first entry at or after each of the `bounds`, which span all positions."""
+        bounds = np.array(bounds, np.int64)
+        spans = np.stack([self.indptr[:-1], *[self.indptr[1:]] * (len(bounds) - 1)])
+        if len(bounds) > 2:
+            run(
+                ordering.cut_lines,
+                self.edges(0),
+                self.indptr,
+                self.positions,
+                bounds[1:-1],
+                spans[1:-1],
+            )
+        return spans
 
     def _pass(self, kernel: Any, other: np.ndarray, *args: np.ndarray | None, gathers: int = 1) -> None:
         walk = self.spans(other.nbytes * gathers), self.positions, width_tag(other)
@@ -155,11 +170,36 @@ class Lines:
         run(graph.count_marked, self.edges(0), self.indptr, self.positions, marked, out)
         return self.merge(out)
 
-    def sums_of_squares(self, weights: np.ndarray) -> np.ndarray:
-        """Return each line's sum of squares of `weights`, given in this side's order."""
-        out = np.empty(self.size)
-        run(passes.sums_of_squares, self.edges(0), self.indptr, weights, out)
-        return self.merge(out)
+    def _scatter(self, kernel: Any, like: np.ndarray, *args: Any) -> np.ndarray:
+        """Sum what a kernel adds to a row `like` that for each position. Each piece has sums of its own."""
+        room = len(self.positions) * ENTRY_BYTES // (self.length * like.nbytes)
+        pieces = max(min(piece_count((like.size + ENTRY_WORK) * len(self.positions)), room), 1)
+        edges, sums = (
+            edges_by_entries(self.indptr, pieces),
+            aligned((pieces, self.length, *like.shape), like.dtype),
+        )
+        run(lambda piece, _: kernel(*edges[piece : piece + 2], *args, sums[piece]), range(pieces + 1))
+        for part in sums[1:]:
+            sums[0] += part
+        return sums[0]
+
+    def adjoint(self, weights: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """Return ``W.T @ own`` for the W of `multiply`, which spares sorting W for the other side."""
+        assert weights.shape == self.positions.shape
+        width, own = own.shape[1], self._factor(own, self.size, own)
+        walk = self.spans(self.length * own.strides[0]), self.positions, width_tag(own)
+        self.meter.charge(own, 1)
+        weights, like = np.ascontiguousarray(weights, own.dtype), np.empty(own.shape[1], own.dtype)
+        return self.allreduce(self._scatter(passes.adjoint, like, walk, weights, own)[:, :width])
+
+    def sums_of_squares(self, weights: np.ndarray) -> Pair:
+        """Return the sums of squares of `weights`, given in this side's order, by line and by position."""
+        assert weights.shape == self.positions.shape
+        own = np.empty(self.size)
+        across = self._scatter(
+            passes.sums_of_squares, np.empty(()), self.indptr, self.positions, weights, own
+        )
+        return self.merge(own), self.allreduce(across)
 
     def normal_product(self, move: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return ``W @ other``, where W holds the observed entries of ``move @ other.T``."""
@@ -179,8 +219,37 @@ class Lines:
         out = aligned((self.size, width, other.shape[1]), other.dtype, zero=False)
         walk = self.spans(0), self.positions, width_tag(other)
         self.meter.charge(other, width)
-        run(passes.normal_blocks, self.edges(width * other.shape[1]), walk, other, out)
+        room = partial(np.empty, width * LARGEST_BATCH, other.dtype)
+        run(
+            lambda *ends: passes.normal_blocks(*ends, walk, other, out, room()),
+            self.edges(width * other.shape[1]),
+        )
         return self.merge(out)
+
+
+class CrossLines(Lines):
+    """The other side of some `lines`. Its entries are sorted only when a pass needs them."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.indptr, self.length = key_offsets(lines.positions, lines.length), lines.size
+        self.merge, self.allreduce, self._crossed = lines.allreduce, lines.merge, lines
+        self.__post_init__()
+        self.meter = lines.meter
+
+    @cached
+    def positions(self) -> np.ndarray:  # type: ignore[override]
+        """Return each entry's line on the first side."""
+        self.reordered(self._crossed.positions.view(np.float32))
+        return self.positions
+
+    def reordered(self, vector: np.ndarray) -> np.ndarray:
+        """Put a vector over the observed set in this side's order."""
+        lines = self._crossed
+        turned = Compressed(lines.indptr, lines.positions, vector, self.size).transposed(
+            vars(self).get("positions")
+        )
+        vars(self)["positions"] = turned.positions
+        return turned.values
 
 
 class PickedLines(Lines):
@@ -201,7 +270,8 @@ def invert_blocks(stack: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     edges = even_edges(len(stack), 3 * stack.size * stack.shape[1])
     ridges = np.empty(stack.shape[:2], stack.dtype)
     ridges[:] = ridge
-    run(blocks.invert, edges, width_tag(stack), stack, ridges)
+    room = partial(np.empty, stack.shape[1], stack.dtype)
+    run(lambda *ends: blocks.invert(*ends, width_tag(stack), stack, ridges, room()), edges)
     return stack
 
 

@@ -16,7 +16,8 @@ def observed_rank(operator: Sampling, tol: float) -> tuple[int, bool]:
 
 def _full_block(operator: Sampling) -> np.ndarray:
     """Greedily find a large, fully observed block among the fullest of this shard's lines."""
-    sides, tall = (operator.rows, operator.cols), operator.shape[0] >= operator.shape[1]
+    # If either side can be the long one, the rows are read, which are sorted already.
+    sides, tall = (operator.rows, operator.cols), operator.shape[1] <= min(operator.shape[0], LONG_SIDE)
     long, short = sides if tall else sides[::-1]
     picks, across = (np.argsort(-np.diff(side.indptr), kind="stable") for side in (short, long))
     picks, across = picks[:SHORT_SIDE], across[:LONG_SIDE]

@@ -24,10 +24,10 @@ def occupied(operator: Sampling) -> Marks:
     return [operator.rows.counts > 0, operator.cols.counts > 0]
 
 
-def has_thin_lines(operator: Sampling, least: int) -> bool:
-    """Tell whether any line that is not empty has fewer than `least` entries."""
-    sides = operator.rows, operator.cols
-    return any(side.allreduce(int(np.sum((side.counts > 0) & (side.counts < least)))) for side in sides)
+def fewest_entries(operator: Sampling) -> list[int]:
+    """Return the counts of the thinnest row and column that are not empty."""
+    sides, most = (operator.rows, operator.cols), max(operator.shape)
+    return [min(side.allreduce([int(side.counts[side.counts > 0].min(initial=most))])) for side in sides]
 
 
 def sizes(operator: Sampling, marks: Marks) -> tuple[int, int]:
@@ -84,10 +84,10 @@ def slow_modes(operator: Sampling, rng: np.random.Generator, stuck: float = STUC
     counts = [np.maximum(side.counts, 1).astype(np.float32)[:, None] for side in sides]
     heat = rng.standard_normal((operator.shape[1], WALKS), np.float32) / np.sqrt(counts[1])
     heat -= (operator.cols.counts @ heat / operator.count).astype(np.float32)
-    energy, modes = np.inf, [heat, heat]
+    energy, modes, products = np.inf, [heat, heat], (operator.rows.multiply, operator.rows.adjoint)
     for step in range(WALK_STEPS):
         side = step % 2
-        modes[side] = heat = sides[side].multiply(ones, heat) / counts[side]
+        modes[side] = heat = products[side](ones, heat) / counts[side]
         before, energy = energy, sides[side].allreduce(float(np.vdot(heat, heat * counts[side]))) / WALKS
         if energy < MIXED or energy > stuck * before:
             break

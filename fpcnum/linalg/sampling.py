@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fpcnum.linalg.compressed import Compressed
-from fpcnum.linalg.lines import Lines, Meter, Reduce, alone
+from fpcnum.linalg.lines import CrossLines, Lines, Meter, Reduce, alone
 
 
 def root_mean_square(values: np.ndarray, allreduce: Reduce = alone) -> float:
@@ -40,7 +40,7 @@ class Sampling:
         self.shape = (int(height), entries.length)
         self.rows.meter = Meter(self.count, sum(self.shape))
         self._values: dict[tuple[bool, np.dtype], np.ndarray] = {}
-        self._cols: Lines | None = None
+        self._cols: CrossLines | None = None
         self._ratios: dict[int, list[float]] = {}
 
     def before(self, own: int) -> int:
@@ -48,11 +48,10 @@ class Sampling:
         return sum(self.allreduce([own])[: self.place])
 
     @property
-    def cols(self) -> Lines:
+    def cols(self) -> CrossLines:
         """The observed set by column."""
         if self._cols is None:
-            self.col_values(np.float32)
-        assert self._cols is not None
+            self._cols = CrossLines(self.rows)
         return self._cols
 
     def row_values(self, dtype: DTypeLike = np.float64) -> np.ndarray:
@@ -69,7 +68,7 @@ class Sampling:
         """Return the scaled values in column order. They are shared: do not change them."""
         key = True, np.dtype(dtype)
         if key not in self._values:
-            self._values[key] = self.to_col_order(self.row_values(dtype))
+            self._values[key] = self.cols.reordered(self.row_values(dtype))
         return self._values[key]
 
     def release(self, dtype: DTypeLike) -> None:
@@ -79,15 +78,6 @@ class Sampling:
     def unload(self) -> None:
         """Free all that is made on demand, while another operator on the same entries is at work."""
         self._values, self._cols = {}, None
-
-    def to_col_order(self, vector: np.ndarray) -> np.ndarray:
-        """Reorder a vector over the observed set from row order to column order."""
-        known = None if self._cols is None else self._cols.positions
-        by_col = self.entries._replace(values=vector).transposed(known)
-        if self._cols is None:
-            self._cols = Lines(by_col.indptr, by_col.positions, by_col.length, merge=self.allreduce)
-            self._cols.meter = self.rows.meter
-        return by_col.values
 
     def with_values(self, values: np.ndarray, scale: float | None = None) -> "Sampling":
         """Return the same set with other values, given in row order, sharing the index lists."""

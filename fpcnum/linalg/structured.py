@@ -73,14 +73,14 @@ class SparsePlusLowRank(_Operator):
     @cached_property
     def T(self) -> _Operator:
         """The transpose, for products only."""
-        values = self.pattern.to_col_order(self.values)
+        values = self.pattern.cols.reordered(self.values)
         return _Operator(self.right, self.left, self.pattern.cols, values, self.weight)
 
     def row_squares(self) -> np.ndarray:
         """Return the squared norm of each row."""
         crossed = times(self.left, inner(self.right, self.right))
         crossed += _product(self.lines, self.values, 2 * self.weight * self.right)
-        sparse = self.weight**2 * self.lines.sums_of_squares(self.values)
+        sparse = self.weight**2 * self.lines.sums_of_squares(self.values)[0]
         return np.maximum(np.einsum("ik,ik->i", self.left, crossed) + sparse, 0)
 
     def rows(self, picks: np.ndarray, factors: np.ndarray) -> "SparsePlusLowRank":

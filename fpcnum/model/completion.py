@@ -1,8 +1,8 @@
 """The result of every method."""
 
 import dataclasses
+import importlib
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from fpcnum.data.containers import as_observed, filled
 from fpcnum.data.labels import flat_labels, locate
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import entries_of
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.tall import slices
 from fpcnum.model.factors import BLOCK, FactorModel
@@ -23,8 +23,7 @@ from fpcnum.model.ranking import best_unseen
 if TYPE_CHECKING:
     import pandas as pd
 
-# Files are a layer above this one, so the module of a format enters its writer here.
-SAVERS: dict[str, Callable[["Completion", Any], None]] = {}
+_WRITER = "fpcnum.io.saved.model"  # Files are a layer above this one, so their module is found by name.
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -217,7 +216,7 @@ class Completion:
         path : str or path-like
             The file to write.
         """
-        SAVERS["model"](self, path)
+        importlib.import_module(_WRITER).save(self, path)
 
     def __repr__(self) -> str:
         (m, n), state = self.shape, "converged" if self.converged else f"not converged ({self.stop_reason})"
@@ -265,7 +264,7 @@ class Completion:
             lost, columns = np.count_nonzero(~known), np.count_nonzero(places < 0)
             warn(f"{lost:,} entries were not used: they lie in {columns:,} columns that the fit never saw")
         shape = len(entries.indptr) - 1, self.shape[1]
-        return Compressed.from_triples(entries.lines()[known], cols[known], entries.values[known], shape)
+        return sorted_entries(entries.lines()[known], cols[known], entries.values[known], shape)[0]
 
 
 def fields_of(model: FactorModel, seen: tuple[np.ndarray, np.ndarray] | None) -> dict[str, Any]:

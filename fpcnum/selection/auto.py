@@ -7,7 +7,7 @@ import numpy as np
 
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.minor import observed_rank
-from fpcnum.linalg.pattern import has_thin_lines, occupied, sizes
+from fpcnum.linalg.pattern import fewest_entries, occupied, sizes
 from fpcnum.linalg.sampling import Sampling, largest_rank
 from fpcnum.selection import bayes
 from fpcnum.selection.budget import Budget
@@ -77,4 +77,4 @@ def _speaks_for_itself(found: Search) -> bool:
     problem, (X, residual, _) = found.problem, found.recovery.fit
     mean = problem.operator.allreduce(float(problem.values(0, np.float32).sum(dtype=float))) / problem.count
     beats_the_mean = problem.risk(X, residual) ** 2 < 1 - mean**2
-    return beats_the_mean and not has_thin_lines(problem.operator, AMPLE * (X.rank + 1))
+    return beats_the_mean and min(fewest_entries(problem.operator)) >= AMPLE * (X.rank + 1)

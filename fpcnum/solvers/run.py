@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from fpcnum.kernels.jit import watch_compiling
 from fpcnum.linalg.lines import Reduce, alone
 from fpcnum.model.factors import FactorModel
 
 BAR_DELAY_SECONDS = 0.5  # A bar that nobody asked for would only flicker on a quicker solve.
+COMPILING = "compiling kernels for later calls too"
 
 Callback = Callable[[dict[str, Any]], Any]
 # What a driver needs to go on later. It is the column side only: the rows can be solved from it.
@@ -59,6 +61,11 @@ class Monitor:
             from tqdm import tqdm
 
             self._bar = tqdm(unit=" steps", leave=False, delay=0 if progress else BAR_DELAY_SECONDS)
+            self._stop_watching = watch_compiling(self._show_compiling)
+
+    def _show_compiling(self) -> None:
+        self._bar.delay = 0  # This wait is long enough for a bar.
+        self._bar.set_description_str(COMPILING)
 
     def record(self, method: str, rank: int, residual: float, **more: Any) -> bool:
         """Note one step, whose `residual` is relative to the data's norm. Return whether to stop."""
@@ -84,4 +91,5 @@ class Monitor:
     def close(self) -> None:
         """Remove the progress bar."""
         if self._bar is not None:
+            self._stop_watching()
             self._bar.close()

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 import fpcnum
-from fpcnum.cli import _parser
+from fpcnum.cli import build_parser
 from fpcnum.linalg.sampling import largest_rank
 
 COMMANDS = ["", "complete", "predict", "top", "inpaint", "info", "demo"]
@@ -28,7 +28,7 @@ def test_every_example_in_the_help_is_a_valid_command(command, cli):
     examples = [shlex.split(line.strip().split("  ")[0]) for line in lines if line.startswith("  fpcnum")]
     assert examples
     for example in examples:
-        assert callable(_parser().parse_args(example[1:]).run)
+        assert callable(build_parser().parse_args(example[1:]).run)
 
 
 def test_demo_recovers_its_matrix_and_is_silent_off_a_terminal(cli):
@@ -134,3 +134,40 @@ def test_inpaint_fills_masked_or_transparent_pixels_and_no_others(colour, cli):
         assert error[~missing].max() == 0
         assert error[missing].mean() < 2
     assert "--mask" in cli("inpaint in.png -o out.png").err
+
+
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [
+        ("--help", "numpy"),
+        ("top {} 0", "numba"),
+        ("predict {} --pair 0 0 --std", "numba"),
+        ("info {}", "numba"),
+    ],
+)
+def test_questions_load_only_what_they_use(command, unused, tmp_path):
+    table = np.random.default_rng(0).standard_normal((40, 1)) + np.random.default_rng(1).random((40, 9))
+    table[::3, ::2] = np.nan
+    fpcnum.complete(table, "bayes").save(tmp_path / "fit.fpc")
+    line = [sys.executable, "-X", "importtime", "-m", "fpcnum", *command.format(tmp_path / "fit.fpc").split()]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    loaded = {text.rpartition("|")[2].strip() for text in done.stderr.splitlines()}
+    assert "fpcnum.cli.flags" in loaded and not {unused, "scipy"} & loaded
+
+
+def test_a_first_run_says_that_it_compiles_and_the_second_process_compiles_the_same_kernels(tmp_path):
+    program = """
+import subprocess, sys, numpy as np, fpcnum
+from fpcnum.kernels import gaussian, passes
+subprocess.run([sys.executable, "-m", "fpcnum.cli.ahead", "-"], check=True)
+rng = np.random.default_rng(0)
+table = rng.standard_normal((60, 1)) + rng.random((60, 4))
+table[::3, 0] = np.nan
+fpcnum.complete(table, "bayes", progress=True)
+for kernel in (gaussian.posteriors, gaussian.condition, passes.sample, passes.adjoint):
+    assert kernel.stats.cache_hits and not kernel.stats.cache_misses, kernel
+"""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", program], env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "compiling kernels" in done.stderr

@@ -106,7 +106,8 @@ def test_blas_is_held_from_any_thread_and_restored_by_the_last_to_leave():
 
 def test_importing_compiles_nothing_and_loads_no_optional_package():
     program = """
-import sys, numba, fpcnum
+import sys, numba, fpcnum, fpcnum.selection.auto
+from fpcnum import *
 kernels = [
     item
     for name, module in list(sys.modules.items()) if name.startswith("fpcnum")

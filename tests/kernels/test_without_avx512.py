@@ -21,6 +21,8 @@ TWINS = [
     "test_lines.py::test_descent_fuses_residual_and_gradient[16-float32]",
     "test_lines.py::test_products_with_the_normal_matrix[10-float64]",
     "test_lines.py::test_normal_blocks_are_formed_inverted_and_applied[10-float64]",
+    "test_lines.py::test_adjoint_is_the_transposed_sparse_product[10-float64]",
+    "test_epochs.py::test_an_epoch_takes_the_steps_of_a_plain_loop[10-float64]",
     "test_gaussian.py::test_posteriors_match_dense_algebra[float64-1e-10-16]",
 ]
 

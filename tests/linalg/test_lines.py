@@ -7,8 +7,9 @@ import pytest
 
 from fpcnum.kernels import threads
 from fpcnum.kernels.layout import padded, padded_width
+from fpcnum.linalg import compressed
 from fpcnum.linalg import lines as lines_module
-from fpcnum.linalg.compressed import Compressed, edges_by_entries
+from fpcnum.linalg.compressed import edges_by_entries, sorted_entries
 from fpcnum.linalg.lines import Lines, apply_blocks, invert_blocks
 
 # Widths that take 1, 2, 4, 7 and 13 vectors, which between them use every batch size.
@@ -76,7 +77,12 @@ def test_normal_blocks_are_formed_inverted_and_applied(case):
 def test_sums_along_lines(case):
     marked = np.arange(61) % 3 == 0
     np.testing.assert_array_equal(case.lines.count_marked(marked), case.mask[:, marked].sum(axis=1))
-    case.agrees(case.lines.sums_of_squares(case.table[case.mask]), (case.table**2).sum(axis=1))
+    for sums, axis in zip(case.lines.sums_of_squares(case.table[case.mask]), (1, 0), strict=True):
+        case.agrees(sums, (case.table**2).sum(axis=axis))
+
+
+def test_adjoint_is_the_transposed_sparse_product(case):
+    case.agrees(case.lines.adjoint(case.table[case.mask], case.A), case.table.T @ case.A)
 
 
 def test_a_pass_gives_the_same_bits_on_any_number_of_threads(case):
@@ -92,18 +98,18 @@ def test_padding_is_enough_never_excessive_and_takes_few_values():
     assert len(set(rounded)) < 24
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_sorting_matches_lexsort_in_both_orders(seed, monkeypatch):
+@pytest.mark.parametrize("left_to_numpy", [0, 10**6], ids=["kernels", "NumPy"])
+@pytest.mark.parametrize("width", [1, 9, 5000, 3_000_000])
+def test_sorting_matches_lexsort_in_both_orders(width, left_to_numpy, monkeypatch):
     monkeypatch.setattr(threads, "SMALLEST_PIECE", 100)
-    rng = np.random.default_rng(seed)
-    rows, cols, values = (
-        rng.integers(30, size=500, dtype=np.int32),
-        rng.integers(9, size=500, dtype=np.int32),
-        rng.random(500),
-    )
+    monkeypatch.setattr(compressed, "_left_to_numpy", left_to_numpy)
+    rng = np.random.default_rng(width)
+    rows = (30 * rng.random(5000) ** 6).astype(np.int32)  # Short and long lines take different digits.
+    cols, values = rng.integers(width, size=5000, dtype=np.int32), rng.random(5000)
     with threads.limit_threads(3):
-        by_row = Compressed.from_triples(rows, cols, values, (33, 11))
+        by_row, repeats = sorted_entries(rows, cols, values, (33, width))
         by_col = by_row.transposed()
+    assert repeats == 5000 - len(set(zip(rows, cols, strict=True)))
     for entries, major, minor in ((by_row, rows, cols), (by_col, cols, rows)):
         order = np.lexsort((minor, major))
         np.testing.assert_array_equal(entries.lines(), major[order])

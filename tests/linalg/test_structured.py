@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fpcnum.linalg import structured
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.linalg.compressed import sorted_entries
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.structured import SparsePlusLowRank, distance
 
@@ -13,7 +13,7 @@ def structured_and_dense(rank, seed=0):
     mask[4] = False
     rows, cols = (index.astype(np.int32) for index in np.nonzero(mask))
     values, left, right = (rng.standard_normal(shape) for shape in (len(rows), (31, rank), (17, rank)))
-    pattern = Sampling(Compressed.from_triples(rows, cols, values, mask.shape))
+    pattern = Sampling(sorted_entries(rows, cols, values, mask.shape)[0])
     dense = left @ right.T
     dense[mask] += 1.5 * values
     return SparsePlusLowRank(left, right, pattern, values, 1.5), dense

@@ -32,7 +32,7 @@ def signatures():
 
 def flags():
     """Return each command's arguments, with their defaults, counts and choices."""
-    commands = next(a for a in cli._parser()._actions if isinstance(a, argparse._SubParsersAction))
+    commands = next(a for a in cli.build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     return {
         f"{command} {flag}": [repr(action.default), action.nargs, list(action.choices or [])]
         for command, parser in commands.choices.items()

@@ -13,7 +13,7 @@ from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.saved.packing import pack, unpack
 from fpcnum.io.source import MODEL_MEMBER, Source, open_source, parsing
 from fpcnum.io.writing.output import replacing
-from fpcnum.model.completion import SAVERS, Completion, parts_of
+from fpcnum.model.completion import Completion, parts_of
 from fpcnum.model.factors import FactorModel
 from fpcnum.model.posterior import FactorPosterior, TablePosterior
 
@@ -42,9 +42,6 @@ def save(fit: Completion, path: str | os.PathLike[str]) -> None:
         for k, array in enumerate(arrays):
             with archive.open(zipfile.ZipInfo(f"{k}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
-
-
-SAVERS["model"] = save
 
 
 def load(path: str | os.PathLike[str]) -> Completion:

@@ -7,11 +7,13 @@ import numpy as np
 from fpcnum.data.limits import require_memory
 from fpcnum.kernels.layout import padded_width
 from fpcnum.linalg.pattern import core, spare_entries
+from fpcnum.solvers.exact import kaczmarz
 from fpcnum.solvers.exact.floor import NOISE_PEAK, judge_residual
 from fpcnum.solvers.exact.newton import newton_step
 from fpcnum.solvers.exact.problem import Factors, Fit, Iterate, Problem
-from fpcnum.solvers.exact.refine import CLEAR, MOST_GREEDY_FR, least_squares, polish, strength
-from fpcnum.solvers.exact.spectrum import FULL_BLOCK, Spectrum, grown
+from fpcnum.solvers.exact.refine import MOST_GREEDY_FR, least_squares, polish
+from fpcnum.solvers.exact.spare import CLEAR, strength
+from fpcnum.solvers.exact.spectrum import FULL_BLOCK, Spectrum, grown, sketched
 from fpcnum.solvers.exact.spreading import PROGRESS, repaired
 
 ECHO = 3  # So many times under the leading value, uneven sampling shows echoes of the leading directions.
@@ -51,9 +53,7 @@ def greedy_stages(problem: Problem, X: Iterate) -> Fit:
         if target > rank and problem.freedom_ratio(target) <= MOST_GREEDY_FR:
             spares = found // ONE_SPARE_IN if found >= FULL_BLOCK else 0
             width = min(target + spares, padded_width(target, np.float32), *problem.sizes)
-            start = problem.balanced(grown(fit.X, spectrum, width - rank))
-            del spectrum
-            trial = least_squares(problem, start)
+            trial = _greedy_stage(problem, fit, spectrum, width)
             if trial.kind == "exact" or trial.X.rank > rank or problem.stopped:
                 fit = trial
                 continue
@@ -61,6 +61,22 @@ def greedy_stages(problem: Problem, X: Iterate) -> Fit:
             fit = judge_residual(problem, least_squares(problem, fit.X, fully=True), peak)
         break
     return fit
+
+
+def _greedy_stage(problem: Problem, fit: Fit, spectrum: Spectrum, width: int) -> Fit:
+    """Fit so many components, by entry-wise steps as far as those are quick, and from there by sweeps."""
+    X, count = fit.X, width - fit.X.rank
+    if kaczmarz.suits(problem, width, spectrum.explained(count)):
+        sure = X.rank + min(count, FULL_BLOCK)
+        trial = kaczmarz.descend(problem, sketched(X, spectrum, count), fit.residual, sure)
+        if trial.kind == "exact":
+            return trial
+        if trial.X.rank > X.rank:
+            spectrum.unload()
+            return least_squares(problem, trial.X)
+    start = problem.balanced(grown(X, spectrum, count))
+    spectrum.unload()
+    return least_squares(problem, start)
 
 
 def continuation_stages(

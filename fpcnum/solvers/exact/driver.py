@@ -120,15 +120,17 @@ def _evenness(lines: Lines, squares: np.ndarray) -> float:
 def _equilibrated(operator: Sampling) -> tuple[Sampling, list[np.ndarray] | None]:
     """If lines differ widely in RMS, even them out, which keeps the rank. Also return their sizes."""
     rows, cols = operator.rows, operator.cols
-    by_row = _evenness(rows, rows.sums_of_squares(operator.row_values(np.float32)))
-    if min(by_row, _evenness(cols, cols.sums_of_squares(operator.col_values(np.float32)))) > LEAST_EVENNESS:
+    if (
+        min(map(_evenness, (rows, cols), rows.sums_of_squares(operator.row_values(np.float32))))
+        > LEAST_EVENNESS
+    ):
         return operator, None
-    squares = operator.row_values() ** 2, operator.col_values() ** 2
+    squares = operator.row_values() ** 2
     operator.release(np.float64)
     variances = [np.ones(rows.size), np.ones(cols.size)]
     for step in range(SCALING_STEPS):
-        side, lines = (1, cols) if step % 2 else (0, rows)
-        sums = lines.multiply(squares[side], 1 / variances[1 - side][:, None])[:, 0]
+        side, lines, product = (1, cols, rows.adjoint) if step % 2 else (0, rows, rows.multiply)
+        sums = product(squares, 1 / variances[1 - side][:, None])[:, 0]
         variances[side] = np.where(sums > 0, sums / np.maximum(lines.counts, 1), 1.0)
     sizes = [np.sqrt(variance) for variance in variances]
     divisors = np.repeat(sizes[0], np.diff(rows.indptr)) * sizes[1][rows.positions]

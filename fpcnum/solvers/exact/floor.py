@@ -3,7 +3,8 @@
 import numpy as np
 
 from fpcnum.solvers.exact.problem import Fit, Problem
-from fpcnum.solvers.exact.refine import MOST_GREEDY_FR, strength, visibility
+from fpcnum.solvers.exact.refine import MOST_GREEDY_FR
+from fpcnum.solvers.exact.spare import strength, visibility
 
 NOISE_PEAK = 1.08  # A higher peak is structure.
 SURE_PEAK, SURE_PEAK_NEAR_LIMIT = 0.915, 0.89  # Noise peaks at 0.81 to 0.90, too low a rank at 0.91 and more.

@@ -4,51 +4,19 @@ import numpy as np
 
 from fpcnum.solvers.exact import sweeps
 from fpcnum.solvers.exact.newton import newton_step
-from fpcnum.solvers.exact.problem import ROUNDING, Fit, Iterate, Problem
+from fpcnum.solvers.exact.problem import Fit, Iterate, Problem
 from fpcnum.solvers.exact.single_lines import without_stragglers
+from fpcnum.solvers.exact.spare import real_rank
 
 MOST_GREEDY_FR = 0.56  # Above it, unpenalised steps overfit before they find the matrix.
 LEAST_PLATEAU = 1e-9  # Sweeps that level off lower have met a badly conditioned line, not noise.
-CLEAR = 3  # A component of this strength is more than a fit to the residual.
-HIDDEN = 0.6  # A component of less visibility lies largely in unobserved cells.
-MOST_DISCOUNT = 0.6  # Strengths are discounted by FR, since fitting shrinks the residual, but by no more.
 CHECK_HALF_SWEEPS = 4  # Checking the rank takes a rotation of both factors, so it is spaced out.
-QUICK_RATE, RISING_RATE = 0.4, 1.02  # Rates that invite the heavy ball, and that mean divergence.
+RISING_RATE = 1.02  # A residual that grows by this in a sweep diverges.
 LEVEL_RATE, FULL_GAIN = 0.95, 0.004  # A level residual; for a full fit, the gain per sweep and unit of FR.
 POLISH_STEPS, POLISH_CG = 40, (0.03, 200)  # The most steps, and each one's forcing term and most CG steps.
 DAMPING, DAMPING_DECAY = 0.03, 0.3  # In units of the noise's edge. It fades, for fast final convergence.
 TOL_MARGIN = 0.01  # Where Gauss-Newton steps are needed, the error can be a hundred times the residual.
 STEP_GAIN, LATE_GAIN = 2e-3, 0.9  # The share of the cost that a step must save above `tol`, and under it.
-
-
-def strength(problem: Problem, X: Iterate, residual: float) -> np.ndarray:
-    """Return each component's size in units of the largest one that noise like the residual would show."""
-    return X.s * problem.density / problem.edge(max(residual, ROUNDING))
-
-
-def visibility(problem: Problem, X: Iterate) -> np.ndarray:
-    """Return each component's energy on the observed entries, over that of an evenly spread one."""
-    rows = problem.sides[0]
-    A, B = (np.square(factor / np.sqrt(X.s), dtype=np.float32) for factor in X.leading(X.rank))
-    sums = rows.multiply(np.ones(len(rows.positions), np.float32), B)
-    return rows.allreduce(np.einsum("ik,ik->k", A, sums, dtype=float)) / problem.density
-
-
-def real_rank(problem: Problem, X: Iterate, residual: float) -> int:
-    """Count the components that are not spare.
-
-    A spare one lies behind a gap, and is either a mere fit to the residual or hides in unobserved cells.
-    """
-    sizes = strength(problem, X, residual) * (1 - min(problem.freedom_ratio(X.rank), MOST_DISCOUNT))
-    rank = min(int(np.count_nonzero(sizes > 1)), problem.most_rank)
-    gaps = np.flatnonzero(sizes[:-1] > 2 * sizes[1:]) + 1
-    weak = gaps[sizes[gaps] < CLEAR]
-    if len(weak) == 1:
-        rank = min(rank, int(weak[0]))
-    if len(gaps := gaps[gaps < rank]):
-        seen = visibility(problem, X)
-        rank = next((int(gap) for gap in gaps if seen[gap:rank].max() < HIDDEN), rank)
-    return rank
 
 
 def least_squares(problem: Problem, X: Iterate, *, fully: bool = False) -> Fit:
@@ -69,14 +37,11 @@ def _sweep(problem: Problem, X: Iterate, level: float) -> tuple[Fit, bool]:
     side, pace = 1, sweeps.Pace()  # New components come with their row side fitted.
     while True:
         gradient, residual = problem.gradient(side, X)
-        if pace.quick and not pace.fell_short and sweeps.suits_heavy_ball(problem, X.rank):
-            side, gradient, residual = sweeps.heavy_ball(problem, X, side, gradient, residual)
-            pace.fell_short, pace.age = residual > sweeps.reachable(problem, X), 0
         pace.record(residual)
         done = problem.stopped or problem.report(X, residual, "sweep") or residual <= problem.tol
         done = done or pace.rate > level or pace.lags(sweeps.SLOW_RATE)
         if done or (pace.age + 1) % CHECK_HALF_SWEEPS == 0:
-            pace.quick, balanced = 0 < pace.rate < QUICK_RATE, problem.balanced(X.factors)
+            balanced = problem.balanced(X.factors)
             if (rank := real_rank(problem, balanced, residual)) < balanced.rank:
                 X, pace.age = balanced.truncated(rank, X.factors[0].dtype), 0
                 if rank == 0 or problem.stopped:

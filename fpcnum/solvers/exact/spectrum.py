@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fpcnum.kernels.layout import padded
 from fpcnum.linalg.factored import Pair, whitened
 from fpcnum.linalg.krylov import block_lanczos, subspace_iteration
 from fpcnum.linalg.tall import inner, times
@@ -13,6 +14,8 @@ DEPTH = 4  # Lanczos blocks, of two passes each: enough to part outlying values 
 EVEN_SHARE = 0.1  # Of a line's whitening weight, so that well-fitted lines are not blown up.
 EDGE_MARGIN = 1.06  # On a sparse pattern, noise reaches a little past the Marchenko-Pastur edge.
 LEAST_START = 0.01  # Of a new component's unshrunk size. One that starts at zero would stay there.
+RANDOM_START = 0.15  # Of the last known one's size. Smaller ones are slow to grow, and larger ones to turn.
+UNIFORM_VARIANCE = 1 / 12  # Uniform numbers are several times quicker to draw than Gaussian ones.
 
 
 class Spectrum:
@@ -26,9 +29,9 @@ class Spectrum:
 
     def __init__(self, problem: Problem, X: Iterate, *, whiten: bool, depth: int = DEPTH) -> None:
         self.problem, (rows, cols) = problem, problem.sides
-        self._entries = [_residuals(problem, side, X) for side in (0, 1)]
-        energies = rows.sums_of_squares(self._entries[0]), cols.sums_of_squares(self._entries[1])
-        residual = problem.residual(0, energies[0])
+        self._entries = _residuals(problem, X)
+        energies = rows.sums_of_squares(self._entries)
+        self._residual = residual = problem.residual(0, energies[0])
         self.edge, self._weights = problem.edge(residual), problem.weights
         if whiten and residual > 0:
             total, pairs = residual**2 * problem.count, zip(energies, problem.sizes, strict=True)
@@ -44,8 +47,13 @@ class Spectrum:
 
     def _times(self, side: int, block: np.ndarray) -> np.ndarray:
         """Multiply a block on the other side by the scaled residual, over `edge`, to get one on `side`."""
-        product = self.problem.sides[side].multiply(self._entries[side], block * self._scales[1 - side])
+        rows = self.problem.sides[0]
+        product = (rows.adjoint if side else rows.multiply)(self._entries, block * self._scales[1 - side])
         return product * (self._scales[side] / np.float32(self.edge))
+
+    def unload(self) -> None:
+        """Free the residual and the vectors, after which only the values are left."""
+        del self._entries, self._bases
 
     def noise_level(self, rank: int) -> float:
         """Return the singular value that white noise stays under, after a fit of that rank."""
@@ -59,7 +67,16 @@ class Spectrum:
     def count_above(self, level: float) -> float:
         """Estimate how many of all the singular values are above `level`."""
         above = self.values > level
-        return float(above.sum() if above.sum() < FULL_BLOCK else max(above.sum(), self._shares[above].sum()))
+        if (found := int(above.sum())) < FULL_BLOCK:
+            return found
+        # A value under the leading block's is partly made of the bulk, and counts for that much less.
+        purity = np.minimum(self.values[above] / self.values[:BLOCK].mean(), 1)
+        return max(found, float(self._shares[above] @ purity))
+
+    def explained(self, count: int) -> float:
+        """Estimate, on the high side, the share of the squared residual in `count` leading directions."""
+        problem, squares = self.problem, self.values[: min(count, BLOCK)] ** 2
+        return float(count * squares.mean() / (problem.density * problem.count * self._residual**2))
 
     def directions(self, count: int) -> tuple[Pair, np.ndarray]:
         """Return about the `count` leading pairs of vectors, as factor columns, and their values."""
@@ -77,11 +94,11 @@ class Spectrum:
         return (left * a[:, None], right * b[:, None]), norms * self.edge
 
 
-def _residuals(problem: Problem, side: int, X: Iterate) -> np.ndarray:
+def _residuals(problem: Problem, X: Iterate) -> np.ndarray:
     if X.rank == 0:
-        return problem.values(side, np.float32)
-    fitted = problem.sides[side].sample(X.factors[side], X.factors[1 - side])
-    return np.subtract(problem.values(side, fitted.dtype), fitted, out=fitted).astype(np.float32, copy=False)
+        return problem.values(0, np.float32)
+    fitted = problem.sides[0].sample(*X.factors)
+    return np.subtract(problem.values(0, fitted.dtype), fitted, out=fitted).astype(np.float32, copy=False)
 
 
 def grown(X: Iterate, spectrum: Spectrum, count: int, mu: float = 0.0) -> Pair:
@@ -90,3 +107,20 @@ def grown(X: Iterate, spectrum: Spectrum, count: int, mu: float = 0.0) -> Pair:
     sizes = np.sqrt(np.maximum(values - mu, LEAST_START * values) / spectrum.problem.density)
     A, B = X.leading(X.rank)
     return np.hstack([A, U * sizes], dtype=A.dtype), np.hstack([B, V * sizes], dtype=B.dtype)
+
+
+def sketched(X: Iterate, spectrum: Spectrum, count: int) -> Iterate:
+    """Return `X` with `count` more components: those that the Lanczos block has found, then random ones.
+
+    Entry-wise steps turn random directions to the residual's own for less than it costs to find those.
+    """
+    problem, factors = spectrum.problem, grown(X, spectrum, min(count, BLOCK))
+    known, dtype = factors[0].shape[1], factors[0].dtype
+    s = np.sqrt(np.prod([np.einsum("ik,ik->k", factor, factor) for factor in factors], axis=0, dtype=float))
+    s = np.append(s, np.full(X.rank + count - known, RANDOM_START * s[-1]))
+    A, B = (padded(factor, width=len(s)) for factor in factors)
+    for factor, lines, size in zip((A, B), problem.sides, problem.sizes, strict=True):
+        uniform = problem.rng.random((lines.size, len(s) - known), dtype) - 1 / 2
+        spans = (np.sqrt(s[-1] / size / UNIFORM_VARIANCE) * (lines.counts > 0)).astype(dtype)
+        np.multiply(uniform, spans[:, None], out=factor[:, known : len(s)])
+    return Iterate((A, B), s)

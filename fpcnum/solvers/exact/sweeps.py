@@ -1,7 +1,7 @@
-"""The quick inner solver: alternating least squares, solved loosely by conjugate gradients or momentum.
+"""The quick inner solver: alternating least squares, solved loosely by conjugate gradients.
 
 Each half sweep lowers ‖P_Ω(ABᵀ − M)‖² over one factor. References: Wen, Yin & Zhang (2012) for
-over-relaxation in completion, Young (1954) for its factor, Polyak (1964) for the heavy ball.
+over-relaxation in completion, Young (1954) for its factor.
 """
 
 import numpy as np
@@ -10,7 +10,6 @@ from fpcnum.kernels import linewise
 from fpcnum.kernels.layout import aligned, width_tag
 from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.factored import whitening
-from fpcnum.linalg.pattern import has_thin_lines
 from fpcnum.linalg.tall import times
 from fpcnum.solvers.exact.problem import Iterate, Problem
 
@@ -21,10 +20,6 @@ CG_STEP_FR = (0.15, 0.25)  # Lines are worse conditioned as their side's FR grow
 USUAL_RATE, FR_RATE = 0.1, 1.2  # A slower late rate is due to the worst lines, which need a step more.
 EXTRA_RELAXATION, MOST_RELAXATION = 0.04, 1.6  # Loose solves fall short of each minimum; 2 would diverge.
 LIMIT_FR = 0.5  # Each side's share of FR at the information limit, where Young's factor peaks.
-HEAVY_BALL_RANK, HEAVY_BALL_ENTRIES = 24, 5  # From this rank and entries per unknown, one step suits all.
-MOMENTUM_PER_FR, EXTRA_ENTRIES = 1.2, 4  # Margins for finite lines, whose spectra spill over the limit law.
-HEAVY_BALL_RATE = 0.6  # Slower than this, exact line searches are worth their passes again.
-STEADY_RESIDUAL = 0.03  # Under it the Gram matrices hardly change.
 UPDATE_WORK = 4  # The cost of a vector update for each element, by which threads share it.
 
 
@@ -34,9 +29,7 @@ class Pace:
     def __init__(self) -> None:
         self.residuals: list[float] = []
         self.rate = 0.0  # The share of the residual that the last sweep left, or 0 if that is not known yet.
-        self.age = 0  # Half sweeps since the rank or the solver changed.
-        self.quick = False  # Whether the descent was so at the last check of the rank.
-        self.fell_short = False  # Whether the heavy ball did, after which it is not tried again.
+        self.age = 0  # Half sweeps since the rank changed.
 
     def record(self, residual: float) -> None:
         """Note the residual before a half sweep."""
@@ -54,11 +47,6 @@ def with_enough_digits(problem: Problem, X: Iterate, residual: float) -> Iterate
         X = X.truncated(X.rank, np.float64)
         problem.operator.release(np.float32)
     return X
-
-
-def reachable(problem: Problem, X: Iterate) -> float:
-    """Return the residual to aim for in the precision of `X`."""
-    return max(problem.tol, SINGLE_FLOOR * (X.factors[0].dtype == np.float32))
 
 
 def best_relaxation(ratios: list[float]) -> float:
@@ -94,36 +82,3 @@ def half_sweep(problem: Problem, X: Iterate, side: int, gradient: np.ndarray, pa
 def _inverse_gram(problem: Problem, side: int, factor: np.ndarray) -> np.ndarray:
     W, _ = whitening(problem.gram(side, factor))
     return W @ W.T
-
-
-def suits_heavy_ball(problem: Problem, rank: int) -> bool:
-    """Tell whether every line has so many entries that its normal matrix is known without looking."""
-    return rank >= HEAVY_BALL_RANK and not has_thin_lines(problem.operator, HEAVY_BALL_ENTRIES * rank)
-
-
-def heavy_ball(
-    problem: Problem, X: Iterate, side: int, gradient: np.ndarray, residual: float
-) -> tuple[int, np.ndarray, float]:
-    """Alternate heavy-ball steps in place, until the residual reaches its goal or falls too slowly.
-
-    Preconditioned, a line's normal matrix has the Marchenko-Pastur spectrum, for which the best step is
-    about one and the best momentum about the line's unknowns per entry. So a step needs no search, and
-    only one pass. Return the side that is next, with its gradient and the residual, not yet reported.
-    """
-    momenta = [MOMENTUM_PER_FR * ratio for ratio in problem.operator.freedom_ratios(X.rank)]
-    scales = [(1 + momenta[k] / 2) * problem.sizes[1 - k] for k in (0, 1)]
-    lengths = [(scales[k] / (problem.sides[k].counts + EXTRA_ENTRIES)).astype(gradient.dtype) for k in (0, 1)]
-    moves, residuals = [aligned(factor.shape, factor.dtype) for factor in X.factors], [np.inf, np.inf]
-    inverses: dict[int, np.ndarray] = {}
-    while reachable(problem, X) < residual < min(HEAVY_BALL_RATE * residuals[-2], residuals[-1]):
-        if problem.report(X, residual, "heavy_ball"):
-            break
-        if side not in inverses or residual > STEADY_RESIDUAL:
-            inverses[side] = _inverse_gram(problem, 1 - side, X.factors[1 - side])
-        own, scaled = X.factors[side], times(gradient, inverses[side])
-        edges, tag = even_edges(len(own), UPDATE_WORK * own.size), width_tag(own)
-        run(linewise.heavy_ball, edges, tag, lengths[side], scaled, momenta[side], moves[side], own)
-        residuals.append(residual)
-        side = 1 - side
-        gradient, residual = problem.gradient(side, X)
-    return side, gradient, residual

@@ -6,18 +6,24 @@ two well-observed parts can turn against each other about a few links.
 References: Singer & Cucuringu (2010), Uniqueness of low-rank matrix completion by rigidity theory.
 """
 
+import math
+
 import numpy as np
 
 from fpcnum.kernels.layout import padded
 from fpcnum.linalg.factored import orthonormalise
 from fpcnum.linalg.lines import PickedLines, invert_blocks
-from fpcnum.linalg.pattern import Marks, core, has_thin_lines, occupied, sizes, spare_entries
+from fpcnum.linalg.pattern import Marks, core, fewest_entries, occupied, sizes, spare_entries
 from fpcnum.solvers.exact.newton import Linearisation
 from fpcnum.solvers.exact.problem import Iterate, Problem
 
 SINGULAR, RIDGE = 1e-9, 1e-11  # Of a typical eigenvalue: a singular block, and a ridge too small to hide one.
 EVENING_ROUNDS, SHORTEST_ROW = 3, 0.05  # Rows under this share of the usual length may be only rounding.
-GROUPS_PER_LINE, GROUPS_TRIED, LEAST_SPAN = 4, 24, 1e-6  # The cheap test; the last is a least eigenvalue.
+# The cheap test. A part has the rows' groups times the columns' entries for each way that it can turn against
+# the rest. With this many, a pattern without a bottleneck has links enough to hold it.
+LEAST_GROUPS = 16
+RULE_OF_THREE, LINE_RISK = 3, 2e-4  # After n successes, a group fails under 3/n; all of a line's, under this.
+LEAST_SPAN = 1e-6  # The least eigenvalue of a group that spans.
 PROBE_SIZE = 1e-2  # Stands for the singular values, which here only set the least damping.
 PROBE_CG = (1e-9, 5000)  # Forcing term and most steps: what is missed must be the pattern's doing, not CG's.
 SHARD_POSITIONS = 1000  # The sum of so many tells one shard from another.
@@ -78,23 +84,26 @@ def _closure(problem: Problem, bases: Iterate, marks: Marks) -> Marks:
 
 
 def _plainly_determined(problem: Problem, X: Iterate) -> bool:
-    """Spot the cheap case: many entries in every line, no bottleneck, and factors in general position."""
+    """Spot the cheap case: many entries in every line, no bottleneck, and factors in general position.
+
+    If small random groups of a factor's rows always span it, so does one of a line's several groups.
+    """
     group = X.rank + 2
-    if has_thin_lines(problem.operator, GROUPS_PER_LINE * group) or not problem.mixes_quickly:
+    per_line = [fewest // group for fewest in fewest_entries(problem.operator)]
+    if min(per_line) < 2 or per_line[0] * per_line[1] < LEAST_GROUPS or not problem.mixes_quickly:
         return False
-    # If small random groups of a factor's rows always span it, so do a line's several groups.
-    failures, draws = [0, 0], problem.rng.random((2, GROUPS_TRIED, 1))
+    failures, local = 0, np.random.default_rng(problem.rng.integers(2**62))
     for side, factor in enumerate(X.leading(X.rank)):
-        rows = np.flatnonzero(problem.sides[side].counts)
+        rows = local.permutation(np.flatnonzero(problem.sides[side].counts))
         if len(rows) >= group:
-            local = np.random.default_rng(int(draws[side, 0, 0] * 2**53))
-            groups = factor[np.stack([local.choice(rows, group, replace=False) for _ in draws[side]])]
-            groups = groups / np.sqrt(X.s / problem.sizes[side])
+            tries = math.ceil(RULE_OF_THREE / LINE_RISK ** (1 / per_line[1 - side]))
+            picks = rows.take(local.integers(len(rows), size=(tries, 1)) + np.arange(group), mode="wrap")
+            groups = factor[picks] / np.sqrt(X.s / problem.sizes[side])
             try:
                 np.linalg.cholesky(groups.mT @ groups - LEAST_SPAN * np.eye(X.rank))
             except np.linalg.LinAlgError:
-                failures[side] = 1
-    return not problem.operator.allreduce(sum(failures))
+                failures += 1
+    return not problem.operator.allreduce(failures)
 
 
 def _solvable(problem: Problem, side: int, among: np.ndarray, bases: Iterate, marks: Marks) -> np.ndarray:

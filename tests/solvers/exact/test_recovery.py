@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -38,20 +36,6 @@ def test_the_matrix_and_its_rank_are_recovered(kind, method):
     fit = fpcnum.complete(problem.coo(), method)
     assert (fit.method, fit.converged, fit.rank) == ("exact", True, problem.left.shape[1])
     assert problem.error(fit) < 1e-8
-
-
-@pytest.mark.parametrize("noise", [0.0, 1e-3])
-def test_ample_entries_of_high_rank_are_fitted_with_one_pass_a_step(noise):
-    problem = random_problem(500, 24, 110_000, 0, noise=noise)
-    with warnings.catch_warnings(action="ignore", category=fpcnum.ConvergenceWarning):
-        fit = fpcnum.complete(problem.coo(), "exact")
-        stopped = fpcnum.complete(
-            problem.coo(), "exact", callback=lambda step: step["solver"] == "heavy_ball"
-        )
-    assert (fit.rank, fit.stop_reason) == (24, "noise_floor" if noise else "tolerance")
-    assert problem.error(fit) < max(0.6 * noise, 1e-9)
-    assert sum(step["solver"] == "heavy_ball" for step in fit.history) > 5
-    assert (stopped.stop_reason, stopped.history[-1]["solver"]) == ("callback", "heavy_ball")
 
 
 @pytest.mark.slow

@@ -1,0 +1,66 @@
+"""Steps on one observed entry at a time, each of which moves both factors."""
+
+import numpy as np
+
+from fpcnum.kernels.jit import kernel
+from fpcnum.kernels.vector import (
+    axpy,
+    dots,
+    exchange,
+    fma,
+    lane_sum,
+    load,
+    locate,
+    prefetch,
+    stepped,
+    store,
+    take,
+    zero_located,
+)
+
+Array = np.ndarray
+# So many of a row's entries step at once, which hides the latency of their dot products.
+BATCH = 4
+_BATCH_TAG, _ONE = (0,) * BATCH, (0,)
+ROWS_AHEAD = 4  # A row's run is too short for the processor to notice and fetch by itself.
+
+
+@kernel
+def visit(
+    lo: int, hi: int, block: tuple, walk: tuple, factors: tuple, steps: tuple, tag: tuple, move: bool
+) -> float:
+    """Step on rows `lo` to `hi` in a `block` of columns, and return the sum of the squared errors met.
+
+    The block is ``(first, last, panel)``, and is visited so many columns at a time. The `walk` holds each
+    row's next entry in it, which is advanced, the entry to stop at, the positions and the values. `steps`
+    holds a length for each row and column, of which an entry takes the lesser, and one for each component.
+    """
+    (first, last, panel), (cursors, stops, index, values) = block, walk
+    (own, other), (row_steps, col_steps, metric) = factors, steps
+    loss = 0.0
+    for bound in range(first + panel, last + panel, panel):
+        squares = zero_located(own, _BATCH_TAG)
+        for i in range(np.uintp(lo), np.uintp(hi)):
+            if np.intp(i) + ROWS_AHEAD < hi:
+                later = cursors[i + np.uintp(ROWS_AHEAD)]
+                prefetch(index, later, 2)
+                prefetch(values, later, 2)
+            row, t, stop = load(own, i, tag), cursors[i], stops[i]
+            while t + BATCH <= stop and index[np.uintp(t)] < bound:
+                batch = locate(other, index, t, _BATCH_TAG, tag)
+                errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
+                squares = fma(errors, errors, squares)
+                if move:
+                    row = exchange(row, stepped(errors, row_steps[i], col_steps, index, t), batch, metric)
+                t += BATCH
+            while bound >= last and t < stop:
+                single = locate(other, index, t, _ONE, tag)
+                error = axpy(-1.0, dots(row, single), take(values, t, single))
+                loss += lane_sum(error) * lane_sum(error)
+                if move:
+                    row = exchange(row, stepped(error, row_steps[i], col_steps, index, t), single, metric)
+                t += 1
+            cursors[i] = t
+            store(own, i, row)
+        loss += lane_sum(squares)
+    return loss

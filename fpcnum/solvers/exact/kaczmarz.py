@@ -1,0 +1,87 @@
+"""The quickest inner solver, for well-sampled data: a step on both factors for each entry in turn.
+
+Each step projects the factors towards those that fit one entry, to first order, and the next entry sees it.
+Steps are scaled by the inverse size of each component, so that weak ones converge as quickly as strong ones.
+
+References: Kaczmarz (1937) for the projections; Zhang, Chiu & Zhang (2022), Accelerating SGD for highly
+ill-conditioned huge-scale online matrix completion, for the scaling.
+"""
+
+import numpy as np
+
+from fpcnum.kernels.kaczmarz import BATCH
+from fpcnum.linalg.epochs import Epochs, Steps
+from fpcnum.linalg.lines import alone
+from fpcnum.linalg.pattern import fewest_entries
+from fpcnum.solvers.exact.problem import TINY, Fit, Iterate, Problem
+from fpcnum.solvers.exact.spare import before_the_spares
+from fpcnum.solvers.exact.sweeps import with_enough_digits
+
+MOST_FR, LEAST_ENTRIES = (
+    0.36,
+    1.5,
+)  # Scarcer data, or a line with fewer entries an unknown, is left to sweeps.
+RELAXATION = 0.9  # Of a full projection. Each step undoes a little of the others, and full ones more.
+MOST_STEPS = 6  # Full steps for each unknown in an epoch. More would only chase the latest entries.
+SLOW_RATE = 0.55  # An epoch that leaves this share of the residual has met noise or a wrong rank.
+FIRST_CHECK = 4  # By this epoch, spare components have fallen behind a gap.
+STEADY_RESIDUAL = 0.05  # Under it the sizes of the components and lines hardly change.
+LAG = 0.5  # A quick epoch leaves a residual of about this share of the errors that it met on its way.
+DIVERGED = 2  # Errors of so many times the data's size are not on their way to a fit.
+EXPLAINED = 0.8  # Steps chase what is left unfitted, so the new components must hold most of it.
+
+
+def suits(problem: Problem, rank: int, explained: float) -> bool:
+    """Tell whether the steps are quick at a rank that would explain that share of the squared residual.
+
+    Shards cannot take turns at a column, and so keep to sweeps.
+    """
+    operator = problem.operator
+    ample = problem.freedom_ratio(rank) <= MOST_FR and min(fewest_entries(operator)) >= LEAST_ENTRIES * rank
+    return ample and explained > EXPLAINED and operator.allreduce is alone
+
+
+def descend(problem: Problem, X: Iterate, residual: float, sure: int) -> Fit:
+    """Take epochs from `X`, in place, while they are quick. Components past the `sure` ones may be spare.
+
+    The residual of a fit that is not exact is only an estimate. If the steps diverge, the fit is zero.
+    """
+    epochs, age, scaled_at = Epochs(problem.operator, X.factors[0].shape[1]), 0, np.inf
+    met = residual  # The RMS of the errors that the last epoch met.
+    while True:
+        if scaled_at > STEADY_RESIDUAL:
+            (X, steps), scaled_at = _with_steps(problem, X, (LAG if age else 1) * residual), residual
+        before, age = met, age + 1
+        met = residual = epochs.run(X.factors, steps)
+        if not residual < DIVERGED:
+            return problem.at_zero(problem.zero(np.float32))
+        if LAG * residual <= problem.tol:
+            residual = epochs.run(X.factors, steps, move=False)
+        done = problem.report(X, residual, "kaczmarz") or residual <= problem.tol
+        done = done or (age > 2 and met > SLOW_RATE * before)
+        if done or (age == FIRST_CHECK and X.rank > sure):
+            balanced = problem.balanced(X.factors)
+            rank = min(before_the_spares(problem, balanced, residual, sure), problem.most_rank)
+            if rank < balanced.rank and not problem.stopped:
+                X, age, scaled_at, sure = balanced.truncated(rank, X.factors[0].dtype), 0, np.inf, rank
+            elif done:
+                return problem.fit(balanced, residual)
+        if (wider := with_enough_digits(problem, X, LAG * residual)) is not X:
+            X, scaled_at = wider, np.inf
+
+
+def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate, Steps]:
+    """Return `X` with its components' sizes measured afresh, and the steps that suit it.
+
+    No component or line is taken to be smaller than it will be once it has its share of the residual.
+    """
+    dtype, rank, squares = X.factors[0].dtype, X.rank, [np.square(factor) for factor in X.factors]
+    s = np.sqrt(np.prod([np.ones(len(part), dtype) @ part for part in squares], axis=0, dtype=float))
+    metric = (1 / np.maximum(s, residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY)).astype(dtype)
+    usual = [rank / size for size in problem.sizes]
+    # A row's batch steps as one, and so overshoots as far as its columns overlap.
+    overlap = 1, 1 + (BATCH - 1) / rank
+    leverage = [np.maximum(squares[side] @ metric, usual[side]) * overlap[side] for side in (0, 1)]
+    relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * np.mean(overlap).item())
+    lengths = [relaxation / (leverage[side] + usual[1 - side] * overlap[1 - side]) for side in (0, 1)]
+    return Iterate(X.factors, s[:rank]), (lengths[0], lengths[1], metric)

@@ -1,6 +1,7 @@
-"""The race on the three 5000×5000 problems: from a COO matrix to a true error of 1e-4.
+"""Races on exact data: from a COO matrix to a true error of 1e-4.
 
 ``python -m asv_benchmarks.benchmarks.peers docs/images/race.png`` prints the times and draws the picture.
+``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma`` holds fpcnum to AVX2.
 """
 
 import functools
@@ -11,12 +12,20 @@ import time
 import numpy as np
 
 import fpcnum
-from data_tools.baselines.peers import cmfrec_als, riemannian_cg
-from data_tools.problems import EASY
+from data_tools.baselines.peers import cmfrec_als, libmf_sgd, riemannian_cg
+from data_tools.patterns import gaussian_on, power_law_mask
+from data_tools.problems import EASY, random_problem
 
 PROBLEMS = {problem.rank: problem for problem in EASY if problem.size == 5000}
-SOLVERS = ("fpcnum", "cmfrec", "pymanopt")
+SOLVERS = ("fpcnum", "LIBMF", "cmfrec", "pymanopt")
+UNLIKE = {
+    "tall": lambda: random_problem((50_000, 2000), 20, 5_000_000, 0),
+    "condition-100": lambda: random_problem(5000, 20, 1_200_000, 0, condition=100),
+    "power-law": lambda: gaussian_on(power_law_mask((5000, 5000), 1_200_000, 0.5, 30, 0), 10, 0),
+}
 TARGET = 1e-4
+TOLS = (1e-1, 1e-2, 1e-3, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5)
+EPOCHS = (2, 4, 6, *range(7, 16), 17, 20, 23, 26, 30, 40, 100)
 
 
 def timed(solve, problem):
@@ -40,22 +49,48 @@ def best_cmfrec(problem, data, rank):
     return min(found)[1:]
 
 
+def until_the_target(solves, problem):
+    """Run ever more thorough solves until one reaches the target; return the last one and the curve."""
+    curve = []
+    for solve in solves:
+        curve.append(timed(solve, problem))
+        if curve[-1][1] <= TARGET or (len(curve) > 3 and not curve[-1][1] < 0.9):  # Or it has diverged.
+            break
+    return solve, curve
+
+
+def duel(problem):
+    """Return the curves of fpcnum, by `tol`, and of LIBMF at its best step; each ends in its best of five."""
+    data, rank = problem.coo(), problem.left.shape[1]
+    ours = [functools.partial(fpcnum.complete, data, tol=tol) for tol in TOLS]
+    ours[-1]()  # Compiling is timed in `startup`.
+    libmf = functools.partial(libmf_sgd, data, rank, threads=os.cpu_count())
+    tried = [
+        until_the_target([functools.partial(libmf, epochs, eta) for epochs in EPOCHS], problem)
+        for eta in (0.2, 0.3, 0.4)
+    ]
+    best = min(tried, key=lambda found: (max(found[1][-1][1], TARGET), len(found[1])))
+    runs = {"fpcnum": until_the_target(ours, problem), "LIBMF": best}
+    print(
+        f"rank {rank}: {runs['fpcnum'][0].keywords}; LIBMF's epochs and step {best[0].args[2:]}",
+        file=sys.stderr,
+    )
+    for _ in range(4):
+        for solve, curve in runs.values():
+            curve[-1] = min(curve[-1], timed(solve, problem), key=lambda run: (run[1] > TARGET, run[0]))
+    return {name: curve for name, (_, curve) in runs.items()}
+
+
 def race(rank):
     """Return each solver's curve as (seconds, error) pairs; the last is its best time to the target."""
     problem = PROBLEMS[rank].draw(0)
-    data = problem.coo()
+    data, curves = problem.coo(), duel(problem) | {"pymanopt": []}
     sweeps, cg_steps, cmfrec, runs = best_cmfrec(problem, data, rank)
     print(f"rank {rank}: cmfrec with {sweeps} sweeps of {cg_steps} CG steps", file=sys.stderr)
-    fpcnum.complete(data, tol=1e-5)  # Compiling is timed in `startup`.
-    ours = [functools.partial(fpcnum.complete, data, tol=tol) for tol in (1e-1, 1e-3, 1e-5)]
-    early = {"fpcnum": ours[:-1], "cmfrec": [functools.partial(cmfrec, count) for count in (2, 5)]}
-    curves = {
-        solver: [min(timed(solve, problem) for _ in range(3)) for solve in early.get(solver, [])]
-        for solver in SOLVERS
-    }
-    finals = [(timed(ours[-1], problem), timed(functools.partial(cmfrec, sweeps), problem)) for _ in range(5)]
-    curves["fpcnum"].append(min(final[0] for final in finals))
-    curves["cmfrec"].append(min(runs[sweeps], *(final[1] for final in finals)))
+    *early, again, once_more = (
+        timed(functools.partial(cmfrec, count), problem) for count in (2, 5, sweeps, sweeps)
+    )
+    curves["cmfrec"] = [*early, min(runs[sweeps], again, once_more)]
 
     def watch(seconds, fit):
         curves["pymanopt"].append((seconds, problem.error(fit)))
@@ -66,7 +101,7 @@ def race(rank):
 
 
 class Race:
-    """fpcnum with default options and ``tol=1e-5``; the peers are told the rank."""
+    """fpcnum with the loosest `tol` that reaches the target; the peers are told the rank."""
 
     params = [list(PROBLEMS), list(SOLVERS)]
     param_names = ["rank", "solver"]
@@ -84,6 +119,21 @@ class Race:
     track_seconds.unit = "seconds"
 
 
+class Unlike:
+    """Other shapes, spectra and patterns. LIBMF's time is a lower bound where it falls short of the target."""
+
+    params = list(UNLIKE)
+    param_names = ["problem"]
+    timeout = 1800
+
+    def track_gain_over_libmf(self, name):
+        curves = duel(UNLIKE[name]())
+        assert curves["fpcnum"][-1][1] <= TARGET
+        return curves["LIBMF"][-1][0] / curves["fpcnum"][-1][0]
+
+    track_gain_over_libmf.unit = "times"
+
+
 def draw(races, path):
     """Plot the true error against time, one panel for each rank."""
     from matplotlib.figure import Figure
@@ -91,9 +141,9 @@ def draw(races, path):
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     for axes, (rank, curves) in zip(figure.subplots(1, len(races), sharey=True), races.items(), strict=True):
         for solver in SOLVERS:
-            axes.semilogy(*np.transpose(curves[solver]), ".-", label=solver)
+            axes.loglog(*np.transpose(curves[solver]), ".-", label=solver)
         axes.axhline(TARGET, color="0.6", linewidth=0.8, linestyle="--")
-        axes.set(title=f"5000 × 5000, rank {rank}", xlabel="seconds", xlim=(0, None))
+        axes.set(title=f"5000 × 5000, rank {rank}", xlabel="seconds")
     figure.axes[0].set_ylabel("true relative error")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110)

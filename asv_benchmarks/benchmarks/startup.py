@@ -1,4 +1,4 @@
-"""The time of a whole process that imports fpcnum and solves a small problem."""
+"""The time of a whole process that solves a small problem, or asks a saved model."""
 
 import os
 import subprocess
@@ -17,13 +17,21 @@ assert np.linalg.norm(fit.to_dense() - truth) < (0.05 if {noisy} else 1e-3) * np
 CASES = {"exact data": ("auto", False), "noisy data": ("auto", True), "fpca": ("fpca", False)}
 
 
-def process_times(method, noisy):
+COMMANDS = {
+    "table": "complete {data}/tables/msleep.csv -o filled.csv",
+    "ratings": "complete {data}/ml-latest-small/ratings.csv --model ratings.fpc",
+    "top": "top ratings.fpc 1",
+    "help": "--help",
+}
+
+
+def process_times(arguments, place=None):
     """Return the seconds of a first process with an empty cache, and the best of three later ones."""
     with tempfile.TemporaryDirectory() as cache:
-        times, command = [], [sys.executable, "-c", PROGRAM.format(method=method, noisy=noisy)]
+        times, command, settings = [], [sys.executable, *arguments], os.environ | {"NUMBA_CACHE_DIR": cache}
         for _ in range(4):
             began = time.perf_counter()
-            subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, cwd=cache, check=True)
+            subprocess.run(command, env=settings, cwd=place or cache, check=True, capture_output=True)
             times.append(time.perf_counter() - began)
     return times[0], min(times[1:])
 
@@ -35,7 +43,8 @@ class FirstSolve:
     param_names = ["case"]
 
     def setup_cache(self):
-        return {name: process_times(*case) for name, case in CASES.items()}
+        programs = {name: PROGRAM.format(method=case[0], noisy=case[1]) for name, case in CASES.items()}
+        return {name: process_times(["-c", program]) for name, program in programs.items()}
 
     def track_empty_cache(self, measured, case):
         return measured[case][0]
@@ -46,3 +55,23 @@ class FirstSolve:
         return measured[case][1]
 
     track_later_process.unit = "seconds"
+
+
+class Commands(FirstSolve):
+    """The command line, on public data."""
+
+    params = list(COMMANDS)
+
+    def setup_cache(self):
+        if not (data := os.environ.get("FPCNUM_DATA")):
+            return {}
+        lines = {
+            name: [word.format(data=os.path.abspath(data)) for word in line.split()]
+            for name, line in COMMANDS.items()
+        }
+        with tempfile.TemporaryDirectory() as place:
+            return {name: process_times(["-m", "fpcnum", *line], place) for name, line in lines.items()}
+
+    def setup(self, measured, case):
+        if not measured:
+            raise NotImplementedError("FPCNUM_DATA is not set")

@@ -12,7 +12,6 @@ from fpcnum.kernels.vector import (
     load,
     locate,
     prefetch,
-    stepped,
     store,
     take,
     zero_located,
@@ -33,7 +32,7 @@ def visit(
 
     The block is ``(first, last, panel)``, and is visited so many columns at a time. The `walk` holds each
     row's next entry in it, which is advanced, the entry to stop at, the positions and the values. `steps`
-    holds a length for each row and column, of which an entry takes the lesser, and one for each component.
+    holds the length by which each row moves its columns, the same for each column, and the metric.
     """
     (first, last, panel), (cursors, stops, index, values) = block, walk
     (own, other), (row_steps, col_steps, metric) = factors, steps
@@ -51,14 +50,14 @@ def visit(
                 errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
                 squares = fma(errors, errors, squares)
                 if move:
-                    row = exchange(row, stepped(errors, row_steps[i], col_steps, index, t), batch, metric)
+                    row = exchange(row, errors, batch, (row_steps[i], col_steps, metric), index, t)
                 t += BATCH
             while bound >= last and t < stop:
                 single = locate(other, index, t, _ONE, tag)
                 error = axpy(-1.0, dots(row, single), take(values, t, single))
                 loss += lane_sum(error) * lane_sum(error)
                 if move:
-                    row = exchange(row, stepped(error, row_steps[i], col_steps, index, t), single, metric)
+                    row = exchange(row, error, single, (row_steps[i], col_steps, metric), index, t)
                 t += 1
             cursors[i] = t
             store(own, i, row)

@@ -7,6 +7,7 @@ C-contiguous and padded (see `layout`); `tag` is their `width_tag`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -343,38 +344,32 @@ def locate(typing: Any, matrix: Any, index: Any, first: Any, rows: Any, tag: Any
 
 
 @intrinsic
-def stepped(typing: Any, lanes: Any, most: Any, steps: Any, index: Any, first: Any) -> Any:
-    """Return the lanes ``lanes[r] * min(most, steps[index[first + r]])``."""
+def exchange(typing: Any, row: Any, errors: Any, batch: Any, steps: Any, index: Any, first: Any) -> Any:
+    """Move a `row` and a located batch towards each other, and return the row.
+
+    With `steps` as ``(a, b, D)``, the batch's row r gains ``errors[r] * a * D * row``, and `row` gains
+    ``errors[r] * b[index[first + r]] * D`` times that one.
+    """
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        data, lines = _data(context, b, steps, args[2]), _data(context, b, index, args[3])
-        own, limit = lanes.vector(None), _splat(b, args[1], lanes.vector)
-        for r, line in enumerate(_lines(b, lines, args[4], lanes.vector.count)):
-            own = b.insert_element(own, b.load(b.gep(data, [line])), _INT32(r))
-        lesser = b.select(b.fcmp_ordered("<", own, limit), own, limit)
-        return cgutils.pack_array(b, [b.fmul(b.extract_value(args[0], 0), lesser)])
-
-    return (
-        (lanes(lanes, lanes.dtype, steps, index, types.int64), emit) if steps.dtype == lanes.dtype else None
-    )
-
-
-@intrinsic
-def exchange(typing: Any, row: Any, lanes: Any, batch: Any, metric: Any) -> Any:
-    """Add ``outer(lanes, metric * row)`` to a located batch; return ``row + metric * (lanes @ batch)``."""
-
-    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        own, (lanes,), scales = _unpack(b, args[0]), _unpack(b, args[1]), _data(context, b, metric, args[3])
-        rows = _pointers(b, batch, args[2])
-        weights = [_shuffle(b, lanes, lanes, [r] * row.vector.count) for r in range(batch.rows)]
-        for v, slot in enumerate(_slots(b, scales, _INT64(0), row)):
-            scale, slots = b.load(slot, align=4), [b.gep(first, [_INT64(v)]) for first in rows]
-            move, others = b.fmul(scale, own[v]), [b.load(place, align=4) for place in slots]
-            total = b.fmul(weights[0], others[0], flags=FAST_MATH)
-            for r, place in enumerate(slots):
-                total = _add_product(b, total, weights[r], others[r]) if r else total
-                b.store(_add_product(b, others[r], weights[r], move), place, align=4)
+        own, (misses,), rows = _unpack(b, args[0]), _unpack(b, args[1]), _pointers(b, batch, args[2])
+        length, *arrays = cgutils.unpack_tuple(b, args[3])
+        (lengths, metric), gathered = map(partial(_data, context, b), steps[1:], arrays), errors.vector(None)
+        for r, line in enumerate(_lines(b, _data(context, b, index, args[4]), args[5], batch.rows)):
+            gathered = b.insert_element(gathered, b.load(b.gep(lengths, [line])), _INT32(r))
+        pulls, pushes = (
+            [_shuffle(b, lanes, lanes, [r] * row.vector.count) for r in range(batch.rows)]
+            for lanes in (b.fmul(misses, gathered), b.fmul(misses, _splat(b, length, errors.vector)))
+        )
+        for v, slot in enumerate(_slots(b, metric, _INT64(0), row)):
+            scale, places = b.load(slot, align=4), [b.gep(start, [_INT64(v)]) for start in rows]
+            move, others = b.fmul(scale, own[v]), [b.load(place, align=4) for place in places]
+            total = b.fmul(pulls[0], others[0], flags=FAST_MATH)
+            for r, place in enumerate(places):
+                total = _add_product(b, total, pulls[r], others[r]) if r else total
+                b.store(_add_product(b, others[r], pushes[r], move), place, align=4)
             own[v] = _add_product(b, own[v], scale, total)
         return cgutils.pack_array(b, own)
 
-    return (row(row, lanes, batch, metric), emit) if metric.dtype == row.dtype else None
+    alike = steps[0] == steps[1].dtype == steps[2].dtype == row.dtype
+    return (row(row, errors, batch, steps, index, types.int64), emit) if alike else None

@@ -39,9 +39,8 @@ class Epochs:
     def run(self, factors: Pair, steps: Steps, *, move: bool = True) -> float:
         """Step on every entry, in place, and return the RMS of the errors just before their steps.
 
-        With e the error of entry (i, j) and D the diagonal ``steps[2]``, row i of the first factor gains
-        ``η e D v`` and row j of the second ``η e D u``, where η is the lesser of ``steps[0][i]`` and
-        ``steps[1][j]``. Unless they `move`, the result is the factors' residual.
+        With e the error of entry (i, j) and `steps` as ``(a, b, D)``, the row's factor u gains ``e b[j] D v``
+        and the column's v gains ``e a[i] D u``. Unless they `move`, the result is the factors' residual.
         """
         operator, groups, dtype = self.operator, self.groups, factors[0].dtype
         assert all(as_padded(factor) is factor for factor in factors)  # Kernels check no bounds.

@@ -57,12 +57,14 @@ class Contest:
             self.enter_from(self.options.start)
             return
         unlike = self.judge.units_differ or self.columns.disparity() > ONE_UNIT
-        suits = {"scaled": unlike, "factors": not (unlike and self.narrow), "table": self.narrow}
-        for form in (form for form in FORMS if suits[form]):
+        # A table's form has no width to seek, and so is the first to give a stop a good answer.
+        suits = {"table": self.narrow, "scaled": unlike, "factors": not (unlike and self.narrow)}
+        for form in filter(suits.get, suits):
             own = self.state if str(self.state.get("owner")) == form else None
             most = self.operator.shape[1] // 2 if self.narrow and form != "table" else self.options.max_rank
             if not self.monitor.stop_reason:
                 self._enter(form, 0.0, start=None, resume=own, max_rank=most)
+        self.trials.sort(key=lambda trial: trial.form == "table")
         for trial in sorted(self.trials, key=lambda trial: trial.last.loss):
             rivals = [other.last.loss for other in self.trials if other is not trial]
             if not self.monitor.stop_reason:
@@ -84,8 +86,9 @@ class Contest:
     def leader(self) -> tuple[Trial, Snapshot] | None:
         """Return the candidate that predicts best. In doubt that is the first, unless it is no simpler."""
         best, width = None, self.operator.shape[1]
-        no_simpler = [self.judge.units_differ or t.fits[0].rank >= HIGH_RANK * width for t in self.trials[:1]]
-        for trial in sorted(self.trials, key=lambda trial: any(no_simpler) and trial.form != "table"):
+        rank = self.trials[0].fits[0].rank if self.trials else 0
+        no_simpler = self.judge.units_differ or rank >= HIGH_RANK * width
+        for trial in sorted(self.trials, key=lambda trial: no_simpler and trial.form != "table"):
             entry = trial.entry(self.operator.count, stopped=bool(self.monitor.stop_reason))
             if best is None or self.judge.prefers(entry.errors, best[1].errors):
                 best = trial, entry

@@ -30,8 +30,8 @@ def test_an_epoch_takes_the_steps_of_a_plain_loop(width, dtype, monkeypatch):
         cols, whole = np.flatnonzero(row), row.sum() // kaczmarz.BATCH * kaczmarz.BATCH
         for j in [*cols[:whole].reshape(-1, kaczmarz.BATCH), *cols[whole:, None]]:
             errors = table[i, j] - V[j] @ U[i]
-            moves, squares = errors * np.minimum(steps[0][i], steps[1][j]), squares + errors @ errors
-            U[i], V[j] = U[i] + steps[2] * (moves @ V[j]), V[j] + np.outer(moves, steps[2] * U[i])
+            pulls, pushes, squares = errors * steps[1][j], errors * steps[0][i], squares + errors @ errors
+            U[i], V[j] = U[i] + steps[2] * (pulls @ V[j]), V[j] + np.outer(pushes, steps[2] * U[i])
     assert epochs.Epochs(operator, width).run(factors, steps) == pytest.approx(
         np.sqrt(squares / mask.sum()), 1e-5
     )

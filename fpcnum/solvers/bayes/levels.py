@@ -6,7 +6,7 @@ import numpy as np
 
 from fpcnum.linalg.sampling import Sampling
 
-ENTRIES_AT_ONCE = 2**20  # This bounds the temporary arrays.
+ENTRIES_AT_ONCE = 2**18  # This keeps the temporary arrays in the cache.
 ROUNDING = 1e-13  # A deviation under this share of the mean is that of a constant column.
 FEWEST_FOR_A_UNIT = 10  # Fewer entries say little of a column's deviation, unless they are most of it.
 SIGNIFICANCE = 3  # So many standard errors are put down to chance.
@@ -27,16 +27,19 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, operator: Sampling) -> "Columns":
         """Measure the columns, in the operator's units."""
-        entries, mean = operator.entries, np.zeros(operator.shape[1])
-        for _ in range(2):  # The second round is about the means, and so free of cancellation.
-            sums = np.zeros_like([mean, mean, mean])
+        entries, counts = operator.entries, operator.cols.counts
+
+        def moments(centre: np.ndarray, *powers: int) -> np.ndarray:
+            sums = np.zeros((len(powers), entries.length))
             for first in range(0, len(entries.values), ENTRIES_AT_ONCE):
-                cols = entries.positions[first : first + ENTRIES_AT_ONCE]
-                centred = entries.values[first : first + ENTRIES_AT_ONCE] / operator.scale - mean[cols]
-                sums += [np.bincount(cols, terms, entries.length) for terms in (None, centred, centred**2)]
-            counts, *moments = operator.allreduce(sums)
-            shift, squares = moments / np.maximum(counts, 1)
-            mean += shift
+                cols = entries.positions[first : first + ENTRIES_AT_ONCE].astype(np.intp)
+                centred = entries.values[first : first + ENTRIES_AT_ONCE] / operator.scale - centre[cols]
+                sums += [np.bincount(cols, centred**power, entries.length) for power in powers]
+            return operator.allreduce(sums) / np.maximum(counts, 1)
+
+        (mean,) = moments(np.zeros(entries.length), 1)
+        shift, squares = moments(mean, 1, 2)  # About the means, these are free of cancellation.
+        mean += shift
         deviation = np.sqrt(np.maximum(squares - shift**2, 0))
         deviation[deviation <= ROUNDING * np.abs(mean)] = 0
         mean[counts == 0] = mean[counts > 0].mean()

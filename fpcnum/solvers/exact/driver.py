@@ -66,7 +66,7 @@ def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effor
             recovery = recover(problem, start, mu if options.resume is None else float(options.resume["mu"]))
     except np.linalg.LinAlgError:  # The iterates have diverged.
         recovery, effort.dropped = judged(problem, problem.at_zero(problem.zero(np.float64))), True
-    unfinished = problem.stopped or (effort.is_spent is not None and not recovery.fit.is_noisy)
+    unfinished = problem.stopped or (effort.proof_only and not recovery.fit.is_noisy)
     if unfinished and not recovery.share and effort.best is not None:
         best = problem.measured(problem.balanced(effort.best.factors))
         recovery = recovery._replace(fit=min(recovery.fit, best, key=lambda fit: problem.risk(*fit[:2])))

@@ -22,7 +22,7 @@ MOST_FR, LEAST_ENTRIES = (
     1.5,
 )  # Scarcer data, or a line with fewer entries an unknown, is left to sweeps.
 RELAXATION = 0.9  # Of a full projection. Each step undoes a little of the others, and full ones more.
-MOST_STEPS = 6  # Full steps for each unknown in an epoch. More would only chase the latest entries.
+MOST_STEPS = 5  # Full steps for each unknown in an epoch. More would only chase the latest entries.
 SLOW_RATE = 0.55  # An epoch that leaves this share of the residual has met noise or a wrong rank.
 FIRST_CHECK = 4  # By this epoch, spare components have fallen behind a gap.
 STEADY_RESIDUAL = 0.05  # Under it the sizes of the components and lines hardly change.
@@ -78,10 +78,11 @@ def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate,
     dtype, rank, squares = X.factors[0].dtype, X.rank, [np.square(factor) for factor in X.factors]
     s = np.sqrt(np.prod([np.ones(len(part), dtype) @ part for part in squares], axis=0, dtype=float))
     metric = (1 / np.maximum(s, residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY)).astype(dtype)
-    usual = [rank / size for size in problem.sizes]
-    # A row's batch steps as one, and so overshoots as far as its columns overlap.
-    overlap = 1, 1 + (BATCH - 1) / rank
-    leverage = [np.maximum(squares[side] @ metric, usual[side]) * overlap[side] for side in (0, 1)]
-    relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * np.mean(overlap).item())
-    lengths = [relaxation / (leverage[side] + usual[1 - side] * overlap[1 - side]) for side in (0, 1)]
-    return Iterate(X.factors, s[:rank]), (lengths[0], lengths[1], metric)
+    usual = [rank / size for size in problem.sizes]  # A line's leverage.
+    overlap = (
+        1 + (BATCH - 1) / rank
+    )  # A row's batch steps as one, and overshoots as far as its columns overlap.
+    relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * (1 + overlap) / 2)
+    length = relaxation / (usual[0] + overlap * usual[1])
+    a, b = (length / np.maximum(squares[side] @ metric / usual[side], 1) for side in (0, 1))
+    return Iterate(X.factors, s[:rank]), (a, b, metric)

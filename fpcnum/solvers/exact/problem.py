@@ -77,6 +77,11 @@ class Effort:
     rank: int = 0
     risk: float = np.inf
 
+    @property
+    def proof_only(self) -> bool:
+        """Whether another method stands by, so that a fit short of a proof need not be finished."""
+        return self.is_spent is not None
+
 
 class Problem:
     """An operator with the measures of its pattern. Side 0 is the rows, and side 1 the columns.

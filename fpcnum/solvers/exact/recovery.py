@@ -91,8 +91,9 @@ def _from_a_seed(problem: Problem) -> Recovery | None:
         return None
     part = problem.part(marks)
     fit, _, share = seed = _recover_seed(part)
-    if problem.stopped or (fit.is_noisy and problem.effort.is_spent):  # On a budget, only a proof is of use.
-        return judged(problem, problem.measured(problem.balanced(embedded(fit.X, marks))))
+    if problem.stopped or (fit.is_noisy and problem.effort.proof_only):
+        del part, seed
+        return judged(problem, _with_average_lines(problem, fit, marks))
     if fit.X.rank == 0 or not (share > MAJORITY or fit.is_noisy):
         return None
     known, piece = _trusted_lines(part, marks, seed), (marks, part.count, seed)
@@ -103,6 +104,16 @@ def _from_a_seed(problem: Problem) -> Recovery | None:
         return judged(problem, whole, known)
     best = _from(problem, whole.X)
     return best if best.share or not share or problem.stopped else _beside_the_rest(problem, piece)
+
+
+def _with_average_lines(problem: Problem, seed: Fit, marks: Marks) -> Fit:
+    """Extend a seed's fit, as a start for another method, by giving all other lines its mean factors."""
+    factors = embedded(seed.X, marks)
+    for side, count in enumerate(sizes(problem.operator, marks)):
+        factors[side][~marks[side]] = problem.sides[side].allreduce(factors[side].sum(axis=0)) / count
+    dtype = seed.X.factors[0].dtype
+    whole = problem.measured(problem.balanced([padded(factor, dtype) for factor in factors]))
+    return whole._replace(kind=seed.kind) if seed.is_noisy else whole
 
 
 def _recover_seed(part: Problem) -> Recovery:
@@ -141,7 +152,7 @@ def _by_continuation(problem: Problem, best: Recovery | None) -> Recovery:
         fit = continuation_stages(problem, problem.zero(np.float64), schedule, plateau=plateau)
         other = judged(problem, fit)
         best = other if best is None else max(other, best, key=lambda one: (one.share, one.fit.is_noisy))
-        if problem.effort.is_spent is not None and fit.residual > NEAR_MISS:
+        if problem.effort.proof_only and fit.residual > NEAR_MISS:
             break
     assert best is not None
     return best

@@ -120,7 +120,7 @@ class Race:
 
 
 class Unlike:
-    """Other shapes, spectra and patterns. LIBMF's time is a lower bound where it falls short of the target."""
+    """Other shapes, spectra and patterns. Where LIBMF misses the target, the gain is a lower bound."""
 
     params = list(UNLIKE)
     param_names = ["problem"]

@@ -8,12 +8,12 @@ import numpy as np
 from fpcnum._extras import optional_import
 from fpcnum.data.containers import as_observed
 from fpcnum.data.observed import entries_of
-from fpcnum.model.completion import Completion
+from fpcnum.model.completion import Completion, outliers_of, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "held_out", "pattern", "singular_values"]
+__all__ = ["convergence", "held_out", "outliers", "pattern", "singular_values"]
 
 _MOST_PIXELS = 250
 _MOST_POINTS = 2000
@@ -86,7 +86,7 @@ def pattern(data: Any, ax: "Axes | None" = None) -> "Axes":
     matplotlib.axes.Axes
     """
     observed, ax = as_observed(data), _axes(ax)
-    (m, n), (indptr, cols, _, _) = observed.shape, entries_of(observed)
+    (m, n), (indptr, cols) = observed.shape, entries_of(observed)[:2]
     row_edges, col_edges = (np.linspace(0, k, min(k, _MOST_PIXELS) + 1).astype(np.int64) for k in (m, n))
     pixel = np.repeat(np.arange(len(col_edges) - 1), np.diff(col_edges))
     bands = itertools.pairwise(indptr[row_edges])
@@ -138,6 +138,35 @@ def held_out(fit: Completion, data: Any, ax: "Axes | None" = None) -> "Axes":
     rmse = np.sqrt(np.mean((predicted - actual) ** 2))
     title = f"RMSE {rmse:.3g} on {len(actual):,} held-out entries"
     ax.set(xlabel="held-out value", ylabel="prediction", title=title)
+    return ax
+
+
+def outliers(fit: Completion, ax: "Axes | None" = None) -> "Axes":
+    """Show where the values that look wrong lie, and how far above or below their estimates.
+
+    Parameters
+    ----------
+    fit : Completion
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, (m, n), (rows, cols, values) = _axes(ax), fit.shape, outliers_of(fit)
+    if len(values):
+        misses = values - parts_of(fit)[0].predict(rows, cols)
+        worst = np.argsort(np.abs(misses))[-_MOST_POINTS:]
+        end, size = np.abs(misses).max(), 30 if len(worst) < 100 else 6
+        points = ax.scatter(
+            cols[worst], rows[worst], size, misses[worst], cmap="coolwarm", vmin=-end, vmax=end
+        )
+        ax.figure.colorbar(points, ax=ax, label="value less estimate")
+    _count_in_integers(ax.xaxis, ax.yaxis)
+    shown = f", the worst {_MOST_POINTS:,} shown" if len(values) > _MOST_POINTS else ""
+    ax.set(xlabel="column", ylabel="row", xlim=(-0.5, n - 0.5), ylim=(m - 0.5, -0.5))
+    ax.set_title(f"Outliers: {len(values):,}{shown}")
     return ax
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fpcnum.api.methods import check_method, driver
 from fpcnum.api.solving import result, sampling_of, solving, starting_point
-from fpcnum.data.checks import check_bounds, check_integer, check_number, check_rng, optional
+from fpcnum.data.checks import check_bounds, check_flag, check_integer, check_number, check_rng, optional
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import resolution_of
 from fpcnum.io.saved.checkpoint import Checkpoint, fingerprint
@@ -29,6 +29,8 @@ def complete(
     callback: Callback | None = None,
     *,
     checkpoint: str | os.PathLike[str] | None = None,
+    weights: Any = None,
+    robust: bool | None = None,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries.
 
@@ -62,6 +64,12 @@ def complete(
     checkpoint : str or path-like, optional
         A file in which to keep the solve's state. If it exists, the solve goes on from it. It is removed
         when the solve ends by itself. The methods of Ma, Goldfarb and Chen write none.
+    weights : array, DataFrame or sparse matrix, optional
+        Each entry's relative precision, the inverse of its noise's variance, in a matrix of the data's
+        shape. Zero makes an entry missing. An `Observed` carries its own.
+    robust : bool, optional
+        Whether to find values that are grossly wrong, give them little or no say, and list them in
+        `Completion.outliers`. By default that is done if the entries show that it is needed.
 
     Returns
     -------
@@ -73,6 +81,8 @@ def complete(
     -----
     ConvergenceWarning
         If the result has ``converged=False``.
+    UserWarning
+        If there are outliers, or empty rows or columns.
 
     Examples
     --------
@@ -85,18 +95,25 @@ def complete(
     check_method(method)
     if checkpoint is not None:
         check_method(method, "checkpoints", "with a checkpoint, ")
+    if robust := optional(check_flag, robust, "robust"):
+        check_method(method, "robust", "with robust=True, ")
     limits = check_bounds(bounds)
-    keeper = Checkpoint(checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng)
+    keeper = Checkpoint(
+        checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng, robust=robust
+    )
     offer = None if checkpoint is None else keeper.offer
     with solving(max_time, callback, progress, offer) as monitor, keeper:
-        observed, operator = sampling_of(data)
+        observed, operator = sampling_of(data, weights)
+        if operator.entries.weights is not None:
+            check_method(method, "weights", "with weights, ")
         options = checked_options(operator.shape, rank, max_rank, tol, rng)
         if checkpoint is not None:
             keeper.open(operator.shape, fingerprint(operator.entries))
         tol = max(options.tol, resolution_of(observed))
         begin = starting_point(start, operator.shape, observed, operator.scale)
-        options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state)
+        options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state, robust=robust)
         solution = driver(method)(operator, options, monitor)
+        solution.details |= operator.details
         del operator  # Its copies of the entries are not needed for the final SVD.
         fit = result(solution, monitor.history, observed, limits)
         keeper.finish(solution.stop_reason)

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -11,17 +12,19 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    """The `module` whose ``solve`` is the driver, and whether that keeps checkpoints and runs on shards."""
+    """The `module` whose ``solve`` is the driver, and which of the further options that supports."""
 
     module: str
     checkpoints: bool = False
     shards: bool = False
+    weights: bool = False
+    robust: bool = False
 
 
 METHODS = {
-    "auto": Method("selection.auto", checkpoints=True, shards=True),
-    "exact": Method("solvers.exact", checkpoints=True, shards=True),
-    "bayes": Method("selection.bayes", checkpoints=True, shards=True),
+    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, robust=True),
+    "exact": Method("solvers.exact", checkpoints=True, shards=True, weights=True, robust=True),
+    "bayes": Method("selection.bayes", checkpoints=True, shards=True, weights=True, robust=True),
     "fpca": Method("solvers.paper.fpca"),
     "fpc": Method("solvers.paper.fpc"),
     "bregman": Method("solvers.paper.bregman"),
@@ -30,7 +33,12 @@ METHODS = {
 
 def driver(method: str) -> "Callable[[Sampling, Options, Monitor], Solution]":
     """Return the function that solves by that method."""
-    return importlib.import_module(f"fpcnum.{METHODS[method].module}").solve
+    solve = importlib.import_module(f"fpcnum.{METHODS[method].module}").solve
+    if not METHODS[method].robust:
+        return solve
+    return partial(
+        importlib.import_module("fpcnum.selection.outliers").screened, solve, exact=method != "bayes"
+    )
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:

@@ -4,8 +4,6 @@ import dataclasses
 import math
 from typing import Any
 
-import numpy as np
-
 from fpcnum.api.solving import Outline, result, sampling_of, starting_point
 from fpcnum.data.checks import check_integer, check_number, check_rng, optional
 from fpcnum.data.measurements import Measurements, map_of
@@ -19,13 +17,6 @@ _MU_RANGE = 1e100  # In the map's units, μ is kept within this factor of 1, so 
 _TAU_SLACK = 1e-5  # λmax is an estimate from above, which must not refuse the exact 2/λmax.
 
 
-def check_flag(value: Any, name: str) -> bool:
-    """Return `value` as a bool."""
-    if not isinstance(value, bool | np.bool):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
 class Call:
     """The map and the common options of one call."""
 
@@ -37,6 +28,8 @@ class Call:
             shape = data.shape
         else:
             self.observed, operator = sampling_of(data)
+            if operator.entries.weights is not None:
+                raise ValueError("fpca, fpc and bregman take no weights; use complete, or leave them out")
             self.A, shape = entry_map(operator), operator.shape
             options = dataclasses.replace(options, tol=max(options.tol, resolution_of(self.observed)))
         point = starting_point(start, shape, self.observed, self.A.scale)

@@ -36,7 +36,7 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, observed: Observed) -> "Outline":
         """Return the outline of entries that are at hand."""
-        indptr, positions, _, width = entries_of(observed)
+        (indptr, positions), width = entries_of(observed)[:2], observed.shape[1]
         rows, cols = (int(np.sum(np.diff(starts) == 0)) for starts in (indptr, key_offsets(positions, width)))
         return cls(observed.row_labels, observed.col_labels, (rows, cols), (indptr, positions))
 
@@ -57,12 +57,12 @@ def solving(
         yield monitor
 
 
-def sampling_of(data: Any) -> tuple[Observed, Sampling]:
+def sampling_of(data: Any, weights: Any = None) -> tuple[Observed, Sampling]:
     """Return the entries of any container, and their operator."""
-    observed = as_observed(data)
+    observed = as_observed(data, weights)
     if len(observed) == 0:
         raise ValueError("data has no observed values")
-    return observed, Sampling(entries_of(observed))
+    return observed, Sampling.of(entries_of(observed))
 
 
 def check_start(start: Any) -> None:
@@ -91,12 +91,12 @@ def result(
 ) -> Completion:
     """Turn a driver's solution into the caller's result, with one warning if anything is amiss."""
     outline = Outline.of(data) if isinstance(data, Observed) else data or Outline()
-    notes = _of_empty_lines(*outline.empty)
+    notes = _of_outliers(solution.details) + _of_empty_lines(*outline.empty)
     if not solution.converged:
         advice = "; ".join([solution.advice or _ADVICE[solution.stop_reason], *notes])
         warn(f"method {solution.method!r} did not converge: {advice}", ConvergenceWarning)
     elif notes:
-        warn(notes[0])
+        warn("; ".join(notes))
     return Completion(
         **fields_of(solution.model, outline.seen),
         method=solution.method,
@@ -108,6 +108,14 @@ def result(
         row_labels=outline.row_labels,
         col_labels=outline.col_labels,
     )
+
+
+def _of_outliers(details: dict[str, Any]) -> list[str]:
+    if "outliers" not in details:
+        return []
+    count = len(details["outliers"][0])
+    finding = f"{count:,} {'value looks' if count == 1 else 'values look'} wrong and had little or no say in the fit"
+    return [f"{finding}; see fit.outliers, or pass robust=False to trust every value"]
 
 
 def _of_empty_lines(rows: int, cols: int) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from fpcnum._extras import optional_import
 from fpcnum.cli.arguments import reading_options
+from fpcnum.cli.lists import write_fit
 from fpcnum.cli.report import Report
 from fpcnum.distributed import complete
 from fpcnum.io.options import Options
@@ -18,7 +19,9 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
     dask = optional_import("dask.dataframe", "dask", "--scheduler")
     distributed = optional_import("distributed", "dask", "--scheduler")
     frame = _read(dask, arguments.file)
-    columns = _chosen(list(frame.columns), arguments.columns)
+    names = list(frame.columns)
+    weights = None if arguments.weights is None else _chosen(names, [arguments.weights])[0]
+    columns = _chosen(names if arguments.columns else [n for n in names if n != weights], arguments.columns)
     try:
         client = distributed.Client(arguments.scheduler)
     except OSError as error:
@@ -26,24 +29,22 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
     with client:
         began = time.perf_counter()
         try:
-            fit = complete(frame, columns, client, **settings)
+            fit = complete(frame, columns, client, weights=weights, **settings)
         except RuntimeError as error:  # The cluster failed, rather than the input.
             raise OSError(str(error)) from None
     report.add_shape(fit.shape, fit.details["entries"])
     report.add("workers", str(fit.details["workers"]), workers=fit.details["workers"])
     report.add_fit(fit)
     report.add_time(time.perf_counter() - began)
+    write_fit(fit, arguments, report)
     if arguments.model is None:
         report.add("next", "add --model FILE to save the fit")
-    else:
-        fit.save(arguments.model)
-        report.add("model", arguments.model, model=arguments.model)
 
 
 def _refuse_local_options(arguments: argparse.Namespace) -> None:
     given, plain = vars(reading_options(arguments)), vars(Options())
     names = [name for name in ("output", "holdout", "plot") if getattr(arguments, name) is not None]
-    names += [name for name in plain if name != "columns" and given[name] != plain[name]]
+    names += [name for name in plain if name not in ("columns", "weights") and given[name] != plain[name]]
     if names:
         reason = "which reads Parquet and writes a --model"
         raise ValueError(f"--{names[0]} does not go with --scheduler, {reason}")

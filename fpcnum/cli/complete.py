@@ -12,6 +12,7 @@ from fpcnum.cli.arguments import (
     reading_options,
 )
 from fpcnum.cli.cluster import run_on_cluster
+from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.checks import check_bounds
@@ -26,17 +27,20 @@ from fpcnum.model.completion import Completion
 def run(arguments: argparse.Namespace, report: Report) -> None:
     """Fill the gaps of a matrix in a file."""
     output, model, picture = arguments.output, arguments.model, arguments.plot
-    if model == "-":
-        raise ValueError("--model needs the name of a file")
-    check_outputs([output, model, picture, arguments.checkpoint], [arguments.file])
+    outliers = arguments.outliers
+    if "-" in (model, outliers):
+        raise ValueError(f"--{'model' if model == '-' else 'outliers'} needs the name of a file")
+    check_outputs([output, model, picture, outliers, arguments.checkpoint], [arguments.file])
+    if outliers is not None:
+        list_form(outliers)
     check_plot(picture)
     check_bounds(arguments.bounds)
-    names = ("method", "rank", "max_rank", "tol", "bounds", "max_time", "checkpoint")
+    names = ("method", "rank", "max_rank", "tol", "bounds", "max_time", "checkpoint", "robust")
     settings = {name: getattr(arguments, name) for name in names} | {"rng": arguments.seed}
     if arguments.scheduler is not None:
         run_on_cluster(arguments, settings, report)
         return
-    keeps = output is not None or model is not None
+    keeps = any(path is not None for path in (output, model, outliers))
     if keeps and arguments.holdout is not None and arguments.checkpoint is not None:
         raise ValueError("a checkpoint is of one fit, but --holdout with -o or --model makes two; drop one")
 
@@ -63,9 +67,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         report.add_time(seconds)
         if trial is not None:
             _add_errors(report, *trial, observed)
-        if model is not None:
-            fit.save(model)
-            report.add("model", model, model=model)
+        write_fit(fit, arguments, report)
         if output is not None:
             write_filled(document, fit, output)
             report.add("output", output, output=output)
@@ -83,7 +85,9 @@ def _split(observed: Observed, share: float, seed: int) -> tuple[Observed, Obser
         purpose = "fit" if count else "test"
         raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
     parts = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
-    training, held = (Observed(part.lines(), part.positions, part.values, observed.shape) for part in parts)
+    training, held = (
+        Observed(p.lines(), p.positions, p.values, observed.shape, weights=p.weights) for p in parts
+    )
     return with_resolution(training, resolution_of(observed)), held
 
 

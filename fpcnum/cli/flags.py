@@ -24,6 +24,7 @@ exit codes: 0 done, 1 the system failed (disk, memory), 2 bad input, 130 interru
 _COMPLETE_EXAMPLES = """
     fpcnum complete table.xlsx -o filled.xlsx
     fpcnum complete sensors.csv --missing -200 -o filled.csv
+    fpcnum complete survey.csv --outliers typos.csv
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
     fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
     fpcnum complete 'parts/*.parquet' --scheduler tcp://127.0.0.1:8786 --model ratings.fpc
@@ -82,6 +83,7 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
         add("--layout", choices=("auto", "triples", "table"), default="auto", help="what a line holds")
         add("--index", action=argparse.BooleanOptionalAction, help="whether the first column labels the rows")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+        add("--weights", metavar="COLUMN", help="the column of triples that holds each entry's precision")
     columns = "row id, column id and value; or a table's columns" if matrix else "row id and column id"
     about = f"by name or position from 0: {columns}"
     add("--columns", type=lambda text: text.split(","), metavar="A,B,...", help=about)
@@ -117,6 +119,7 @@ def _add_complete(commands: Any) -> Parser:
     add("file", metavar="FILE", help="triples or a table: text, Excel, Parquet, mtx, npy or npz; - for stdin")
     add("-o", "--output", metavar="FILE", help="write the filled matrix, in the input's form; - for stdout")
     add("--model", metavar="FILE", help="save the fit, for predict and top")
+    add("--outliers", metavar="FILE", help="list the values that look wrong, beside their estimates")
     about = "hide this share of the entries and report their error"
     add("--holdout", type=_share, metavar="SHARE", help=about)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
@@ -126,6 +129,8 @@ def _add_complete(commands: Any) -> Parser:
     add("--max-rank", type=_at_least(1), metavar="N", help="the largest rank to consider")
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
     add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
+    about = "whether to down-weight values that are grossly wrong; by default if the data shows some"
+    add("--robust", action=argparse.BooleanOptionalAction, help=about)
     add("--max-time", type=float, metavar="SECONDS", help="stop a fit after this long")
     add("--checkpoint", metavar="FILE", help="keep the fit's state here, and go on from it if it exists")
     add("--scheduler", metavar="ADDRESS", help="fit on this Dask cluster; FILE is then a glob of Parquet")

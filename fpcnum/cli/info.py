@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     report.add_shape(observed.shape, len(observed))
     low, high = float(observed.values.min()), float(observed.values.max())
     report.add("values", f"{low:g} to {high:g}", min=low, max=high)
-    indptr, cols, _, n = entries_of(observed)
+    (indptr, cols), n = entries_of(observed)[:2], observed.shape[1]
     counts = np.diff(indptr), np.bincount(cols, minlength=n)
     rank = largest_rank((int(np.count_nonzero(counts[0])), int(np.count_nonzero(counts[1]))), len(observed))
     report.add("largest rank", f"{rank} (above it, the unknowns outnumber the entries)", largest_rank=rank)
@@ -46,7 +46,8 @@ def _describe_reading(document: Document, report: Report) -> None:
     report.add("read as", text, format=document.form, layout=layout)
     if grid is not None and plan is not None and plan.triples:
         titles = clean_labels([plan.head.title(j) for j in plan.ids + plan.values], grid.name)
-        report.add("triples", "rows from {}, columns from {}, values from {}".format(*titles))
+        roles = zip(("rows", "columns", "values", "weights"), titles, strict=False)
+        report.add("triples", ", ".join(f"{role} from {title}" for role, title in roles))
 
 
 def _describe_lines(name: str, counts: np.ndarray, rank: int, report: Report) -> None:

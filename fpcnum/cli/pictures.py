@@ -20,16 +20,16 @@ def check_plot(path: str | None) -> None:
 def write_plot(
     path: str, fit: Completion, observed: Observed, trial: tuple[Completion, Observed] | None = None
 ) -> None:
-    """Draw the pattern, the convergence, the singular values and any `trial` fit on its held-out entries."""
+    """Draw the pattern, the convergence, the singular values, any outliers, and any `trial` fit's errors."""
     from matplotlib.figure import Figure
 
-    grid, size = ((1, 3), (15, 4.2)) if trial is None else ((2, 2), (11, 8.4))
-    figure = Figure(size, layout="constrained")
-    axes = figure.subplots(*grid, squeeze=False).ravel()
-    plot.pattern(observed, axes[0])
-    plot.convergence(fit, axes[1])
-    plot.singular_values(fit, axes[2])
-    if trial is not None:
-        plot.held_out(*trial, axes[3])
+    panels: list[tuple] = [(plot.pattern, observed), (plot.convergence, fit), (plot.singular_values, fit)]
+    panels += [(plot.outliers, fit)] if "outliers" in fit.details else []
+    panels += [] if trial is None else [(plot.held_out, *trial)]
+    height = 1 + (len(panels) > 3)
+    width = -(-len(panels) // height)
+    figure = Figure((5.3 * width, 4.2 * height), layout="constrained")
+    for place, (draw, *given) in enumerate(panels, 1):
+        draw(*given, figure.add_subplot(height, width, place))
     with replacing(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = "missing layout columns separator decimal encoding sheet member method rank max_rank max_time tol"
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
-_SWITCH = re.compile(r"\b(header|index)=(True|False)")
+_SWITCH = re.compile(r"\b(header|index|robust)=(True|False)")
 
 
 def in_flags(message: str) -> str:
@@ -24,7 +24,11 @@ def in_flags(message: str) -> str:
         return f"--{match[1].replace('_', '-')} {listed}"
 
     message = _SWITCH.sub(lambda match: f"--{'no-' * (match[2] == 'False')}{match[1]}", message)
-    return _KEYWORD.sub(flag, message).replace(", or go on with start=fit", "")
+    return (
+        _KEYWORD.sub(flag, message)
+        .replace(", or go on with start=fit", "")
+        .replace("see fit.outliers", "list them with --outliers FILE")
+    )
 
 
 def tell(message: str) -> None:
@@ -62,6 +66,9 @@ class Report:
         facts = {"method": fit.method, "converged": bool(fit.converged), "stop_reason": fit.stop_reason}
         self.add("method", f"{fit.method} ({state})", **facts)
         self.add("rank", str(fit.rank), rank=fit.rank)
+        if "outliers" in fit.details:
+            count = len(fit.details["outliers"][0])
+            self.add("outliers", f"{count:,}", outliers=count)
         if "model" in fit.details:  # The key "model" names the saved file.
             ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             self.add("form", fit.details["model"], form=fit.details["model"])

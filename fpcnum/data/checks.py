@@ -127,3 +127,10 @@ def narrow_positions(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int])
 
     run(narrow, even_edges(len(sides), rows.nbytes))
     return sides
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return `value` as a bool."""
+    if not isinstance(value, bool | np.bool):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

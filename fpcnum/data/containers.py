@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpcnum.data.checks import real_array
+from fpcnum.data.labels import locate
 from fpcnum.data.limits import require_memory
-from fpcnum.data.observed import Observed
+from fpcnum.data.observed import Observed, resolution_of, with_resolution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,8 +59,45 @@ def _stored_entries(matrix: Any) -> Observed:
     return Observed(coo.row, coo.col, coo.data, coo.shape)
 
 
-def as_observed(data: Any) -> Observed:
-    """Return the observed entries of any supported container."""
+def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
+    """Look up the entries in a matrix of weights. What a sparse one does not store is zero."""
+    labels, table = None, weights
+    if _is_frame(weights):
+        *labels, table = _table(weights)
+    elif not _is_sparse(weights):
+        table = real_array(weights, "weights")
+    if table.shape != observed.shape:
+        raise ValueError(f"weights must have the data's shape, {observed.shape}, not {table.shape}")
+    rows, cols = observed.rows, observed.cols
+    if labels is not None and observed.row_labels is not None:
+        places = [
+            locate(*pair, "weights")
+            for pair in zip(labels, (observed.row_labels, observed.col_labels), strict=True)
+        ]
+        if min(side.min() for side in places) < 0:
+            raise ValueError("weights must have the data's labels; to match them by position, pass an array")
+        rows, cols = places[0][rows], places[1][cols]
+    if not _is_sparse(table):
+        return table[rows, cols]
+    stored = _stored_entries(table)  # SciPy's own lookup would sum repeated pairs.
+    cells, wanted = (i * observed.shape[1] + j for i, j in ((stored.rows, stored.cols), (rows, cols)))
+    if np.isnan(table.tocoo(copy=False).data).any():
+        raise ValueError("weights must be finite, and zero or more, but one is NaN")
+    found = np.searchsorted(cells, wanted)
+    return np.where(np.append(cells, -1)[found] == wanted, np.append(stored.values, 0)[found], 0)
+
+
+def as_observed(data: Any, weights: Any = None) -> Observed:
+    """Return the observed entries of any supported container, with any `weights` of the same shape."""
+    if weights is not None:
+        if isinstance(data, Observed):
+            raise TypeError("weights for an Observed go to its constructor, one for each entry")
+        plain = as_observed(data)
+        labels = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
+        given = plain.rows, plain.cols, plain.values, plain.shape
+        return with_resolution(
+            Observed(*given, **labels, weights=_weights_at(plain, weights)), resolution_of(plain)
+        )
     if isinstance(data, Observed):
         return data
     if _is_sparse(data):

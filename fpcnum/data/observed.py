@@ -1,5 +1,6 @@
 """Validated, labelled entries of a matrix."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
 from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.linalg.lines import Weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,11 +33,15 @@ class Observed:
         The matrix's shape; by default the smallest that holds the labels, or else the entries.
     row_labels, col_labels : sequence, optional
         A label for each row and each column; give both or neither.
+    weights : array_like of float, optional
+        Each entry's relative precision: the inverse of its noise's variance, up to a common factor. Zero
+        makes an entry missing. A repeated pair gets its weighted mean, and the mean of its weights.
 
     Attributes
     ----------
     rows, cols, values : ndarray
         The entries, read-only.
+    weights : ndarray or None
     shape : (int, int)
     row_labels, col_labels : pandas.Index or None
 
@@ -54,6 +60,7 @@ class Observed:
         *,
         row_labels: Any = None,
         col_labels: Any = None,
+        weights: ArrayLike | None = None,
     ) -> None:
         cure = "for ids, use Observed.from_labels"
         i, j = position_array(rows, "rows", cure), position_array(cols, "cols", cure)
@@ -86,13 +93,16 @@ class Observed:
         self._resolution = float(np.finfo(b.dtype).eps)
         with np.errstate(over="ignore", invalid="ignore"):
             b = np.ascontiguousarray(b, np.float64)
-            if not np.isfinite(b.sum()):
-                i, j, b = without_gaps(i, j, b)
-        self._entries, conflicts = averaged(*sorted_entries(i, j, b, self.shape))
+            w = None if weights is None else checked_weights(weights, b, lambda t: (i[t], j[t]))
+            if w is not None or not np.isfinite(b.sum()):
+                i, j, b, w = without_gaps(i, j, b, w)
+        self._entries, conflicts = averaged(*sorted_entries(i, j, b, self.shape, w))
         warn_of_conflicts(conflicts)
 
     @classmethod
-    def from_labels(cls, rows: Any, cols: Any, values: ArrayLike) -> "Observed":
+    def from_labels(
+        cls, rows: Any, cols: Any, values: ArrayLike, *, weights: ArrayLike | None = None
+    ) -> "Observed":
         """Build the entries from ids of any type, such as users and items.
 
         Parameters
@@ -101,13 +111,15 @@ class Observed:
             The row's and the column's id for each entry. The distinct ids, sorted, become the labels.
         values : array_like of float
             The value of each entry.
+        weights : array_like of float, optional
+            The relative precision of each entry.
 
         Returns
         -------
         Observed
         """
         (i, row_labels), (j, col_labels) = factorize(rows, "rows"), factorize(cols, "cols")
-        return cls(i, j, values, row_labels=row_labels, col_labels=col_labels)
+        return cls(i, j, values, row_labels=row_labels, col_labels=col_labels, weights=weights)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -124,6 +136,11 @@ class Observed:
         """The value of each entry."""
         return _read_only(self._entries.values.view())
 
+    @property
+    def weights(self) -> np.ndarray | None:
+        """The weight of each entry, if they have any."""
+        return None if self._entries.weights is None else _read_only(self._entries.weights.view())
+
     def __len__(self) -> int:
         return len(self._entries.values)
 
@@ -138,19 +155,32 @@ def _read_only(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Drop the entries whose value is NaN, and refuse infinite ones."""
-    if (infinite := np.isinf(values)).any():
+def checked_weights(weights: ArrayLike, values: np.ndarray, ids: Callable[[int], tuple]) -> np.ndarray:
+    """Return a weight for each of the `values`; an error names an entry by its `ids`. Gaps may have any."""
+    checked = np.ascontiguousarray(real_array(weights, "weights"), np.float64)
+    if checked.shape != values.shape:
+        raise ValueError(
+            f"weights must have one number for each of the {len(values):,} values, not {checked.shape}"
+        )
+    if (bad := ~((checked >= 0) & (checked < np.inf)) & ~np.isnan(values)).any():
+        (row, col), cure = ids(t := int(np.argmax(bad))), "weights must be finite, and zero or more"
+        raise ValueError(f"the weight at row {row}, column {col} is {checked[t]}; {cure}")
+    return checked
+
+
+def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: Weights = None) -> tuple:
+    """Drop the entries whose value is NaN or whose weight is zero, and refuse infinite values."""
+    present = ~np.isnan(values) if weights is None else ~np.isnan(values) & (weights > 0)
+    if (infinite := np.isinf(values) & present).any():
         t = np.argmax(infinite)
         cure = "values must be finite, or NaN where they are missing"
         raise ValueError(f"the value at row {rows[t]}, column {cols[t]} is {values[t]}; {cure}")
-    present = ~np.isnan(values)
-    return rows[present], cols[present], values[present]
+    return rows[present], cols[present], values[present], None if weights is None else weights[present]
 
 
 def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
     """Replace each run of `repeats` at one position by its mean, and count the runs that disagree."""
-    indptr, positions, values, length = entries
+    indptr, positions, values, _, weights = entries
     if not repeats:
         return entries, 0
     repeat = np.zeros(len(values) + 1, bool)
@@ -161,10 +191,11 @@ def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
     starts = ~repeat[later - 1]
     run, first = np.cumsum(starts) - 1, later[starts] - 1
     differences = values[later] - values[first][run]
-    values[first] += np.bincount(run, differences) / (np.bincount(run) + 1)
-    keep = ~repeat[:-1]
-    merged = Compressed(indptr - np.searchsorted(later, indptr), positions[keep], values[keep], length)
-    return merged, len(np.unique(run[differences != 0]))
+    shares = np.ones(len(later)) if weights is None else weights[later] / weights[first][run]
+    values[first] += np.bincount(run, shares * differences) / (totals := np.bincount(run, shares) + 1)
+    if weights is not None:
+        weights[first] *= totals / (np.bincount(run) + 1)
+    return entries.without(later), len(np.unique(run[differences != 0]))
 
 
 def warn_of_conflicts(count: int) -> None:

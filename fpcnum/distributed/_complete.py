@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ from fpcnum._extras import optional_import
 from fpcnum.api.complete import checked_options
 from fpcnum.api.methods import check_method
 from fpcnum.api.solving import Outline, check_start, result, solving, starting_point
-from fpcnum.data.checks import check_bounds, real_array
+from fpcnum.data.checks import check_bounds, check_flag, optional, real_array
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.model.completion import Completion
 from fpcnum.solvers.options import Options
@@ -38,6 +38,8 @@ def complete(
     progress: bool | None = None,
     callback: Callback | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    weights: Any = None,
+    robust: bool | None = None,
 ) -> Completion:
     """Complete a matrix whose entries are the rows of a Dask DataFrame.
 
@@ -54,8 +56,10 @@ def complete(
         By default the current client. If there is none, worker processes are started on this machine, for
         which a script needs the guard ``if __name__ == "__main__":``.
     method : {"auto", "exact", "bayes"}
-    rank, max_rank, tol, bounds, start, max_time, rng, progress, callback, checkpoint
+    rank, max_rank, tol, bounds, start, max_time, rng, progress, callback, checkpoint, robust
         As for `fpcnum.complete`. The callback runs, and the checkpoint is written, on the client.
+    weights : name, optional
+        The column that holds each entry's relative precision.
 
     Returns
     -------
@@ -74,16 +78,25 @@ def complete(
     from fpcnum.distributed._session import Session
 
     check_method(method, "shards", "on a cluster, ")
-    limits, triples = check_bounds(bounds), _triples(frame, columns)
+    limits, triples = check_bounds(bounds), _triples(frame, columns, weights)
     checked_options(None, rank, max_rank, tol, rng)
     check_start(start)
-    kept = Checkpoint(checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng, sharded=True)
+    robust = optional(check_flag, robust, "robust")
+    settings = {
+        "method": method,
+        "rank": rank,
+        "max_rank": max_rank,
+        "tol": tol,
+        "rng": rng,
+        "robust": robust,
+    }
+    kept = Checkpoint(checkpoint, **settings, sharded=True)
 
     def prepare(outline: Outline, scale: float, resolution: float) -> Options:
         shape = len(outline.row_labels), len(outline.col_labels)
         options = checked_options(shape, rank, max_rank, tol, rng)
         begin = starting_point(start, shape, outline, scale)
-        return dataclasses.replace(options, tol=max(options.tol, resolution), start=begin)
+        return dataclasses.replace(options, tol=max(options.tol, resolution), start=begin, robust=robust)
 
     with solving(max_time, callback, progress) as monitor, kept, connected(client) as client:
         hashed, has_callback = checkpoint is not None, callback is not None
@@ -94,8 +107,8 @@ def complete(
         return fit
 
 
-def _triples(frame: Any, columns: Any) -> "DataFrame":
-    """Return the three columns, after the checks that need no data."""
+def _triples(frame: Any, columns: Any, weights: Any) -> "DataFrame":
+    """Return the three columns and that of any weights, after the checks that need no data."""
     if not isinstance(frame, sys.modules["dask.dataframe"].DataFrame):
         raise TypeError(
             f"frame must be a Dask DataFrame, not {type(frame).__module__.partition('.')[0]}'s "
@@ -105,14 +118,19 @@ def _triples(frame: Any, columns: Any) -> "DataFrame":
     if len(names) != 3 or len(set(names)) != 3:
         raise ValueError(f"columns must name three columns: row id, column id and value, not {columns!r}")
     present = list(frame.columns)
+    if weights is not None:
+        if not isinstance(weights, Hashable) or present.count(weights) != 1 or weights in names:
+            raise ValueError(f"weights must name one of the frame's other columns, not {weights!r}")
+        names.append(weights)
     for name in names:
         if present.count(name) != 1:
             raise ValueError(
                 f"the data has {'more than one' if name in present else 'no'} column {name!r}; it has "
                 f"{', '.join(map(repr, present[:20]))}; name the row id, column id and value in columns=[...]"
             )
-    if frame[names[2]].dtype != object:
-        real_array(frame._meta_nonempty[names[2]], f"column {names[2]!r}")
+    for name in names[2:]:
+        if frame[name].dtype != object:
+            real_array(frame._meta_nonempty[name], f"column {name!r}")
     return frame[names]
 
 

@@ -32,7 +32,7 @@ _FEW_STEPS = 3
 
 @dataclasses.dataclass
 class Session:
-    """A solve of `frame`, whose columns are the row id, the column id and the value.
+    """A solve of `frame`, whose columns are the row id, the column id, the value and any weight.
 
     `prepare` makes the options, given the data's outline, its scale and its resolution. If the data is
     `hashed`, `checkpoint` learns its fingerprint. If the client `has_callback`, it may stop any step.

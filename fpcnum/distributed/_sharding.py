@@ -7,7 +7,7 @@ import pandas as pd
 
 from fpcnum.data.checks import check_shape, real_array
 from fpcnum.data.labels import factorize
-from fpcnum.data.observed import averaged, without_gaps
+from fpcnum.data.observed import averaged, checked_weights, without_gaps
 from fpcnum.distributed._collective import Group
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 
@@ -23,6 +23,7 @@ class Piece(NamedTuple):
     values: np.ndarray
     row_labels: pd.Index
     col_labels: pd.Index | None  # None once `cols` are positions among the columns of all the pieces.
+    weights: np.ndarray | None = None
 
 
 # A worker's pieces, by the number of their partition in the frame.
@@ -47,7 +48,7 @@ class Shard(NamedTuple):
 
 
 def piece_of(partition: pd.DataFrame) -> Piece:
-    """Check a partition, whose columns are the row id, the column id and the value."""
+    """Check a partition, whose columns are the row id, the column id, the value and any weight."""
     names = [f"column {name!r}" for name in partition.columns]
     row_ids, col_ids, numbers = (partition.iloc[:, k] for k in range(3))
     for name, ids in zip(names, (row_ids, col_ids), strict=False):
@@ -56,10 +57,14 @@ def piece_of(partition: pd.DataFrame) -> Piece:
     (rows, row_labels), (cols, col_labels) = factorize(row_ids, names[0]), factorize(col_ids, names[1])
     _check_sorted(row_labels)
     values = real_array(numbers, names[2])
+    weights = None
+    if len(names) > 3:
+        weights = checked_weights(partition.iloc[:, 3], values, lambda t: (row_ids.iloc[t], col_ids.iloc[t]))
+        values = np.where(weights > 0, values, values.dtype.type(np.nan))
     if (infinite := np.isinf(values)).any():  # Raises the error of a single machine, with the ids in it.
         without_gaps(row_ids.to_numpy()[infinite], col_ids.to_numpy()[infinite], values[infinite])
-    rows, cols, values = without_gaps(rows, cols, values)
-    return Piece(rows, cols, values, row_labels, col_labels)
+    rows, cols, values, weights = without_gaps(rows, cols, values, weights)
+    return Piece(rows, cols, values, row_labels, col_labels, weights)
 
 
 def sample_of(piece: Piece, size: int) -> Sample:
@@ -92,9 +97,11 @@ def shard_of(pieces: Pieces, firsts: pd.Index, group: Group) -> Shard:
     rows = np.concatenate([code[part.rows] for code, part in zip(codes, mine, strict=True)])
     cols = np.concatenate([part.cols for part in mine])
     values = np.concatenate([part.values for part in mine], dtype=np.float64)
-    del mine
+    weighted = [part.weights for part in mine if part.weights is not None]
+    weights = np.concatenate(weighted) if weighted else None
+    del mine, weighted
     shape = check_shape((len(row_labels), len(col_labels)))
-    entries, conflicts = averaged(*sorted_entries(rows, cols, values, shape))
+    entries, conflicts = averaged(*sorted_entries(rows, cols, values, shape, weights))
     return Shard(entries, row_labels, col_labels, conflicts)
 
 
@@ -108,10 +115,11 @@ def _exchanged(pieces: Pieces, firsts: pd.Index, col_labels: pd.Index, group: Gr
 
     def part(k: int, shard: int) -> Piece:
         """Cut a part only when it is due to be sent, to spare memory."""
-        rows, cols, values, labels, _ = pieces[k]
+        rows, cols, values, labels, _, weights = pieces[k]
         lo, hi = edges[k][shard : shard + 2]
         chosen = np.flatnonzero((rows >= lo) & (rows < hi))
-        return Piece(rows[chosen] - lo, columns[k][cols[chosen]], values[chosen], labels[lo:hi], None)
+        own = None if weights is None else weights[chosen]
+        return Piece(rows[chosen] - lo, columns[k][cols[chosen]], values[chosen], labels[lo:hi], None, own)
 
     arrived = group.exchange(lambda shard: {k: part(k, shard) for k in pieces})
     return [piece for _, piece in sorted(item for sent in arrived for item in sent.items())]

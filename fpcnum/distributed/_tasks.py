@@ -98,14 +98,16 @@ def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
         monitor = Monitor(
             max_time=request.max_time, callback=reporter.step, allreduce=allreduce, keeper=reporter.offer
         )
-        operator = Sampling(shard.entries, allreduce=allreduce, place=group.place, scale=summary.scale)
+        operator = Sampling.of(shard.entries, allreduce, place=group.place, scale=summary.scale)
         solution = driver(request.method)(operator, request.options, monitor)
         model = solution.model
         _check_alike(group, {"right": model.right})
         rows = {name: getattr(model, name) for name in model.ROW_FIELDS}
         if group.place:
             return Result(rows, channel.bytes_sent, caught)
-        solution = dataclasses.replace(solution, details=solution.details | {"exchanges": group.calls})
+        solution = dataclasses.replace(
+            solution, details=solution.details | operator.details | {"exchanges": group.calls}
+        )
         return Result(rows, channel.bytes_sent, caught, solution, monitor.history, reporter.state)
 
 

@@ -21,6 +21,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     member: str | None = None
+    weights: str | int | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("layout", ("auto", "triples", "table")), ("decimal", (None, ".", ","))):
@@ -35,6 +36,8 @@ class Options:
             if not columns or not all(isinstance(column, str | numbers.Integral) for column in columns):
                 raise TypeError(f"columns must be a list of names or positions, not {self.columns!r}")
             object.__setattr__(self, "columns", columns)
+        if not isinstance(self.weights, str | numbers.Integral | None):
+            raise TypeError(f"weights must be the name or position of a column, not {self.weights!r}")
         if (separator := self.separator) is not None and not _is_separator(separator):
             raise ValueError(f"separator must be one ASCII character, or one twice over, not {separator!r}")
         if self.encoding is not None:

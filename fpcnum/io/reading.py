@@ -48,6 +48,7 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
     member: str | None = None,
+    weights: str | int | None = None,
 ) -> Observed:
     r"""Read the observed entries of a matrix from a file.
 
@@ -80,6 +81,8 @@ def read(
         The worksheet to read; by default the first that holds data.
     member : str, optional
         The file to read from a zip archive, or the array from an npz file, if there are several.
+    weights : str or int, optional
+        The column, in a text, Excel or Parquet file of triples, that holds each entry's relative precision.
 
     Returns
     -------
@@ -103,7 +106,9 @@ def read(
     >>> read(io.StringIO("user,item,rating\nann,Heat,4.5\nann,Up,3\nbob,Up,5\n"))
     Observed(2 × 2, 3 entries, 75% observed, labelled)
     """
-    options = Options(missing, layout, columns, header, index, separator, decimal, encoding, sheet, member)
+    options = Options(
+        missing, layout, columns, header, index, separator, decimal, encoding, sheet, member, weights
+    )
     with open_source(path, member) as source:
         return read_document(source, options).observed
 
@@ -111,6 +116,8 @@ def read(
 def read_document(source: Source, options: Options) -> Document:
     """Read an open file, which must stay open if it is to be written out again."""
     document = _read(source, options)
+    if options.weights is not None and document.plan is None:
+        raise ValueError(f"{source.name} has no column of weights; only text, Excel and Parquet triples can")
     if not len(document.observed):
         raise ValueError(f"{source.name} has no observed values")
     warn_of_sentinel(document.observed, source.name, by_column=not document.triples)
@@ -140,5 +147,7 @@ def _read(source: Source, options: Options) -> Document:
     plan = make_plan(grid, options)
     observed, columns = (read_triples(grid, plan), []) if plan.triples else read_table(grid, plan)
     if isinstance(grid, ParquetGrid):
-        observed = with_resolution(observed, grid.resolution(plan.values))
+        observed = with_resolution(
+            observed, grid.resolution(plan.values[:1] if plan.triples else plan.values)
+        )
     return Document(observed, form, plan.triples, grid, plan, columns)

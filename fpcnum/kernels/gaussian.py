@@ -80,13 +80,21 @@ def _add_outer_products(batch: Array, count: int, height: int, vectors: int, out
 
 @kernel
 def quadratics(
-    lo: int, hi: int, entries: tuple, k: int, own: Array, other: Array, out: Array, room: tuple
+    lo: int,
+    hi: int,
+    entries: tuple,
+    weights: Array | None,
+    k: int,
+    own: Array,
+    other: Array,
+    out: Array,
+    room: tuple,
 ) -> None:
     """Expand each line's expected, weighted squared error about its row of `own`.
 
     For a step d it is ``e - 2 g @ d + d @ H @ d``, and ``out[i]`` becomes ``[[H, .], [g, e]]``. With w the
     weight of line j of the other side, ``other[j]`` is ``[[√w mean, √w], [w variance, 0]]``. The `room` holds
-    BATCH rows and one more.
+    BATCH rows and one more. Any `weights` of the entries multiply w.
     """
     indptr, index, values = entries
     height, width = out.shape[1:]
@@ -102,17 +110,21 @@ def quadratics(
             count = min(BATCH, indptr[i + 1] - first)
             for t in range(count):
                 j, later = np.intp(index[np.uintp(first + t)]), index[np.uintp(min(first + t + AHEAD, last))]
-                products = zero
+                weight = 1.0 if weights is None else weights[np.uintp(first + t)]
+                root, products = 1.0 if weights is None else np.sqrt(weight), zero
                 for v in range(vectors):
                     prefetch(other, 2 * later * width + v * lanes, 1)
                     prefetch(other, (2 * later + 1) * width + v * lanes, 1)
                     x = load(other, 2 * j * vectors + v, ONE)
+                    x = x if weights is None else axpy(root, x, zero)
                     products = fma(x, load(own, i * vectors + v, ONE), products)
                     store(batch, t * vectors + v, x)
                     variance = load(other, (2 * j + 1) * vectors + v, ONE)
-                    store(spread, v, axpy(1.0, variance, load(spread, v, ONE)))
+                    store(spread, v, axpy(weight, variance, load(spread, v, ONE)))
                 target = other[np.uintp(j), 0, np.uintp(k)] * values[np.uintp(first + t)]
-                batch[np.uintp(t * width + k)] = target - lane_sum(products)
+                batch[np.uintp(t * width + k)] = (target if weights is None else root * target) - lane_sum(
+                    products
+                )
             _add_outer_products(batch, count, height, vectors, out, i * height * vectors)
         for a in range(k):
             for b in range(a - a % lanes):

@@ -3,7 +3,8 @@
 Every kernel handles lines ``lo`` to ``hi``. A `walk` is ``(spans, index, tag)``: the entries of line ``i``
 that fall in panel ``q`` of the other side are ``spans[q, i]`` to ``spans[q + 1, i]``, ``index`` holds their
 positions there, and ``tag`` is the factors' `width_tag`. Going panel by panel keeps the gathered factor
-rows in cache. `own` has a row for each line and `other` one for each position.
+rows in cache. `own` has a row for each line and `other` one for each position. A pass that takes `weights`
+scales each entry's term by its own; given None, it is compiled without that.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from fpcnum.kernels.vector import (
     gather,
     lane_sum,
     load,
+    product,
     put,
     store,
     take,
@@ -26,6 +28,7 @@ from fpcnum.kernels.vector import (
 )
 
 Array = np.ndarray
+Weights = np.ndarray | None
 
 
 @kernel
@@ -44,8 +47,8 @@ def sample(lo: int, hi: int, walk: tuple, own: Array, other: Array, out: Array) 
 
 
 @kernel
-def multiply(lo: int, hi: int, walk: tuple, weights: Array, other: Array, out: Array) -> None:
-    """Set ``out[i]`` to the sum of ``weights[t] * other[j]`` over the entries of line i."""
+def multiply(lo: int, hi: int, walk: tuple, values: Array, other: Array, out: Array) -> None:
+    """Set ``out[i]`` to the sum of ``values[t] * other[j]`` over the entries of line i."""
     spans, index, tag = walk
     size = batch_size(tag)
     for q in range(len(spans) - 1):
@@ -54,16 +57,24 @@ def multiply(lo: int, hi: int, walk: tuple, weights: Array, other: Array, out: A
             t, stop = spans[q, i], spans[q + 1, i]
             while t + size <= stop:
                 batch = gather(other, index, t, tag)
-                total = combine(total, take(weights, t, batch), batch)
+                total = combine(total, take(values, t, batch), batch)
                 t += size
             for u in range(t, stop):
-                total = axpy(weights[u], load(other, index[u], tag), total)
+                total = axpy(values[u], load(other, index[u], tag), total)
             store(out, i, total)
 
 
 @kernel
 def descent(
-    lo: int, hi: int, walk: tuple, values: Array, own: Array, other: Array, out: Array, loss: Array
+    lo: int,
+    hi: int,
+    walk: tuple,
+    weights: Weights,
+    values: Array,
+    own: Array,
+    other: Array,
+    out: Array,
+    loss: Array,
 ) -> None:
     """With ``e = values[t] - own[i] @ other[j]``, sum ``e * other[j]`` in `out` and ``e²`` in `loss`."""
     spans, index, tag = walk
@@ -76,21 +87,25 @@ def descent(
             while t + size <= stop:
                 batch = gather(other, index, t, tag)
                 errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
-                total = combine(total, errors, batch)
-                squares = fma(errors, errors, squares)
+                pulls = errors if weights is None else product(errors, take(weights, t, batch))
+                total = combine(total, pulls, batch)
+                squares = fma(pulls, errors, squares)
                 t += size
             line_loss = lane_sum(squares)
             for u in range(t, stop):
                 single = load(other, index[u], tag)
                 error = values[u] - lane_sum(dots(row, single))
-                total = axpy(error, single, total)
-                line_loss += error * error
+                pull = error if weights is None else error * weights[u]
+                total = axpy(pull, single, total)
+                line_loss += pull * error
             store(out, i, total)
             loss[i] = loss[i] + line_loss if q else line_loss
 
 
 @kernel
-def couple(lo: int, hi: int, walk: tuple, own: Array, other: Array, move: Array | None, out: Array) -> None:
+def couple(
+    lo: int, hi: int, walk: tuple, weights: Weights, own: Array, other: Array, move: Array | None, out: Array
+) -> None:
     """Sum ``(own[i] @ move[j]) * other[j]`` in `out`, a block of JᵀJ. None for `move` means `other`."""
     spans, index, tag = walk
     size = batch_size(tag)
@@ -101,17 +116,23 @@ def couple(lo: int, hi: int, walk: tuple, own: Array, other: Array, move: Array 
             while t + size <= stop:
                 batch = gather(other, index, t, tag)
                 moved = batch if move is None else gather(move, index, t, tag)
-                total = combine(total, dots(row, moved), batch)
+                pulls = dots(row, moved)
+                total = combine(
+                    total, pulls if weights is None else product(pulls, take(weights, t, batch)), batch
+                )
                 t += size
             for u in range(t, stop):
                 single = load(other, index[u], tag)
                 partner = single if move is None else load(move, index[u], tag)
-                total = combine(total, dots(row, partner), single)
+                pull = lane_sum(dots(row, partner))
+                total = axpy(pull if weights is None else pull * weights[u], single, total)
             store(out, i, total)
 
 
 @kernel
-def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array, columns: Array) -> None:
+def normal_blocks(
+    lo: int, hi: int, walk: tuple, weights: Weights, other: Array, out: Array, columns: Array
+) -> None:
     """Set ``out[i]`` to the first rows of the sum of ``outer(other[j], other[j])`` over line i.
 
     `columns` is room for a batch.
@@ -127,7 +148,7 @@ def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array, colum
             for r in range(size):
                 j = np.uintp(index[t + r])
                 for a in range(width):
-                    columns[a * size + r] = other[j, a]
+                    columns[a * size + r] = other[j, a] if weights is None else other[j, a] * weights[t + r]
             for a in range(width):
                 total = load(out, i * width + a, tag)
                 store(out, i * width + a, combine(total, take(columns, a * size, batch), batch))
@@ -135,29 +156,30 @@ def normal_blocks(lo: int, hi: int, walk: tuple, other: Array, out: Array, colum
         for u in range(t, stop):
             single = load(other, index[u], tag)
             for a in range(width):
-                store(out, i * width + a, axpy(other[index[u], a], single, load(out, i * width + a, tag)))
+                pull = other[index[u], a] if weights is None else other[index[u], a] * weights[u]
+                store(out, i * width + a, axpy(pull, single, load(out, i * width + a, tag)))
 
 
 @kernel
-def adjoint(lo: int, hi: int, walk: tuple, weights: Array, own: Array, out: Array) -> None:
-    """Add ``weights[t] * own[i]`` to ``out[j]`` for each entry t at (i, j)."""
+def adjoint(lo: int, hi: int, walk: tuple, values: Array, own: Array, out: Array) -> None:
+    """Add ``values[t] * own[i]`` to ``out[j]`` for each entry t at (i, j)."""
     spans, index, tag = walk
     for q in range(len(spans) - 1):
         for i in range(lo, hi):
             row = load(own, i, tag)
             for t in range(np.uintp(spans[q, i]), np.uintp(spans[q + 1, i])):
-                store(out, index[t], axpy(weights[t], row, load(out, index[t], tag)))
+                store(out, index[t], axpy(values[t], row, load(out, index[t], tag)))
 
 
 @kernel
 def sums_of_squares(
-    lo: int, hi: int, indptr: Array, index: Array, weights: Array, own: Array, out: Array
+    lo: int, hi: int, indptr: Array, index: Array, values: Array, own: Array, out: Array
 ) -> None:
-    """Sum the squares of line i's `weights` in ``own[i]``, and add each to its position in `out`."""
+    """Sum the squares of line i's `values` in ``own[i]``, and add each to its position in `out`."""
     for i in range(lo, hi):
         total = 0.0
         for t in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
-            square = np.float64(weights[t]) * weights[t]
+            square = np.float64(values[t]) * values[t]
             out[np.uintp(index[t])] += square
             total += square
         own[i] = total

@@ -293,6 +293,16 @@ def fma(typing: Any, x: Any, y: Any, z: Any) -> Any:
 
 
 @intrinsic
+def product(typing: Any, x: Any, y: Any) -> Any:
+    """Return ``x * y`` for two rows, or two sets of lanes."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(b, list(map(b.fmul, _unpack(b, args[0]), _unpack(b, args[1]))))
+
+    return x(x, x), emit
+
+
+@intrinsic
 def add_outer(typing: Any, tile: Any, values: Any, first: Any, x: Any) -> Any:
     """Add ``values[first + v] * x`` to each vector v of `tile`, for a row `x` of one vector."""
 

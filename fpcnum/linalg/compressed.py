@@ -47,12 +47,16 @@ def key_offsets(keys: np.ndarray, size: int) -> np.ndarray:
 
 
 class Compressed(NamedTuple):
-    """Line i holds ``values[indptr[i]:indptr[i + 1]]`` at those `positions`, out of `length`."""
+    """Line i holds ``values[indptr[i]:indptr[i + 1]]`` at those `positions`, out of `length`.
+
+    The entries may have positive `weights`, which are their relative precisions.
+    """
 
     indptr: np.ndarray
     positions: np.ndarray
     values: np.ndarray
     length: int
+    weights: np.ndarray | None = None
 
     def transposed(self, positions: np.ndarray | None = None) -> "Compressed":
         """Sort by position instead; `positions` are those of an earlier result, to be shared."""
@@ -62,14 +66,32 @@ class Compressed(NamedTuple):
                 np.argsort(self.positions, kind="stable"),
                 key_offsets(self.positions, self.length),
             )
-            return Compressed(
-                indptr, self.lines()[order] if positions is None else positions, self.values[order], size
-            )
-        edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
-        indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
-        out = np.empty(count if positions is None else 0, np.int32), np.empty_like(self.values)
-        run(ordering.scatter_lines, range(len(edges)), edges, *self[:3], cursors, out)
-        return Compressed(indptr, out[0] if positions is None else positions, out[1], size)
+            lines, values = self.lines()[order] if positions is None else positions, self.values[order]
+        else:
+            edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
+            indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
+            out = np.empty(count if positions is None else 0, np.int32), np.empty_like(self.values)
+            run(ordering.scatter_lines, range(len(edges)), edges, *self[:3], cursors, out)
+            lines, values = out[0] if positions is None else positions, out[1]
+        if self.weights is None:
+            return Compressed(indptr, lines, values, size)
+        weights = self._replace(values=self.weights, weights=None).transposed(lines).values
+        return Compressed(indptr, lines, values, size, weights)
+
+    def picked(self, chosen: np.ndarray | slice, indptr: np.ndarray) -> "Compressed":
+        """Return the `chosen` entries, whose lines start at `indptr` among them."""
+        weights = None if self.weights is None else self.weights[chosen]
+        return Compressed(indptr, self.positions[chosen], self.values[chosen], self.length, weights)
+
+    def without(self, places: np.ndarray) -> "Compressed":
+        """Return the entries other than those at the sorted `places`."""
+        keep = np.ones(len(self.values), bool)
+        keep[places] = False
+        return self.picked(keep, self.indptr - np.searchsorted(places, self.indptr))
+
+    def only(self, places: np.ndarray) -> "Compressed":
+        """Return the entries at the sorted `places`."""
+        return self.picked(places, np.searchsorted(places, self.indptr))
 
     def lines(self) -> np.ndarray:
         """Return the line of each entry."""
@@ -77,9 +99,16 @@ class Compressed(NamedTuple):
 
 
 def sorted_entries(
-    rows: np.ndarray, cols: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+    rows: np.ndarray,
+    cols: np.ndarray,
+    values: np.ndarray,
+    shape: tuple[int, int],
+    weights: np.ndarray | None = None,
 ) -> tuple[Compressed, int]:
     """Sort entries, whose positions are int32 and within `shape`, by row and column. Count the repeats."""
+    if weights is not None:
+        entries, count = sorted_entries(rows, cols, values, shape)
+        return entries._replace(weights=sorted_entries(rows, cols, weights, shape)[0].values), count
     if _is_for_numpy(len(values)):
         order = np.argsort(cells := rows * np.int64(shape[1]) + cols, kind="stable")
         entries = Compressed(key_offsets(rows, shape[0]), cols[order], values[order], shape[1])
@@ -96,4 +125,4 @@ def sorted_entries(
         repeats.append(ordering.sort_lines(lo, hi, indptr, bits, out, spare, counts))
 
     run(sort, edges_by_entries(indptr, len(edges) - 1))
-    return Compressed(indptr, *out, shape[1]), sum(repeats)
+    return Compressed(indptr, out[0], out[1], shape[1]), sum(repeats)

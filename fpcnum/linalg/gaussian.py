@@ -9,7 +9,7 @@ from fpcnum.kernels import gaussian
 from fpcnum.kernels.layout import VECTOR_BYTES, aligned
 from fpcnum.kernels.threads import even_edges, piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
-from fpcnum.linalg.lines import Lines, alone
+from fpcnum.linalg.lines import Lines, Weights, alone
 
 # How many numbers the lines' k×k blocks may hold at a time: few enough to stay in the cache, or, when
 # each lot is a message between shards, enough to need few messages.
@@ -77,18 +77,25 @@ def regressors(mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, dtype:
 
 
 def posteriors(
-    lines: Lines, values: np.ndarray, other: np.ndarray, guess: np.ndarray, prior: Prior, noise: np.ndarray
+    lines: Lines,
+    values: np.ndarray,
+    other: np.ndarray,
+    guess: np.ndarray,
+    prior: Prior,
+    noise: np.ndarray,
+    weights: Weights = None,
 ) -> Posteriors:
     """Return the posteriors of the lines' factors, given the `regressors` of the other side.
 
-    `noise` has a variance for each line. Solving for the step from `guess` keeps rounding errors relative
+    `noise` has a variance for each line, which any `weights` divide. Solving for the step from `guess` keeps rounding errors relative
     to the residuals, not to the data. No more than a lot of the covariances exists at any time.
     """
     dtype, k, width = values.dtype, guess.shape[1], other.shape[2]
     assert other.dtype == dtype and len(other) == lines.length and len(guess) == lines.size and k < width
     mean, centres = _widened(guess, width, dtype), _widened(prior.means(), width, dtype)
     variance, sums = np.empty((lines.size, k), dtype), np.empty((4, lines.size))
-    precision, weights = _widened(_inverse(prior.covariance), width, dtype), 1 / noise
+    assert weights is None or (weights.shape, weights.dtype) == (values.shape, dtype)
+    precision, trust = _widened(_inverse(prior.covariance), width, dtype), 1 / noise
     powers = np.stack([np.ones_like(prior.feature), prior.feature, prior.feature**2]).astype(dtype)
     height = -(-(k + 1) // gaussian.TILE) * gaussian.TILE
     lot = max((_LOT if lines.merge is alone else _MERGED_LOT) // (height * width), 16)
@@ -98,12 +105,12 @@ def posteriors(
         blocks, lot_sums = room[: len(indptr) - 1], np.empty((4, len(indptr) - 1))
         pieces = piece_count(height * width * (indptr[-1] - indptr[0] + 8 * len(blocks)))
         edges = edges_by_entries(indptr - indptr[0] + 8 * np.arange(len(indptr)), pieces)
-        given = (indptr, lines.positions, values), k, mean[part], other
+        given = (indptr, lines.positions, values), weights, k, mean[part], other
         run(_in_room, edges, gaussian.quadratics, (dtype, width, gaussian.BATCH, 1), *given, blocks)
         if lines.merge is not alone:
             lower = np.tril_indices(k + 1)
             blocks[:, *lower] = blocks[:, *lower[::-1]] = lines.merge(blocks[:, *lower])
-        combine(blocks, (weights[part], centres[part], precision), (mean[part], variance[part], lot_sums))
+        combine(blocks, (trust[part], centres[part], precision), (mean[part], variance[part], lot_sums))
         sums[:, part] = lot_sums
         covariances += (powers[:, part] @ blocks.reshape(len(blocks), -1)).reshape(3, height, -1)[:, :k, :k]
     return Posteriors(mean[:, :k], variance, sums[0], sums[1], sums[2], sums[3], covariances)

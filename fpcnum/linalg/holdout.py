@@ -18,8 +18,4 @@ def folds(count: int, size: int, rng: np.random.Generator, number: int = 1) -> n
 
 def split(entries: Compressed, held: np.ndarray) -> tuple[Compressed, Compressed]:
     """Return the entries without those at the sorted places `held`, and those alone."""
-    indptr, positions, values, length = entries
-    before, keep = np.searchsorted(held, indptr), np.ones(len(values), bool)
-    keep[held] = False
-    training = Compressed(indptr - before, positions[keep], values[keep], length)
-    return training, Compressed(before, positions[held], values[held], length)
+    return entries.without(held), entries.only(held)

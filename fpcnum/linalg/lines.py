@@ -24,6 +24,7 @@ ENTRY_BYTES = 8  # The threads' separate sums may take as much memory as the ent
 CALL_SECONDS, ENTRY_SECONDS, GATHER_SECONDS, FACTOR_SECONDS = 7e-5, 4e-9, 1e-10, 5e-9
 
 Pair = tuple[np.ndarray, np.ndarray]
+Weights = np.ndarray | None
 Reduce = Callable[[Any], Any]
 T = TypeVar("T")
 
@@ -71,7 +72,8 @@ class Lines:
 
     In every operation `own` has a row for each of these lines, and `other` one for each line of the
     other side. They share one dtype, float32 or float64, and may have any width; arrays already in the
-    kernels' layout are not copied. Results are as wide as `other`.
+    kernels' layout are not copied. Results are as wide as `other`. Any `weights` have that dtype too,
+    are in this side's order, and scale each entry's term.
 
     When the rows are split over shards, `merge` completes a sum over a line's entries (columns need it)
     and `allreduce` completes a sum over the lines (rows need it). The operations here merge by themselves;
@@ -119,14 +121,7 @@ class Lines:
         bounds = np.array(bounds, np.int64)
         spans = np.stack([self.indptr[:-1], *[self.indptr[1:]] * (len(bounds) - 1)])
         if len(bounds) > 2:
-            run(
-                ordering.cut_lines,
-                self.edges(0),
-                self.indptr,
-                self.positions,
-                bounds[1:-1],
-                spans[1:-1],
-            )
+            run(ordering.cut_lines, self.edges(0), self.indptr, self.positions, bounds[1:-1], spans[1:-1])
         return spans
 
     def _pass(self, kernel: Any, other: np.ndarray, *args: np.ndarray | None, gathers: int = 1) -> None:
@@ -139,6 +134,10 @@ class Lines:
         assert factor.shape == (rows, like.shape[1]) and factor.dtype == like.dtype
         return as_padded(factor)
 
+    def _checked(self, weights: Weights, like: np.ndarray) -> Weights:
+        assert weights is None or (weights.shape, weights.dtype) == (self.positions.shape, like.dtype)
+        return weights
+
     def sample(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return the entries of ``own @ other.T`` on the observed set, in this side's order."""
         own, other = self._factor(own, self.size, other), self._factor(other, self.length, other)
@@ -146,21 +145,23 @@ class Lines:
         self._pass(passes.sample, other, own, other, out)
         return out
 
-    def multiply(self, weights: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """Return ``W @ other``, where W holds `weights`, in this side's order, on the observed set."""
-        assert weights.shape == self.positions.shape
+    def multiply(self, values: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Return ``W @ other``, where W holds `values`, in this side's order, on the observed set."""
+        assert values.shape == self.positions.shape
         width, other = other.shape[1], self._factor(other, self.length, other)
         out = aligned((self.size, other.shape[1]), other.dtype, zero=False)
-        self._pass(passes.multiply, other, np.ascontiguousarray(weights, other.dtype), other, out)
+        self._pass(passes.multiply, other, np.ascontiguousarray(values, other.dtype), other, out)
         return self.merge(out[:, :width])
 
-    def descent(self, values: np.ndarray, own: np.ndarray, other: np.ndarray) -> Pair:
+    def descent(
+        self, values: np.ndarray, own: np.ndarray, other: np.ndarray, weights: Weights = None
+    ) -> Pair:
         """Return ``R @ other`` and each line's ``sum(R²)`` for the residual R of `values`, in one pass."""
         assert values.shape == self.positions.shape
         width = other.shape[1]
         own, other = self._factor(own, self.size, other), self._factor(other, self.length, other)
         out, loss = aligned(own.shape, own.dtype, zero=False), np.empty(self.size)
-        self._pass(passes.descent, other, values, own, other, out, loss)
+        self._pass(passes.descent, other, self._checked(weights, other), values, own, other, out, loss)
         return self.merge((out[:, :width], loss))
 
     def count_marked(self, marked: np.ndarray) -> np.ndarray:
@@ -174,56 +175,53 @@ class Lines:
         """Sum what a kernel adds to a row `like` that for each position. Each piece has sums of its own."""
         room = len(self.positions) * ENTRY_BYTES // (self.length * like.nbytes)
         pieces = max(min(piece_count((like.size + ENTRY_WORK) * len(self.positions)), room), 1)
-        edges, sums = (
-            edges_by_entries(self.indptr, pieces),
-            aligned((pieces, self.length, *like.shape), like.dtype),
-        )
+        edges = edges_by_entries(self.indptr, pieces)
+        sums = aligned((pieces, self.length, *like.shape), like.dtype)
         run(lambda piece, _: kernel(*edges[piece : piece + 2], *args, sums[piece]), range(pieces + 1))
         for part in sums[1:]:
             sums[0] += part
         return sums[0]
 
-    def adjoint(self, weights: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def adjoint(self, values: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Return ``W.T @ own`` for the W of `multiply`, which spares sorting W for the other side."""
-        assert weights.shape == self.positions.shape
+        assert values.shape == self.positions.shape
         width, own = own.shape[1], self._factor(own, self.size, own)
         walk = self.spans(self.length * own.strides[0]), self.positions, width_tag(own)
         self.meter.charge(own, 1)
-        weights, like = np.ascontiguousarray(weights, own.dtype), np.empty(own.shape[1], own.dtype)
-        return self.allreduce(self._scatter(passes.adjoint, like, walk, weights, own)[:, :width])
+        values, like = np.ascontiguousarray(values, own.dtype), np.empty(own.shape[1], own.dtype)
+        return self.allreduce(self._scatter(passes.adjoint, like, walk, values, own)[:, :width])
 
-    def sums_of_squares(self, weights: np.ndarray) -> Pair:
-        """Return the sums of squares of `weights`, given in this side's order, by line and by position."""
-        assert weights.shape == self.positions.shape
-        own = np.empty(self.size)
-        across = self._scatter(
-            passes.sums_of_squares, np.empty(()), self.indptr, self.positions, weights, own
-        )
+    def sums_of_squares(self, values: np.ndarray) -> Pair:
+        """Return the sums of squares of `values`, given in this side's order, by line and by position."""
+        assert values.shape == self.positions.shape
+        own, kernel = np.empty(self.size), passes.sums_of_squares
+        across = self._scatter(kernel, np.empty(()), self.indptr, self.positions, values, own)
         return self.merge(own), self.allreduce(across)
 
     def normal_product(self, move: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return ``W @ other``, where W holds the observed entries of ``move @ other.T``."""
         return self.couple(move, other, None)
 
-    def couple(self, own: np.ndarray, other: np.ndarray, move: np.ndarray | None) -> np.ndarray:
+    def couple(
+        self, own: np.ndarray, other: np.ndarray, move: np.ndarray | None, weights: Weights = None
+    ) -> np.ndarray:
         """Return ``W @ other``, where W holds the observed entries of ``own @ move.T``; None is `other`."""
         width, move = other.shape[1], None if move is None else self._factor(move, self.length, other)
         own, other = self._factor(own, self.size, other), self._factor(other, self.length, other)
         out = aligned(own.shape, own.dtype, zero=False)
-        self._pass(passes.couple, other, own, other, move, out, gathers=1 if move is None else 2)
+        weights = self._checked(weights, other)
+        self._pass(passes.couple, other, weights, own, other, move, out, gathers=1 if move is None else 2)
         return self.merge(out[:, :width])
 
-    def normal_blocks(self, other: np.ndarray, width: int) -> np.ndarray:
+    def normal_blocks(self, other: np.ndarray, width: int, weights: Weights = None) -> np.ndarray:
         """Return each line's normal matrix for the first `width` columns, as (lines, width, padded)."""
         other = self._factor(other, self.length, other)
         out = aligned((self.size, width, other.shape[1]), other.dtype, zero=False)
         walk = self.spans(0), self.positions, width_tag(other)
         self.meter.charge(other, width)
         room = partial(np.empty, width * LARGEST_BATCH, other.dtype)
-        run(
-            lambda *ends: passes.normal_blocks(*ends, walk, other, out, room()),
-            self.edges(width * other.shape[1]),
-        )
+        given = walk, self._checked(weights, other), other, out
+        run(lambda *ends: passes.normal_blocks(*ends, *given, room()), self.edges(width * other.shape[1]))
         return self.merge(out)
 
 
@@ -244,10 +242,8 @@ class CrossLines(Lines):
 
     def reordered(self, vector: np.ndarray) -> np.ndarray:
         """Put a vector over the observed set in this side's order."""
-        lines = self._crossed
-        turned = Compressed(lines.indptr, lines.positions, vector, self.size).transposed(
-            vars(self).get("positions")
-        )
+        lines, known = self._crossed, vars(self).get("positions")
+        turned = Compressed(lines.indptr, lines.positions, vector, self.size).transposed(known)
         vars(self)["positions"] = turned.positions
         return turned.values
 

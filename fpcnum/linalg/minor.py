@@ -32,6 +32,6 @@ def _full_block(operator: Sampling) -> np.ndarray:
         chosen[best], across, present = True, across[present[best]], present[:, present[best]]
     across = across[: 2 * SHORT_SIDE]
     rows, cols = (across, picks[chosen]) if tall else (picks[chosen], across)
-    indptr, positions, values, _ = operator.entries
+    indptr, positions, values = operator.entries[:3]
     found = [indptr[i] + np.searchsorted(positions[indptr[i] : indptr[i + 1]], cols) for i in rows]
     return values[np.array(found, int).reshape(len(rows), len(cols))] / operator.scale

@@ -53,6 +53,7 @@ class Completion:
     bounds : (float, float) or None
         The range that predictions are clipped to.
     row_labels, col_labels : pandas.Index or None
+    outliers : pandas.DataFrame
     """
 
     U: np.ndarray
@@ -79,6 +80,20 @@ class Completion:
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
         return len(self.U), self.Vt.shape[1]
+
+    @property
+    def outliers(self) -> "pd.DataFrame":
+        """The entries taken to be wrong, worst first: their ``row``, ``col``, ``value`` and ``estimate``."""
+        import pandas as pd
+
+        i, j, values = outliers_of(self)
+        estimates = self._clipped(self._model.predict(i, j))
+        order = np.argsort(-np.abs(values - estimates), kind="stable")
+        rows, cols = (
+            places[order] if labels is None else labels[places[order]].to_flat_index()
+            for labels, places in ((self.row_labels, i), (self.col_labels, j))
+        )
+        return pd.DataFrame({"row": rows, "col": cols, "value": values[order], "estimate": estimates[order]})
 
     def predict(self, rows: Any, cols: Any) -> np.ndarray:
         """Return the estimate at pairs of a row and a column.
@@ -152,28 +167,35 @@ class Completion:
         """
         return filled(data, self._fill_table)
 
-    def fold_in(self, data: Any) -> "Completion":
+    def fold_in(self, data: Any, *, weights: Any = None) -> "Completion":
         """Complete new rows without a refit, holding the column side fixed.
 
         Parameters
         ----------
         data : array, masked array, DataFrame, sparse matrix or Observed
             The new rows' entries. Columns are matched by label if both have labels, and else by position.
+        weights : array, DataFrame or sparse matrix, optional
+            As for `complete`, on the scale of this fit's weights. An entry without one counts as their mean,
+            which is 1 if the fit had none.
 
         Returns
         -------
         Completion
             The new rows, over this fit's columns. A row's result does not depend on the other rows.
         """
-        new = as_observed(data)
+        new = as_observed(data, weights)
         entries, row_labels = entries_of(new), new.row_labels if self.col_labels is not None else None
         if row_labels is not None:
             entries = self._on_fitted_columns(entries, new.col_labels)
         elif new.shape[1] != self.shape[1]:
             raise ValueError(f"data has {new.shape[1]:,} columns, but the fit has {self.shape[1]:,}")
+        details = {name: value for name, value in self.details.items() if name == "mean_weight"}
+        if entries.weights is not None:
+            weights = entries.weights / details.get("mean_weight", 1)
+            entries = entries._replace(weights=None if np.all(weights == 1) else weights)
         fields = fields_of(self._model.fold_in(entries), entries[:2])
         fields.update(row_labels=row_labels, col_labels=None if row_labels is None else self.col_labels)
-        return dataclasses.replace(self, **fields, history=[], details={})
+        return dataclasses.replace(self, **fields, history=[], details=details)
 
     def top(self, rows: Any, n: int = 10) -> "pd.DataFrame":
         """Return each row's best columns among those it has no observed entry in.
@@ -264,7 +286,8 @@ class Completion:
             lost, columns = np.count_nonzero(~known), np.count_nonzero(places < 0)
             warn(f"{lost:,} entries were not used: they lie in {columns:,} columns that the fit never saw")
         shape = len(entries.indptr) - 1, self.shape[1]
-        return sorted_entries(entries.lines()[known], cols[known], entries.values[known], shape)[0]
+        kept = entries.only(np.flatnonzero(known))
+        return sorted_entries(kept.lines(), cols[known], kept.values, shape, kept.weights)[0]
 
 
 def fields_of(model: FactorModel, seen: tuple[np.ndarray, np.ndarray] | None) -> dict[str, Any]:
@@ -276,6 +299,11 @@ def fields_of(model: FactorModel, seen: tuple[np.ndarray, np.ndarray] | None) ->
 def parts_of(fit: Completion) -> tuple[FactorModel, tuple[np.ndarray, np.ndarray] | None]:
     """Return the model behind a fit, and the pattern of its entries, for the package's other layers."""
     return fit._model, fit._seen
+
+
+def outliers_of(fit: Completion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the outliers' rows and columns, by position, and their values."""
+    return fit.details.get("outliers", (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)))
 
 
 def _warn_of_unseen(**sides: tuple[Any, np.ndarray]) -> None:

@@ -87,9 +87,11 @@ class FactorModel:
         for first in range(0, len(left) if k else 0, step):
             indptr = entries.indptr[first : first + step + 1]
             part = slice(indptr[0], indptr[-1])
-            lines = Lines(indptr - indptr[0], entries.positions[part], entries.length)
-            normal = lines.normal_blocks(basis, k)[:, :, :k] + ridge
-            shifts = np.linalg.solve(normal, lines.multiply(misfit[part], basis)[:, :, None])
+            lot = entries._replace(values=misfit).picked(part, indptr - indptr[0])
+            lines = Lines(lot.indptr, lot.positions, lot.length)
+            normal = lines.normal_blocks(basis, k, lot.weights)[:, :, :k] + ridge
+            pulls = lot.values if lot.weights is None else lot.values * lot.weights
+            shifts = np.linalg.solve(normal, lines.multiply(pulls, basis)[:, :, None])
             left[first : first + step] = self.left_mean + shifts[:, :, 0] @ root.T
         return dataclasses.replace(self, left=left)
 

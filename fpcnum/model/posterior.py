@@ -14,6 +14,7 @@ from fpcnum.model.factors import BLOCK, FactorModel, rows_or_mean
 
 # A new row's noise level and its factor depend on each other, and settle in this many rounds.
 _ROUNDS = 4
+_RIDGE = 1e-6  # A table's covariance less all its noise is singular.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,9 @@ class FactorPosterior(FactorModel):
         prior = gaussian.Prior(self.left_centre, self.left_covariance, feature)
         left, ratios = prior.means(), np.ones(lines.size)
         for _ in range(_ROUNDS if self.spread else 2):
-            found = gaussian.posteriors(lines, values, other, left, prior, self.noise * ratios)
+            found = gaussian.posteriors(
+                lines, values, other, left, prior, self.noise * ratios, entries.weights
+            )
             left, freedom = found.mean, np.maximum(lines.counts - found.freedom, 0)
             ratios = gaussian.noise_ratios(found.error / self.noise, freedom, self.spread)
         ratios *= gaussian.heavy_tails(freedom, self.spread)
@@ -98,9 +101,21 @@ class TablePosterior(FactorPosterior):
 
     def fold_in(self, entries: Compressed) -> Self:
         """Return the posterior of new rows."""
+        if entries.weights is not None:
+            return self._fold_in_weighted(entries)
         units, means = np.diag(self.right), self.right[:, -1]
         table = np.where(self.usable, (gaussian.dense(entries, self.scale) - means) / units, np.nan)
         return dataclasses.replace(self, **self.rows_of(table))
+
+    def _fold_in_weighted(self, entries: Compressed) -> Self:
+        """Weights divide only the noise, so the covariance is split into that and the factors' own."""
+        noise = self.noise * self.col_noise[:-1] / np.diag(self.right) ** 2
+        covariance = self.left_covariance - np.diag(np.append((1 - _RIDGE) * noise, -(_RIDGE**2)))
+        centre = np.stack([self.left_mean, np.zeros_like(self.left_mean)])
+        split = dataclasses.replace(self, left_covariance=covariance, left_centre=centre)
+        usable = entries.only(np.flatnonzero(self.usable[entries.positions]))
+        found = FactorPosterior.fold_in(split, usable)
+        return dataclasses.replace(self, **{name: getattr(found, name) for name in self.ROW_FIELDS})
 
     def rows_of(self, table: np.ndarray) -> dict[str, Any]:
         """Return the `ROW_FIELDS` for a standardised table."""

@@ -40,7 +40,7 @@ class Contest:
         self.turned = _rows_are_variables(operator, options)
         self.operator = operator = operator.transposed() if self.turned else operator
         self.options, self.monitor, self.columns = options, monitor, Columns.of(operator)
-        self.narrow = is_narrow(operator.shape, operator.count, options)
+        self.narrow = is_narrow(operator.shape, operator, options)
         sample, self.sampled = operator, np.ones(operator.rows.size, bool)
         if self.narrow:
             self.sampled = _some_rows(operator, options.rng)
@@ -64,7 +64,7 @@ class Contest:
             most = self.operator.shape[1] // 2 if self.narrow and form != "table" else self.options.max_rank
             if not self.monitor.stop_reason:
                 self._enter(form, 0.0, start=None, resume=own, max_rank=most)
-        self.trials.sort(key=lambda trial: trial.form == "table")
+        self.trials.sort(key=lambda trial: trial.form.name == "table")
         for trial in sorted(self.trials, key=lambda trial: trial.last.loss):
             rivals = [other.last.loss for other in self.trials if other is not trial]
             if not self.monitor.stop_reason:
@@ -78,7 +78,7 @@ class Contest:
         self._enter(form, np.inf, start=start._replace(U=start.U[self.sampled]), resume=None)
 
     def _enter(self, form: str, bar: float, **changes: Any) -> None:
-        trial = Trial(form, dataclasses.replace(self.options, **changes), self.judge)
+        trial = Trial(FORMS[form], dataclasses.replace(self.options, **changes), self.judge)
         trial.run(self.monitor, bar)
         if trial.last.state:
             self.trials.append(trial)
@@ -88,7 +88,7 @@ class Contest:
         best, width = None, self.operator.shape[1]
         rank = self.trials[0].fits[0].rank if self.trials else 0
         no_simpler = self.judge.units_differ or rank >= HIGH_RANK * width
-        for trial in sorted(self.trials, key=lambda trial: no_simpler and trial.form != "table"):
+        for trial in sorted(self.trials, key=lambda trial: no_simpler and trial.form.name != "table"):
             entry = trial.entry(self.operator.count, stopped=bool(self.monitor.stop_reason))
             if best is None or self.judge.prefers(entry.errors, best[1].errors):
                 best = trial, entry
@@ -168,7 +168,7 @@ def _rows_are_variables(operator: Sampling, options: Options) -> bool:
     m, n = operator.shape
     if operator.allreduce is not alone or n < 2 * m:
         return False
-    narrow = is_narrow((n, m), operator.count, options)
+    narrow = is_narrow((n, m), operator, options)
     return narrow or Columns.of(operator.transposed()).disparity() > ONE_UNIT
 
 

@@ -24,6 +24,12 @@ UNEXPLAINED = 0.6  # The first few components of a problem near the limit leave 
 SAMPLE, DISTINCT = 4096, 0.9  # Computed values hardly ever repeat, even among thousands.
 
 
+def distinct_share(operator: Sampling) -> float:
+    """Return the share of different values in a sample of the entries."""
+    sample = operator.entries.values[:: max(len(operator.entries.values) // SAMPLE, 1)]
+    return float(np.divide(*operator.allreduce((len(np.unique(sample)), len(sample)))))
+
+
 class Budget:
     """Tells, after each step, whether the exact method has fallen behind.
 
@@ -38,9 +44,7 @@ class Budget:
         )
         self._began = self._halved_at = self.meter.seconds[0]
         self._mark, self._rank = error, rank
-        sample = operator.entries.values[:: max(len(operator.entries.values) // SAMPLE, 1)]
-        distinct, size = operator.allreduce((len(np.unique(sample)), len(sample)))
-        self._rounded = distinct < DISTINCT * size
+        self._rounded = distinct_share(operator) < DISTINCT
 
     def near_the_limit(self, rank: int, error: float) -> bool:
         """Tell whether a fit of that rank and error leaves it open that the data is exact but scarce.

@@ -25,24 +25,29 @@ Fit = Variational | Table
 
 
 class Form(NamedTuple):
-    """How to start a fit, the sweeps that it gets to show its worth, and what to call it."""
+    """A form's name, how to start its fit, the sweeps that it gets to show its worth, and its description."""
 
+    name: str
     fit: Callable[[Sampling, Options], Fit]
     budget: int
     words: str
 
 
 # Factors spend their first sweeps on finding the width.
-FORMS = {
-    "scaled": Form(partial(Variational, scaled=True), 8, "factors of rank {rank}, with {line}s rescaled"),
-    "factors": Form(Variational, 8, "factors of rank {rank}"),
-    "table": Form(Table, 6, "a full covariance of the {rank} {line}s"),
-}
+_FORMS = (
+    Form("scaled", partial(Variational, scaled=True), 8, "factors of rank {rank}, with {line}s rescaled"),
+    Form("factors", Variational, 8, "factors of rank {rank}"),
+    Form("table", Table, 6, "a full covariance of the {rank} {line}s"),
+)
+FORMS = {form.name: form for form in _FORMS}
 
 
-def is_narrow(shape: tuple[int, int], count: int, options: Options) -> bool:
-    """Tell whether a table may be fitted at full width: that is allowed, affordable and has rows enough."""
-    m, n = shape
+def is_narrow(shape: tuple[int, int], operator: Sampling, options: Options) -> bool:
+    """Tell whether a table may be fitted at full width: that is allowed, affordable and has rows enough.
+
+    That form has no noise of its own for weights to divide.
+    """
+    (m, n), count = shape, operator.count if operator.entries.weights is None else 0
     allowed = options.rank is None and (options.max_rank or n) >= n and 2 <= n <= min(WIDEST_TABLE, m - 1)
     return allowed and count >= m * max(SPARSEST_TABLE * n, n - MOST_GAPS)
 
@@ -56,10 +61,13 @@ class Snapshot(NamedTuple):
 
 
 class Trial:
-    """One form, fitted to the training entries of every fold and scored after each sweep."""
+    """One form, fitted to the training entries of every fold and scored after each sweep.
 
-    def __init__(self, form: str, options: Options, judge: Judge) -> None:
-        self.form, self.options, self.judge = form, options, judge
+    Its states are offered as checkpoints if it is `resumable`.
+    """
+
+    def __init__(self, form: Form, options: Options, judge: Judge, *, resumable: bool = True) -> None:
+        self.form, self.options, self.judge, self.resumable = form, options, judge, resumable
         self.fits: list[Fit] = []
         self.best = self.last = Snapshot(np.inf, np.full_like(judge.baseline, np.inf), {})
         self.settled = False
@@ -71,7 +79,7 @@ class Trial:
         A numerical failure ends the trial, but keeps its best.
         """
         while not self.settled and len(losses := self._losses) < MOST_SWEEPS:
-            spent = len(losses) >= FORMS[self.form].budget and not self.fits[0].unsteady
+            spent = len(losses) >= self.form.budget and not self.fits[0].unsteady
             if spent and losses[-1] ** 2 > LEVEL * bar * losses[-WINDOW]:
                 return
             try:
@@ -81,13 +89,13 @@ class Trial:
                 return
             if monitor.stop_reason:  # A candidate that enters after the stop is only scored.
                 return
-            monitor.offer(lambda: self.last.state)
-            if monitor.record("bayes", self.fits[0].rank, self.fits[0].residual, form=self.form):
+            if self.resumable:
+                monitor.offer(lambda: self.last.state)
+            if monitor.record("bayes", self.fits[0].rank, self.fits[0].residual, form=self.form.name):
                 return
 
     def _sweep(self) -> None:
-        start = FORMS[self.form].fit
-        self.fits = self.fits or [start(training, self.options) for training in self.judge.trainings]
+        self.fits = self.fits or [self.form.fit(training, self.options) for training in self.judge.trainings]
         for fit in self.fits:
             if not fit.done:
                 fit.sweep()
@@ -98,7 +106,7 @@ class Trial:
         recent = self._losses[-WINDOW:]
         level = len(recent) == WINDOW and max(recent) <= LEVEL * min(recent)
         self.settled = (level and not self.fits[0].unsteady) or all(fit.done for fit in self.fits)
-        self.last = Snapshot(loss, errors, {"owner": np.array(self.form), **self.fits[0].state()})
+        self.last = Snapshot(loss, errors, {"owner": np.array(self.form.name), **self.fits[0].state()})
         # A start has seen the held-out entries, and flatters the first sweeps from it.
         if loss < self.best.loss or self.options.start or self.options.resume:
             self.best = self.last

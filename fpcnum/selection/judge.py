@@ -40,7 +40,7 @@ class Comparison(NamedTuple):
 class Judge:
     """Scores fits of its `trainings`, which are drawn from the `sample`: the operator, or some of its rows.
 
-    Errors are passed around as this shard's array of misses. If the columns' `units_differ`, a miss
+    Errors are passed around as this shard's array of misses, times the roots of any weights. If the columns' `units_differ`, a miss
     counts in its column's deviations, and the baseline is each column's mean.
     """
 
@@ -48,10 +48,10 @@ class Judge:
         self.allreduce, self.scale, counts = operator.allreduce, operator.scale, columns.counts
         self.units_differ = _units_differ(columns)
         self.means, self.variances, self.units = columns.mean, columns.deviation**2, columns.units()
-        group = counts
+        group, shares = counts, columns.totals / columns.totals.sum()
         if not self.units_differ:
-            mean = counts @ self.means / operator.count
-            variance = counts @ (self.variances + (self.means - mean) ** 2) / operator.count
+            mean = shares @ self.means
+            variance = shares @ (self.variances + (self.means - mean) ** 2)
             pooled = np.outer([mean, variance, 1, operator.count], np.ones(len(counts)))
             self.means, self.variances, self.units, group = pooled
         parts = list(_folds(sample, rng))
@@ -59,18 +59,20 @@ class Judge:
         self.pairs = [(held.lines(), held.positions) for _, held in parts]
         self._cols = np.concatenate([held.positions for _, held in parts])
         self._values = np.concatenate([held.values for _, held in parts]) / self.scale
+        weights = [held.weights for _, held in parts if held.weights is not None]
+        self._roots = np.sqrt(np.concatenate(weights)) if weights else 1.0
         self._size, self._trained = max(self.allreduce(len(self._values)), 1), self.trainings[0].count
         # The mean of a group's other entries misses by this much more than the mean of them all.
         left_out = group / np.maximum(group - 1, 1)
-        self.baseline = (self.means[self._cols] - self._values) * left_out[self._cols]
-        self._expected = counts * self.variances * left_out**2 / operator.count
+        self.baseline = (self.means[self._cols] - self._values) * left_out[self._cols] * self._roots
+        self._expected = columns.totals * self.variances * left_out**2 / operator.count
         # By Akaike's final prediction error, each parameter adds this share to a sample's loss.
         self.handicap = 1 / sample.count - 1 / operator.count
 
     def errors(self, fits: Sequence[Predictor]) -> np.ndarray:
         """Return the misses of the held-out entries, given a fit for each fold."""
         predictions = [fit.predict(*pairs) for fit, pairs in zip(fits, self.pairs, strict=True)]
-        return np.concatenate(predictions) - self._values
+        return (np.concatenate(predictions) - self._values) * self._roots
 
     def loss(self, errors: np.ndarray) -> float:
         """Return the mean square of the misses."""

@@ -1,10 +1,12 @@
 """The options of `complete`, as its drivers receive them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum.linalg.factored import LowRank
+from fpcnum.linalg.factored import LowRank, Pair
+from fpcnum.linalg.sampling import Sampling
 from fpcnum.solvers.run import State
 
 
@@ -13,7 +15,8 @@ class Options:
     """Checked options. `start` is in the operator's units; on a shard, its U has only that shard's rows.
 
     Every shard's `rng` starts in the same state and must stay in step, so draw from it only for the
-    column side. `resume` is a state that the same driver offered to its monitor on the same data.
+    column side. `resume` is a state that the same driver offered to its monitor on the same data. The
+    exact method shows `inspect` each greedy fit that is not exact, with its entries.
     """
 
     rng: np.random.Generator
@@ -22,3 +25,5 @@ class Options:
     tol: float = 1e-10
     start: LowRank | None = None
     resume: State | None = None
+    robust: bool | None = None
+    inspect: Callable[[Sampling, Pair], None] | None = None

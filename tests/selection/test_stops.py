@@ -79,7 +79,7 @@ def test_if_every_form_fails_the_mean_is_left_with_a_warning(monkeypatch):
 
 
 def test_a_failure_in_the_exact_method_leaves_bayes(monkeypatch):
-    monkeypatch.setattr(continuation, "_greedy_stage", failing(continuation._greedy_stage, 0))
+    monkeypatch.setattr(continuation, "greedy_stage", failing(continuation.greedy_stage, 0))
     problem = random_problem(100, 3, 4000, 0)
     assert problem.error(fpcnum.complete(problem.coo())) < 1e-8
     with pytest.warns(fpcnum.ConvergenceWarning, match="no matrix was found"):

@@ -31,12 +31,13 @@ Arrays = dict[str, np.ndarray]
 
 def fingerprint(entries: Compressed, first_row: int = 0) -> int:
     """Return the sum of a hash of each entry, so that shards of the rows add up to the whole."""
-    indptr, positions, values, width = entries
+    indptr, positions, values, width, weights = entries
+    fields = [values] if weights is None else [values, weights]
     edges, total = edges_by_entries(indptr, len(values) // _BLOCK + 1), 0
     for lo, hi in itertools.pairwise(edges):
         part, rows = slice(indptr[lo], indptr[hi]), np.arange(lo, hi, dtype=np.int64) + first_row
         hashes = (np.repeat(rows * width, np.diff(indptr[lo : hi + 1])) + positions[part]).view(np.uint64)
-        for salt in (_ODD, values[part].view(np.uint64)):
+        for salt in (_ODD, *(field[part].view(np.uint64) for field in fields)):
             hashes ^= salt
             for _ in range(2):
                 hashes *= _ODD
@@ -115,12 +116,12 @@ class Checkpoint:
             raise self._refusal(f"is of version {found['version']}, from fpcnum {found['writer']}")
         self.state.setdefault("owner", np.array(_owner_in_version_1(self.state)))
         options: Any = self._note["options"]
-        if theirs.keys() != options.keys():
+        if ("sharded" in theirs) != ("sharded" in options):
             place = "a cluster" if "sharded" in theirs else "one machine"
             raise self._refusal(f"belongs to a solve on {place}")
         for name, value in options.items():
-            if theirs[name] != value:
-                raise self._refusal(f"belongs to a solve whose {name} was {theirs[name]!r}, not {value!r}")
+            if (was := theirs.get(name)) != value:  # An option that its writer lacked has its default, None.
+                raise self._refusal(f"belongs to a solve whose {name} was {was!r}, not {value!r}")
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"the checkpoint {self._path} {reason}; delete it, or name another file")
@@ -144,7 +145,7 @@ def _checked_path(path: Any) -> Path:
 
 
 def _plain(value: Any) -> Any:
-    """Return a number or text as JSON holds it, and None for anything else."""
-    if isinstance(value, numbers.Real):
+    """Return a number, a flag or text as JSON holds it, and None for anything else."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return int(value) if isinstance(value, numbers.Integral) else float(value)
-    return value if isinstance(value, str) else None
+    return value if isinstance(value, str | bool) else None

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from fpcnum._warnings import warn
-from fpcnum.data.observed import Observed
+from fpcnum.data.observed import Observed, checked_weights
 from fpcnum.io.tables.grid import Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels
 from fpcnum.io.tables.numerals import is_number
@@ -17,20 +17,30 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+(<>~$€£¥\s]*[\d.,]+\s*[%)$€£¥-]?")
 
 
 def read_triples(grid: Grid, plan: Plan) -> Observed:
-    """Read rows of row id, column id and value. A row with no value adds only its ids."""
-    ids, values = (IdColumn(), IdColumn()), Growing(np.float64)
+    """Read rows of row id, column id, value and any weight. A row with no value adds only its ids."""
+    ids, values = (IdColumn(), IdColumn()), [Growing(np.float64) for _ in plan.values]
     for chunk in grid.chunks(plan):
         for column, part in zip(ids, chunk.ids, strict=True):
             column.extend(part)
-        values.extend(chunk.values[:, 0])
-    numbers = _require_values(grid, values)
+        for field, part in zip(values, chunk.values.T, strict=True):
+            field.extend(part)
+    numbers = _require_values(grid, values[0])
     if plan.head.names is None and numbers[0] == len(numbers) - 1 > numbers[1:].max(initial=9):
         warn(f"{grid.name}: its first line was read as an entry; if it gives the sizes, remove it")
     (rows, row_labels), (cols, col_labels) = (column.finish(grid.name, grid.typed) for column in ids)
     for j, labels in zip(plan.ids, (row_labels, col_labels), strict=True):
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
-    return Observed(*_without_gaps(rows, cols, numbers), row_labels=row_labels, col_labels=col_labels)
+    labels = {"row_labels": row_labels, "col_labels": col_labels}
+    if len(values) == 1:
+        return Observed(*_without_gaps(rows, cols, numbers), **labels)
+    try:
+        weights = checked_weights(
+            values[1].array(), numbers, lambda t: (row_labels[rows[t]], col_labels[cols[t]])
+        )
+    except ValueError as error:
+        raise ValueError(f"{grid.name}, {plan.head.title(plan.values[1])}: {error}") from None
+    return Observed(rows, cols, numbers, **labels, weights=weights)
 
 
 def _require_values(grid: Grid, values: Growing) -> np.ndarray:

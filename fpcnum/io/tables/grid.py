@@ -66,7 +66,10 @@ class Head:
 
 @dataclass(frozen=True)
 class Plan:
-    """How to read the data rows: which columns are ids and which values. `ids` are labels in a table."""
+    """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
+
+    Triples have one column of values, or that and then one of weights.
+    """
 
     head: Head
     triples: bool

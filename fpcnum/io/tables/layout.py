@@ -62,7 +62,10 @@ def make_plan(grid: Grid, options: Options) -> Plan:
     chosen = None if options.columns is None else [locate(grid, head, key) for key in options.columns]
     if chosen is not None and len(set(chosen)) < len(chosen):
         raise ValueError(f"columns names a column twice: {options.columns}")
-    if triple := _find_triple(grid, head, columns, chosen, options):
+    if options.weights is not None:
+        ids_and_values = _weighted_triple(grid, head, columns, chosen, options)
+        plan = Plan(head, True, ids_and_values[:2], ids_and_values[2:], missing, None)
+    elif triple := _find_triple(grid, head, columns, chosen, options):
         plan = Plan(head, True, triple[:2], triple[2:], missing, None)
     elif chosen is None and options.index is None and _is_jester(head, columns):
         missing = replace(missing, sentinels=(*missing.sentinels, _JESTER_GAP))
@@ -88,6 +91,27 @@ def locate(grid: Grid, head: Head, key: str | int) -> int:
         return locate(grid, head, int(key))
     has = f"its columns are {', '.join(names[:20])}" if names else "it has no header, so count them from 0"
     raise ValueError(f"{grid.name} has {'several columns' if found else 'no column'} named {key!r}; {has}")
+
+
+def _weighted_triple(
+    grid: Grid, head: Head, columns: list[Column], chosen: list[int] | None, options: Options
+) -> list[int]:
+    """Return the columns of row ids, column ids, values and weights. Only triples have such a column."""
+    assert options.weights is not None
+    weights = locate(grid, head, options.weights)
+    if weights in (chosen or ()):
+        raise ValueError(f"{head.title(weights)} cannot hold the weights and also the ids or the values")
+    others = [column for column in columns if column.j != weights]
+    head = replace(
+        head, names=head.names and ["" if j == weights else name for j, name in enumerate(head.names)]
+    )
+    triple = None if options.layout == "table" else _find_triple(grid, head, others, chosen, options)
+    if triple is None:
+        raise ValueError(
+            f"{grid.name} reads as a table, but a column of weights needs triples; "
+            "name row id, column id and value with columns=[...]"
+        )
+    return [*triple, weights]
 
 
 def _find_triple(

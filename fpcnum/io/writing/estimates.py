@@ -26,7 +26,7 @@ def rounded(values: np.ndarray) -> np.ndarray:
 
 def filled_rows(observed: Observed, fit: Completion, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
     """Return those rows with their gaps filled, and where the gaps were."""
-    (indptr, cols, values, _), model = entries_of(observed), parts_of(fit)[0]
+    (indptr, cols, values), model = entries_of(observed)[:3], parts_of(fit)[0]
     low, high = fit.bounds or (-np.inf, np.inf)
     block = rounded(model.left[first:stop] @ model.right.T * model.scale).clip(low, high)
     edges = indptr[first : stop + 1]

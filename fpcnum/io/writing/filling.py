@@ -75,7 +75,9 @@ def _triples(document: Document, fit: Completion) -> Iterator["pd.DataFrame"]:
     observed, plan = document.observed, document.plan
     rows, cols, names = observed.row_labels, observed.col_labels, ["row", "col", "value"]
     if plan is not None and plan.head.names is not None:
-        names = [plan.head.names[j] or name for j, name in zip(plan.ids + plan.values, names, strict=True)]
+        names = [
+            plan.head.names[j] or name for j, name in zip(plan.ids + plan.values[:1], names, strict=True)
+        ]
     for first, block, _ in filled_blocks(observed, fit):
         i, j = np.indices(block.shape).reshape(2, -1)
         i += first

@@ -16,26 +16,28 @@ NEGLIGIBLE = 1e-100  # This stands in for a zero that would be divided by, and c
 class Columns(NamedTuple):
     """Each column's mean, standard deviation and count, and whether that suffices for them to be `known`.
 
-    An empty column has the others' mean. The deviation is zero where the values do not differ.
+    Means and deviations follow any weights, whose sums are the `totals`. An empty column has the others' mean. The deviation is zero where the values do not differ.
     """
 
     mean: np.ndarray
     deviation: np.ndarray
     counts: np.ndarray
     known: np.ndarray
+    totals: np.ndarray
 
     @classmethod
     def of(cls, operator: Sampling) -> "Columns":
         """Measure the columns, in the operator's units."""
-        entries, counts = operator.entries, operator.cols.counts
+        entries, counts, totals = operator.entries, operator.cols.counts, operator.line_weights()[1]
 
         def moments(centre: np.ndarray, *powers: int) -> np.ndarray:
             sums = np.zeros((len(powers), entries.length))
             for first in range(0, len(entries.values), ENTRIES_AT_ONCE):
                 cols = entries.positions[first : first + ENTRIES_AT_ONCE].astype(np.intp)
                 centred = entries.values[first : first + ENTRIES_AT_ONCE] / operator.scale - centre[cols]
-                sums += [np.bincount(cols, centred**power, entries.length) for power in powers]
-            return operator.allreduce(sums) / np.maximum(counts, 1)
+                weights = 1 if entries.weights is None else entries.weights[first : first + ENTRIES_AT_ONCE]
+                sums += [np.bincount(cols, weights * centred**power, entries.length) for power in powers]
+            return operator.allreduce(sums) / np.where(totals > 0, totals, 1)
 
         (mean,) = moments(np.zeros(entries.length), 1)
         shift, squares = moments(mean, 1, 2)  # About the means, these are free of cancellation.
@@ -43,7 +45,7 @@ class Columns(NamedTuple):
         deviation = np.sqrt(np.maximum(squares - shift**2, 0))
         deviation[deviation <= ROUNDING * np.abs(mean)] = 0
         mean[counts == 0] = mean[counts > 0].mean()
-        return cls(mean, deviation, counts, counts >= min(FEWEST_FOR_A_UNIT, operator.shape[0] / 2))
+        return cls(mean, deviation, counts, counts >= min(FEWEST_FOR_A_UNIT, operator.shape[0] / 2), totals)
 
     def units(self) -> np.ndarray:
         """Return the deviations. One that is zero or not known is raised to a typical one, or to the mean."""

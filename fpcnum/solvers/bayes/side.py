@@ -8,7 +8,7 @@ import scipy.linalg
 from numpy.typing import DTypeLike
 
 from fpcnum.linalg.gaussian import Posteriors, Prior, count_feature, noise_ratios, posteriors, regressors
-from fpcnum.linalg.lines import Lines
+from fpcnum.linalg.lines import Lines, Weights
 from fpcnum.linalg.tall import inner, times
 from fpcnum.solvers.bayes.levels import NEGLIGIBLE, level_sums, noise_spread
 
@@ -39,6 +39,8 @@ class Side:
     """
 
     lines: Lines
+    # Each line's sum of weights. Its count still says how many degrees of freedom it has.
+    totals: np.ndarray
     mean: np.ndarray
     variance: np.ndarray
     share: np.ndarray
@@ -50,11 +52,10 @@ class Side:
     spread: float = 0.0
 
     @classmethod
-    def empty(cls, lines: Lines) -> "Side":
+    def empty(cls, lines: Lines, totals: np.ndarray) -> "Side":
         """Return the side at width zero."""
-        counts = lines.counts[lines.counts > 0].astype(np.float64)
-        logs = np.log(counts)
-        sums = np.array([len(logs), logs.sum(), logs @ logs, counts.sum(), counts @ counts])
+        logs = np.log(lines.counts[lines.counts > 0])
+        sums = np.array([len(logs), logs.sum(), logs @ logs, totals.sum(), np.vdot(totals, totals * 1.0)])
         count, first, second, entries, squares = lines.allreduce(sums)
         deviation = np.sqrt(max(second / count - (first / count) ** 2, 0))
         telling = deviation > SKEWED_COUNTS and count >= FEWEST_LINES
@@ -62,7 +63,9 @@ class Side:
         prior = Prior(np.zeros((2, 0)), np.zeros((0, 0)), count_feature(lines.counts, scale))
         nothing = np.zeros((lines.size, 0), np.float32)
         ones = np.ones(lines.size)
-        return cls(lines, nothing, nothing, ones.astype(np.float32), ones, prior, scale, entries**2 / squares)
+        return cls(
+            lines, totals, nothing, nothing, ones.astype(np.float32), ones, prior, scale, entries**2 / squares
+        )
 
     def widen(self, mean: np.ndarray, centre: np.ndarray, variances: np.ndarray) -> None:
         """Add components with those means, which are taken as certain, and that prior."""
@@ -88,9 +91,9 @@ class Side:
         return regressors(self.mean, self.variance * self.share[:, None], self.noise, dtype)
 
     def moments(self, *factors: np.ndarray) -> np.ndarray:
-        """Return the Gram matrix of `factors`, side by side, with each line counted once for each entry."""
+        """Return the Gram matrix of `factors`, side by side, with each line counted by its weight."""
         weighted = np.hstack(factors, dtype=np.float64)
-        weighted *= np.sqrt(self.lines.counts)[:, None]
+        weighted *= np.sqrt(self.totals)[:, None]
         return self.lines.allreduce(inner(weighted, weighted))
 
     def floor_prior(self, least: np.ndarray) -> None:
@@ -99,11 +102,10 @@ class Side:
         least = np.maximum(least, LEAST_WIDENING * np.diag(covariance))
         self.prior = self.prior._replace(covariance=covariance + np.diag(least))
 
-    def infer(self, values: np.ndarray, other: "Side", noise: float) -> Posteriors:
+    def infer(self, values: np.ndarray, weights: Weights, other: "Side", noise: float) -> Posteriors:
         """Update the lines' factors, given the other side."""
-        found = posteriors(
-            self.lines, values, other.regressors(values.dtype), self.mean, self.prior, noise * self.noise
-        )
+        known = other.regressors(values.dtype)
+        found = posteriors(self.lines, values, known, self.mean, self.prior, noise * self.noise, weights)
         # Scaled so that the uncertainty of the fit at the line's own entries is the true one.
         self.share = np.clip(found.freedom / np.maximum(found.implied, NEGLIGIBLE), 0, 1).astype(np.float32)
         self.mean, self.variance = found.mean, found.variance

@@ -84,7 +84,7 @@ class Table:
     def __init__(self, operator: Sampling, options: Options) -> None:
         self.operator, self.rank = operator, operator.shape[1]
         self.parameters = operator.count * self.rank / operator.shape[0]
-        self.means, deviation, counts, _ = Columns.of(operator)
+        self.means, deviation, counts = Columns.of(operator)[:3]
         self.usable = deviation > 0
         # A column with one value or none may vary as the others do; a constant one hardly at all.
         unknown = np.sqrt(np.mean(deviation**2)) * (counts <= 1) + ROUNDING

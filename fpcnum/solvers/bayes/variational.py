@@ -1,6 +1,6 @@
 """Variational alternating least squares, with the priors, the noise and the width learned from the data.
 
-Entry (i, j) is ``u_i @ v_j`` plus Gaussian noise. Each side's factors share a Gaussian prior with its own
+Entry (i, j) is ``u_i @ v_j`` plus Gaussian noise, whose variance any weight divides. Each side's factors share a Gaussian prior with its own
 mean and full covariance, which also gives rise to the row and column offsets. The sweeps maximise
 the variational lower bound on the evidence, with one Gaussian for each line.
 
@@ -12,7 +12,8 @@ import dataclasses
 
 import numpy as np
 
-from fpcnum.linalg.gaussian import Prior, heavy_tails
+from fpcnum.linalg.gaussian import Posteriors, Prior, heavy_tails
+from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling, unknowns
 from fpcnum.model.posterior import FactorPosterior
 from fpcnum.solvers.bayes.levels import Columns
@@ -50,7 +51,7 @@ class Variational:
             scale = (options.resume or {}).get("scale")
             operator = operator.with_values(values, None if scale is None else float(scale) * self.scale)
         self.operator, self.rng = operator, options.rng
-        self.rows, self.cols = Side.empty(operator.rows), Side.empty(operator.cols)
+        self.rows, self.cols = map(Side.empty, (operator.rows, operator.cols), operator.line_weights())
         self.rank_given = options.rank is not None
         self.most = min(options.rank or options.max_rank or min(operator.shape), *operator.shape)
         self.least_noise = max(UNDER_TOL * options.tol, LEAST_NOISE) ** 2
@@ -85,6 +86,10 @@ class Variational:
         products = np.einsum("ik,ik->i", self.rows.mean[rows], self.cols.mean[cols], dtype=float)
         return products * self.units[cols] * (self.operator.scale / self.scale)
 
+    def factors(self) -> Pair:
+        """Return the estimate's factors."""
+        return self.rows.mean, self.cols.mean * (self.units * (self.operator.scale / self.scale))[:, None]
+
     def sweep(self) -> None:
         """Add any components that are planned, update both sides and the noise, and judge the width."""
         self._choose_precision()
@@ -95,8 +100,10 @@ class Variational:
             added = room if self.rank_given else min(self.growth.added, room)
             grow(operator, rows, cols, noise, added, self.rng)
         U, V, count = rows.mean, cols.mean, operator.count
-        by_row = rows.learn(rows.infer(operator.row_values(self.dtype), cols, noise))
-        by_col = cols.learn(cols.infer(operator.col_values(self.dtype), rows, noise))
+        by_row = rows.learn(self._infer_rows())
+        by_col = cols.learn(
+            cols.infer(operator.col_values(self.dtype), operator.weights(1, self.dtype), rows, noise)
+        )
         freedom = by_row.freedom + by_col.freedom
         # The error includes the rows' uncertainty, which follows the old noise. EM leaves that in; taking
         # it out has the same fixed point and is quicker. One more residual of the old size keeps both sane.
@@ -110,6 +117,10 @@ class Variational:
         # Generalised cross-validation, with the noise's geometric mean over the entries.
         risk = np.log(self.noise / (1 - self.used)) + (by_row.log_noise + by_col.log_noise) / count
         self._adapt_width(move, risk)
+
+    def _infer_rows(self) -> Posteriors:
+        entries = self.operator.row_values(self.dtype), self.operator.weights(0, self.dtype)
+        return self.rows.infer(*entries, self.cols, self.noise)
 
     def _adapt_width(self, move: float, risk: float) -> None:
         rows, cols, growth, width = self.rows, self.cols, self.growth, self.rank
@@ -133,10 +144,13 @@ class Variational:
     def _start_from_offsets(self) -> None:
         """Begin with the rows' offsets on a column factor of ones, and the other way round."""
         operator, rows, cols = self.operator, self.rows.lines, self.cols.lines
-        sums = cols.multiply(operator.col_values(np.float32), np.ones((rows.size, 1), np.float32))[:, 0]
-        mean = float(sums.sum(dtype=float)) / operator.count
-        variance, k = max(1 - mean**2, LEAST_VARIANCE), min(2, *operator.shape)
-        offsets = (sums - mean * cols.counts) / (cols.counts + OFFSET_PRIOR)
+        values, weights = operator.col_values(np.float32), operator.weights(1, np.float32)
+        weighted, totals = values if weights is None else values * weights, self.cols.totals
+        sums = cols.multiply(weighted, np.ones((rows.size, 1), np.float32))[:, 0]
+        mean = float(sums.sum(dtype=float) / totals.sum())
+        square = 1 if weights is None else operator.allreduce(float(weighted @ values)) / totals.sum()
+        variance, k = max(square - mean**2, LEAST_VARIANCE), min(2, *operator.shape)
+        offsets = (sums - mean * totals) / (totals + OFFSET_PRIOR)
         U, V = np.tile([mean, 1], (rows.size, 1)), np.column_stack([np.ones(cols.size), offsets])
         self.rows.widen(
             U[:, :k], np.array([mean, 1])[:k], np.array([OFFSET_SHARE * variance, NEARLY_FIXED])[:k]
@@ -150,7 +164,7 @@ class Variational:
         operator, (m, n), k = self.operator, self.operator.shape, U.shape[1]
         sizes = np.sqrt(np.mean(V**2, axis=0))
         U, V = U * sizes, V / sizes
-        losses = operator.rows.descent(operator.row_values(), U, V)[1]
+        losses = operator.rows.descent(operator.row_values(), U, V, operator.weights(0, np.float64))[1]
         squares, second = operator.allreduce((float(losses.sum()), np.sum(U**2, axis=0)))
         spare = operator.count - unknowns((m, n), k)
         noise = squares / spare if spare > 0 else max(squares / operator.count, UNCHECKED_NOISE)
@@ -189,7 +203,7 @@ class Variational:
         self.growth = Growth(bool(searching), int(age), int(before), int(added), risk)
         self._choose_precision()
         rows.mean = rows.prior.means()
-        rows.learn(rows.infer(self.operator.row_values(self.dtype), cols, self.noise))
+        rows.learn(self._infer_rows())
 
     def reopened(self, count: int) -> State:
         """Return what changes in the state if a fit of `count` entries should seek its width again."""
@@ -203,7 +217,7 @@ class Variational:
         if self.rank > self.most:
             prune(rows, cols, self.operator.count, self.noise, self.most, weak_too=False)
         self._choose_precision()
-        found = rows.infer(self.operator.row_values(self.dtype), cols, self.noise)
+        found = self._infer_rows()
         # Each side's variances take the other side as settled, which understates them as entries run short.
         inflation = 1 / np.sqrt(1 - self.used)
         # The column side gets one more line, for a column never seen.

@@ -7,6 +7,7 @@ import numpy as np
 
 from fpcnum.linalg.factored import whitened, whitening
 from fpcnum.linalg.krylov import subspace_iteration
+from fpcnum.linalg.lines import Weights
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.solvers.bayes.side import Side
 
@@ -92,11 +93,11 @@ def grow(
 ) -> None:
     """Add up to `count` leading directions of the residual, found by a few steps of subspace iteration."""
     dtype = rows.mean.dtype
-    by_row = _residuals(rows, cols, operator.row_values(dtype), noise)
-    by_col = _residuals(cols, rows, operator.col_values(dtype), noise)
+    by_row = _residuals(rows, cols, operator.row_values(dtype), operator.weights(0, dtype), noise)
+    by_col = _residuals(cols, rows, operator.col_values(dtype), operator.weights(1, dtype), noise)
     # These keep the directions from gathering on the fullest lines, or on the emptiest.
-    row_weight = (1 / (rows.lines.counts + operator.count / operator.shape[0])).astype(np.float32)[:, None]
-    col_weight = (1 / (cols.lines.counts + operator.count / operator.shape[1])).astype(np.float32)[:, None]
+    row_weight = (1 / (rows.totals + operator.count / operator.shape[0])).astype(np.float32)[:, None]
+    col_weight = (1 / (cols.totals + operator.count / operator.shape[1])).astype(np.float32)[:, None]
 
     def product(V: np.ndarray) -> np.ndarray:
         V = cols.lines.multiply(by_col, rows.lines.multiply(by_row, V) * row_weight) * col_weight
@@ -113,8 +114,8 @@ def grow(
     cols.widen(V, np.zeros(k), np.ones(k))
 
 
-def _residuals(own: Side, other: Side, values: np.ndarray, noise: float) -> np.ndarray:
+def _residuals(own: Side, other: Side, values: np.ndarray, weights: Weights, noise: float) -> np.ndarray:
     misfit = own.lines.sample(own.mean, other.mean)
     misfit -= values
-    misfit /= np.sqrt(noise)
+    misfit *= (1 if weights is None else weights) / np.sqrt(noise)
     return misfit.astype(np.float32, copy=False)

@@ -44,26 +44,32 @@ def greedy_stages(problem: Problem, X: Iterate) -> Fit:
     """With μ = 0, add all the directions that stand out of the residual, fit them by ALS, and repeat."""
     fit = least_squares(problem, X) if X.rank else problem.at_zero(X)
     while fit.kind != "exact" and not problem.stopped:
-        rank = fit.X.rank
-        spectrum = Spectrum(problem, fit.X, whiten=True)
-        level = spectrum.noise_level(rank)
-        peak = spectrum.values[0] / level
-        found = round(spectrum.count_above(level * max(1, peak / ECHO)))
-        target = min(rank + found, problem.most_rank)
-        if target > rank and problem.freedom_ratio(target) <= MOST_GREEDY_FR:
-            spares = found // ONE_SPARE_IN if found >= FULL_BLOCK else 0
-            width = min(target + spares, padded_width(target, np.float32), *problem.sizes)
-            trial = _greedy_stage(problem, fit, spectrum, width)
-            if trial.kind == "exact" or trial.X.rank > rank or problem.stopped:
-                fit = trial
-                continue
-        if rank and (found == 0 or rank == problem.most_rank or peak < NOISE_PEAK):
-            fit = judge_residual(problem, least_squares(problem, fit.X, fully=True), peak)
-        break
+        wider, peak = greedy_stage(problem, fit)
+        if wider is None:
+            if fit.X.rank and peak is not None:
+                fit = judge_residual(problem, least_squares(problem, fit.X, fully=True), peak)
+            break
+        fit = wider
     return fit
 
 
-def _greedy_stage(problem: Problem, fit: Fit, spectrum: Spectrum, width: int) -> Fit:
+def greedy_stage(problem: Problem, fit: Fit) -> tuple[Fit | None, float | None]:
+    """Return a fit of a higher rank, or else the residual's peak over the noise level if it may be noise."""
+    rank, spectrum = fit.X.rank, Spectrum(problem, fit.X, whiten=True)
+    level = spectrum.noise_level(rank)
+    peak = spectrum.values[0] / level
+    found = round(spectrum.count_above(level * max(1, peak / ECHO)))
+    target = min(rank + found, problem.most_rank)
+    if target > rank and problem.freedom_ratio(target) <= MOST_GREEDY_FR:
+        spares = found // ONE_SPARE_IN if found >= FULL_BLOCK else 0
+        width = min(target + spares, padded_width(target, np.float32), *problem.sizes)
+        trial = _widened(problem, fit, spectrum, width)
+        if trial.kind == "exact" or trial.X.rank > rank or problem.stopped:
+            return trial, None
+    return None, peak if found == 0 or rank == problem.most_rank or peak < NOISE_PEAK else None
+
+
+def _widened(problem: Problem, fit: Fit, spectrum: Spectrum, width: int) -> Fit:
     """Fit so many components, by entry-wise steps as far as those are quick, and from there by sweeps."""
     X, count = fit.X, width - fit.X.rank
     if kaczmarz.suits(problem, width, spectrum.explained(count)):

@@ -48,13 +48,21 @@ def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
     """Recover the matrix, or say why the entries do not allow it."""
     attempts = len(SCHEDULES) if attempt_cost(operator) <= CHEAP else 2
     problem, recovery, labels = search(operator, options, monitor, Effort(attempts))
+    if operator.entries.weights is not None and recovery.fit.kind != "exact" and recovery.fit.X.rank:
+        problem, (X, _, kind) = Problem(operator, options, monitor, problem.effort, whole=False), recovery.fit
+        fit = polish(problem, problem.measured(problem.balanced(X.factors)))
+        recovery = recovery._replace(fit=fit._replace(kind=kind))
     if options.rank is not None:
         recovery = recovery._replace(fit=_widened(problem, recovery.fit))
     return solution(Search(problem, recovery, labels))
 
 
 def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effort, mu: float = 0.0) -> Search:
-    """Seek an exact fit; with a `mu`, by continuation from the start. A stop leaves the best iterate seen."""
+    """Seek an exact fit; with a `mu`, by continuation from the start. A stop leaves the best iterate seen.
+
+    Weights are set aside, since they do not change what fits exactly and would only slow the search.
+    """
+    operator = operator.with_weights(None)
     even, line_sizes = _equilibrated(operator)
     problem = Problem(even, options, monitor, effort)
     labels, count = (None, 1) if problem.mixes_quickly else blocks(even)

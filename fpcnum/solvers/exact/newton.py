@@ -35,7 +35,8 @@ class Linearisation:
 
     def inverse_blocks(self, side: int, factors: Factors) -> np.ndarray:
         """Return the inverses of one side's damped normal blocks."""
-        blocks = self.problem.sides[side].normal_blocks(factors[1 - side], self.rank)
+        weights = self.problem.operator.weights(side, factors[side].dtype)
+        blocks = self.problem.sides[side].normal_blocks(factors[1 - side], self.rank, weights)
         return invert_blocks(blocks, self.weights[side] * self.ridge)
 
     def gradient(self, side: int, factors: Factors) -> Pair:
@@ -53,7 +54,8 @@ class Linearisation:
 
     def couple(self, side: int, move: np.ndarray) -> np.ndarray:
         """Apply the block of JᵀJ that takes a `move` of the other side to `side`."""
-        return self.problem.sides[side].couple(self.factors[side], self.factors[1 - side], move)
+        weights = self.problem.operator.weights(side, move.dtype)
+        return self.problem.sides[side].couple(self.factors[side], self.factors[1 - side], move, weights)
 
     def solve(self, gradients: dict[int, np.ndarray], forcing: float, most: int) -> dict[int, np.ndarray]:
         """Solve the normal equations through their Schur complement on the short side."""

@@ -86,7 +86,7 @@ class Effort:
 class Problem:
     """An operator with the measures of its pattern. Side 0 is the rows, and side 1 the columns.
 
-    Lines are weighted by their counts, so that a matrix with weighted singular value s leaves one of
+    Lines are weighted by their entries' number or weight, so that a matrix with weighted singular value s leaves one of
     about ``density * s`` in the sampled matrix even when the counts are skewed. `whole` is false
     for a part of the caller's matrix.
     """
@@ -101,7 +101,10 @@ class Problem:
         self.count = operator.count
         self.sizes = [side.allreduce(int(np.count_nonzero(side.counts))) for side in self.sides]
         self.density = self.count / (self.sizes[0] * self.sizes[1])
-        fullness = [self.sides[side].counts * (self.sizes[side] / self.count) for side in (0, 1)]
+        fullness = [
+            total * (size / self.count)
+            for total, size in zip(operator.line_weights(), self.sizes, strict=True)
+        ]
         self.weights = [EVEN_WEIGHT + (1 - EVEN_WEIGHT) * relative for relative in fullness]
         self.long = int(self.sizes[1] > self.sizes[0])
         self.most_rank = min(options.rank or options.max_rank or self.count, *self.sizes)
@@ -164,7 +167,9 @@ class Problem:
     def descent(self, side: int, factors: Factors) -> tuple[np.ndarray, np.ndarray]:
         """Return one side's direction of steepest descent, and its lines' squared residuals."""
         own, other = factors[side], factors[1 - side]
-        return self.sides[side].descent(self.values(side, own.dtype), own, other)
+        return self.sides[side].descent(
+            self.values(side, own.dtype), own, other, self.operator.weights(side, own.dtype)
+        )
 
     def residual(self, side: int, losses: np.ndarray) -> float:
         """Return the relative residual, from one side's lines' squared residuals."""

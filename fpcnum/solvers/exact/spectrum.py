@@ -95,10 +95,12 @@ class Spectrum:
 
 
 def _residuals(problem: Problem, X: Iterate) -> np.ndarray:
-    if X.rank == 0:
-        return problem.values(0, np.float32)
-    fitted = problem.sides[0].sample(*X.factors)
-    return np.subtract(problem.values(0, fitted.dtype), fitted, out=fitted).astype(np.float32, copy=False)
+    misfit = problem.values(0, X.factors[0].dtype if X.rank else np.float32)
+    weights = problem.operator.weights(0, np.float32)
+    if X.rank:
+        fitted = problem.sides[0].sample(*X.factors)
+        misfit = np.subtract(misfit, fitted, out=fitted).astype(np.float32, copy=False)
+    return misfit if weights is None else misfit * weights
 
 
 def grown(X: Iterate, spectrum: Spectrum, count: int, mu: float = 0.0) -> Pair:

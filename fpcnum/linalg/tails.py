@@ -2,40 +2,58 @@
 
 import numpy as np
 
+from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.sampling import Sampling
-
-# A line's typical size leans towards the whole matrix's by so many entries. In a short row one wrong value
-# disturbs all the residuals, which must not hide it.
-PSEUDO_ENTRIES = 10
 
 
 def outlyingness(
-    operator: Sampling, residuals: np.ndarray, least: float, *, by_column: bool = False
+    operator: Sampling,
+    residuals: np.ndarray,
+    least: float,
+    *,
+    by_column: bool = False,
+    cut: float | None = None,
+    lean: float = 0.0,
 ) -> np.ndarray:
     """Return the sizes of `residuals` over the typical one of their row, column or matrix, whichever is most.
 
     Typical sizes are geometric means, 0.53 deviations for Gaussian noise. Unlike medians they are sums, and
-    so take one pass and add over shards. Zeros are left out, and none is under `least`. A component that
-    the fit lacks makes whole lines large, and so does not stand out. `by_column` first gives each column
-    a unit of its own.
+    so take one pass and add over shards. Zeros are left out, and no size is under `least`. A component that
+    the fit lacks makes whole lines large, and so does not stand out.
+
+    `by_column` first gives each column a unit of its own. With a `cut`, the typical sizes are measured again
+    without the residuals beyond it, since many large ones would hide a small one. A line's typical size
+    leans towards the matrix's as if it had `lean` more entries of that size.
     """
-    rows, counted = operator.rows, (residuals != 0).astype(np.float32)
-    logs = np.abs(residuals)
+    counted, logs = residuals != 0, np.abs(residuals)
     logs = np.log(np.maximum(logs, least, out=logs), out=logs).astype(np.float32, copy=False)
-    ones = [np.ones((size, 1), np.float32) for size in (rows.length, rows.size)]
-    counts = [
-        product(counted, one)[:, 0] for product, one in zip((rows.multiply, rows.adjoint), ones, strict=True)
-    ]
     if by_column:
-        logs -= (rows.adjoint(logs * counted, ones[1])[:, 0] / np.maximum(counts[1], 1))[rows.positions]
-    counted *= logs
-    sums = rows.multiply(counted, ones[0])[:, 0], rows.adjoint(counted, ones[1])[:, 0]
-    overall = sums[1].sum(dtype=float) / max(counts[1].sum(dtype=float), 1)
-    by_row, by_col = (
-        (overall + np.maximum(total - overall * count, 0) / (count + PSEUDO_ENTRIES)).astype(np.float32)
-        for total, count in zip(sums, counts, strict=True)
-    )
-    typical = np.take(by_col, rows.positions, out=counted, mode="clip")
-    logs -= np.maximum(typical, np.repeat(by_row, np.diff(rows.indptr)), out=typical)
+        _, (sums, counts) = _sums(operator.rows, logs, counted)
+        logs -= (sums / np.maximum(counts, 1)).astype(np.float32)[operator.rows.positions]
+    excess = _excess(operator.rows, logs, counted, lean)
+    if cut is not None:
+        excess = _excess(operator.rows, logs, counted & (excess <= np.log(cut)), lean)
     with np.errstate(over="ignore"):
-        return np.exp(logs, out=logs)
+        return np.exp(excess, out=excess)
+
+
+def _sums(rows: Lines, logs: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sums and the numbers of the `counted` logarithms, for the rows and for the columns."""
+    ones, by_row, by_col = [np.ones((size, 1), np.float32) for size in (rows.length, rows.size)], [], []
+    terms = counted.astype(np.float32)
+    for _ in range(2):
+        by_row.insert(0, rows.multiply(terms, ones[0])[:, 0])
+        by_col.insert(0, rows.adjoint(terms, ones[1])[:, 0])
+        terms *= logs
+    return np.array(by_row, float), np.array(by_col, float)
+
+
+def _excess(rows: Lines, logs: np.ndarray, counted: np.ndarray, lean: float) -> np.ndarray:
+    sides = _sums(rows, logs, counted)
+    overall = sides[1][0].sum() / max(sides[1][1].sum(), 1)
+    by_row, by_col = (
+        (overall + np.maximum(sums - overall * counts, 0) / np.maximum(counts + lean, 1)).astype(np.float32)
+        for sums, counts in sides
+    )
+    typical = np.repeat(by_row, np.diff(rows.indptr))
+    return np.subtract(logs, np.maximum(typical, by_col[rows.positions], out=typical), out=typical)

@@ -8,18 +8,18 @@ from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tails import outlyingness
 
-# Outlyingness is in typical residuals, of which two make a standard deviation.
-FAR, HEAVY_SHARE = (
-    8,
-    0.2,
-)  # So far out lies 0.05% of the squared error of Gaussian noise, and under 10% of ratings'.
+# Outlyingness is in typical residuals, of which two make a standard deviation. Tails are heavy if a few
+# residuals lie far out and hold much of the squared error, or if many raise its root over the typical size.
+FAR, HEAVY_SHARE = 8, 0.2  # Gaussian noise has 0.05% so far out, and ratings have up to 5%.
+HEAVY_RATIO = 2.1  # Gaussian noise and ratings have 1.6 to 1.9.
 GROSS, GAP, APART = (
     24,
     3,
     0.8,
 )  # Isolated values are gross, and this share of all that are a third as far out.
+LEAN = 10  # Entries. In a short row one wrong value disturbs all the residuals, which must not hide it.
 RESOLVED = 1e-6  # Residuals are taken in float32, whose rounding is under this.
-SPIKE, LINES_PER_COMPONENT = 0.5, 8  # A line that holds this much of a component, where there are many.
+SPIKE, LINES_PER_COMPONENT = 0.8, 8  # A line that holds this much of a component, where there are many.
 
 
 class Signs(NamedTuple):
@@ -35,11 +35,22 @@ class Signs(NamedTuple):
         residuals -= operator.row_values(np.float32)
         if (weights := operator.weights(0, np.float32)) is not None:
             residuals *= np.sqrt(weights)
-        sizes = outlyingness(operator, residuals, RESOLVED, by_column=by_column)
-        del residuals
+        sizes = outlyingness(operator, residuals, RESOLVED, by_column=by_column, lean=LEAN)
+        if by_column:
+            units = np.sqrt(operator.rows.sums_of_squares(residuals)[1] / np.maximum(operator.cols.counts, 1))
+            residuals /= np.maximum(units, RESOLVED).astype(np.float32)[operator.rows.positions]
         far = np.flatnonzero(sizes > FAR)
-        tail, total = operator.allreduce((float(sizes[far] @ sizes[far]), float(sizes @ sizes)))
-        return cls(tail > HEAVY_SHARE * total, _isolated(operator, far, sizes[far]))
+        tail, total = (
+            float(np.einsum("i,i", part, part, dtype=float)) for part in (residuals[far], residuals)
+        )
+        residuals /= np.maximum(sizes, RESOLVED, out=sizes)
+        tail, total, typical = operator.allreduce((tail, total, float(residuals @ residuals)))
+        heavy = tail > HEAVY_SHARE * total or total > HEAVY_RATIO**2 * typical
+        return cls(heavy, _isolated(operator, far, sizes[far]))
+
+    def any(self, operator: Sampling) -> bool:
+        """Tell whether there is a sign on any of the operator's shards."""
+        return self.heavy_tails or bool(operator.allreduce(len(self.isolated)))
 
 
 def _isolated(operator: Sampling, places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -59,12 +70,12 @@ def _isolated(operator: Sampling, places: np.ndarray, sizes: np.ndarray) -> np.n
 
 
 def has_spikes(operator: Sampling, factors: Pair) -> bool:
-    """Tell whether a row and a column each hold most of a component, as when that fits one wrong value."""
+    """Tell whether one line holds most of a component, as when that fits a single wrong value."""
     if min(operator.shape) < LINES_PER_COMPONENT * factors[0].shape[1]:
         return False
     for lines, factor in zip((operator.rows, operator.cols), factors, strict=True):
         squares = np.square(factor)
         leverage = squares @ (1 / (lines.allreduce(squares.sum(axis=0)) + np.finfo(squares.dtype).tiny))
-        if not lines.allreduce(int(np.sum(leverage > SPIKE))):
-            return False
-    return True
+        if lines.allreduce(int(np.sum(leverage > SPIKE))):
+            return True
+    return False

@@ -16,7 +16,7 @@ class Options:
 
     Every shard's `rng` starts in the same state and must stay in step, so draw from it only for the
     column side. `resume` is a state that the same driver offered to its monitor on the same data. The
-    exact method shows `inspect` each greedy fit that is not exact, with its entries.
+    exact method shows `inspect` each greedy fit that is no proof, with its entries.
     """
 
     rng: np.random.Generator

@@ -88,7 +88,8 @@ class Variational:
 
     def factors(self) -> Pair:
         """Return the estimate's factors."""
-        return self.rows.mean, self.cols.mean * (self.units * (self.operator.scale / self.scale))[:, None]
+        units = self.units * (self.operator.scale / self.scale)
+        return self.rows.mean.astype(np.float64), self.cols.mean * units[:, None]
 
     def sweep(self) -> None:
         """Add any components that are planned, update both sides and the noise, and judge the width."""

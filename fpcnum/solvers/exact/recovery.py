@@ -75,10 +75,10 @@ def _from(problem: Problem, start: Iterate | None) -> Recovery:
     """Try the greedy stages, and then continuation."""
     if start is None and problem.effort.attempts and not problem.mixes_quickly:
         return _by_continuation(problem, None)  # Greedy stages would pick local directions.
-    fit = greedy_stages(problem, start or problem.zero(np.float32))
-    if problem.options.inspect is not None and fit.kind != "exact" and not problem.monitor.stop_reason:
-        problem.options.inspect(problem.operator, fit.X.leading(fit.X.rank))
-    return _by_continuation(problem, judged(problem, fit))
+    best = judged(problem, greedy_stages(problem, start or problem.zero(np.float32)))
+    if problem.options.inspect is not None and best.share <= MAJORITY and not problem.monitor.stop_reason:
+        problem.options.inspect(problem.operator, best.fit.X.leading(best.fit.X.rank))
+    return _by_continuation(problem, best)
 
 
 def _from_a_seed(problem: Problem) -> Recovery | None:

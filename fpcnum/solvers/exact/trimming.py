@@ -7,9 +7,12 @@ References: Netrapalli, Niranjan, Sanghavi, Anandkumar & Jain (2014), Non-convex
 fall within stages of growing rank; Rousseeuw & Van Driessen (2006) for refitting on the smallest residuals.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from fpcnum.linalg.factored import LowRank
+from fpcnum.kernels.layout import padded_width
+from fpcnum.linalg.factored import LowRank, Pair
 from fpcnum.linalg.sampling import Sampling, root_mean_square
 from fpcnum.linalg.tails import outlyingness
 from fpcnum.solvers.exact import kaczmarz
@@ -21,40 +24,61 @@ from fpcnum.solvers.run import Monitor
 
 CUT = 5  # In typical residuals: 2.6 deviations. A sound entry that is trimmed comes back in a later round.
 PROGRESS = 0.75  # A round that leaves more of the residual has met noise, or the lack of a component.
-MOST_ROUNDS = 60  # Enough for that least progress to gain seven digits.
+PASSES = 1500  # Its budget. A recovery takes a few hundred.
 LARGEST = 1e30  # In units of the sound values. A larger value would overflow float32.
 TOL_MARGIN = 100  # A fit within `tol` of the kept entries may be this much further from a sound one.
 
 
 def recover_by_trimming(
-    operator: Sampling, options: Options, monitor: Monitor
+    operator: Sampling, options: Options, monitor: Monitor, start: Pair | None = None
 ) -> tuple[np.ndarray, LowRank] | None:
-    """Return the places of the wrong entries and a matrix that fits all the others, or None if none is found."""
+    """Return the places of the wrong entries and a matrix that fits the others, or None if there is none.
+
+    The factors of a `start` are in the operator's units, and the matrix is in the data's.
+    """
     values, allreduce = operator.entries.values, operator.allreduce
-    wrong = np.flatnonzero(outlyingness(operator, values, np.finfo(float).tiny) > CUT)
+    misfit = values if start is None else values - operator.rows.sample(*start) * operator.scale
+    wrong = np.flatnonzero(
+        outlyingness(operator, misfit, np.finfo(float).tiny, cut=None if start is None else CUT) > CUT
+    )
     scale = root_mean_square(np.delete(values, wrong), allreduce)
     with np.errstate(over="ignore"):
         whole = operator.with_weights(None).with_values(np.clip(values / scale, -LARGEST, LARGEST), 1.0)
-    fit, gained = None, False
-    for _ in range(MOST_ROUNDS):
-        problem = Problem(whole.without(wrong), options, monitor, Effort(0), whole=False)
-        before = fit or problem.at_zero(problem.zero(np.float32))
-        fit = _refitted(problem, before) if gained else greedy_stage(problem, before)[0]
-        if fit is None or not fit.X.rank or problem.stopped:
+    meter, began = operator.rows.meter, operator.rows.meter.seconds[0]
+    effort = Effort(
+        0,
+        is_spent=lambda rank, _: (
+            meter.seconds[0] - began > PASSES * meter.cost(padded_width(rank, np.float32))
+        ),
+    )
+    problem = Problem(whole.without(wrong), options, monitor, effort, whole=False)
+    if start is None:
+        fit, level = problem.at_zero(problem.zero(np.float32)), len(_STEPS) - 1
+    else:
+        fit, level = problem.measured(problem.balanced([start[0], start[1] * (operator.scale / scale)])), 0
+    while True:
+        if (new := _STEPS[level](problem, fit)) is None or not new.X.rank or problem.stopped:
             return None
-        residuals = whole.row_values(fit.X.factors[0].dtype) - whole.rows.sample(*fit.X.factors)
-        if fit.kind == "exact":
-            estimate = LowRank.from_factors(*fit.X.leading(fit.X.rank), allreduce)
+        residuals = whole.row_values(new.X.factors[0].dtype) - whole.rows.sample(*new.X.factors)
+        if new.kind == "exact":
+            estimate = LowRank.from_factors(*new.X.leading(new.X.rank), allreduce)
             return wrong[np.abs(residuals[wrong]) > TOL_MARGIN * options.tol], estimate.scaled(scale)
-        wrong = np.flatnonzero(outlyingness(whole, residuals, ROUNDING) > CUT)
-        residuals[wrong] = 0
-        squares, kept = allreduce((float(residuals @ residuals), len(residuals) - len(wrong)))
-        fit = fit._replace(residual=np.sqrt(squares / kept))
-        gained = not gained or fit.residual < PROGRESS * before.residual
-    return None
+        wrong = np.flatnonzero(outlyingness(whole, residuals, ROUNDING, cut=CUT) > CUT)
+        problem, residuals[wrong] = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0
+        residual = np.sqrt(allreduce(float(residuals @ residuals)) / problem.count)
+        level = 0 if residual < PROGRESS * fit.residual else (level + 1) % len(_STEPS)
+        fit = Fit(new.X, residual)
 
 
-def _refitted(problem: Problem, fit: Fit) -> Fit:
+def _by_entries(problem: Problem, fit: Fit) -> Fit:
     if kaczmarz.suits(problem, fit.X.rank, 1.0):
         return kaczmarz.descend(problem, fit.X, fit.residual, fit.X.rank)
     return least_squares(problem, fit.X)
+
+
+# In turn, while none gains. Entry-wise steps are the quickest, but chase a wrong value and so can hide it.
+_STEPS: tuple[Callable[[Problem, Fit], Fit | None], ...] = (
+    _by_entries,
+    lambda problem, fit: least_squares(problem, fit.X),
+    lambda problem, fit: greedy_stage(problem, fit)[0],
+)

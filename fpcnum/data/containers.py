@@ -93,7 +93,7 @@ def as_observed(data: Any, weights: Any = None) -> Observed:
         if isinstance(data, Observed):
             raise TypeError("weights for an Observed go to its constructor, one for each entry")
         plain = as_observed(data)
-        labels = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
+        labels: Any = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
         given = plain.rows, plain.cols, plain.values, plain.shape
         return with_resolution(
             Observed(*given, **labels, weights=_weights_at(plain, weights)), resolution_of(plain)

@@ -106,7 +106,7 @@ class Sampling:
         """Return the sum of each row's weights and of each column's; without weights, their counts."""
         if (weights := self.weights(0, np.float32)) is None:
             return self.rows.counts, self.cols.counts
-        return self.rows.sums_of_squares(np.sqrt(weights))
+        return self.rows.sums(weights)
 
     def release(self, dtype: DTypeLike) -> None:
         """Free the copies of the values in one precision; they are made again on demand."""

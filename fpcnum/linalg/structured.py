@@ -85,7 +85,7 @@ class SparsePlusLowRank(_Operator):
 
     def rows(self, picks: np.ndarray, factors: np.ndarray) -> "SparsePlusLowRank":
         """Return the rows `picks`, each times its factor."""
-        indptr, positions, _, length = self.pattern.entries
+        indptr, positions, _, length, _ = self.pattern.entries
         factors = factors.astype(self.left.dtype)
         counts = indptr[picks + 1] - indptr[picks]
         offsets = np.concatenate([[0], np.cumsum(counts)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fpcnum.linalg.lines import Lines
+from fpcnum.linalg.lines import Lines, Pair
 from fpcnum.linalg.sampling import Sampling
 
 
@@ -37,15 +37,12 @@ def outlyingness(
         return np.exp(excess, out=excess)
 
 
-def _sums(rows: Lines, logs: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sums(rows: Lines, logs: np.ndarray, counted: np.ndarray) -> list[Pair]:
     """Return the sums and the numbers of the `counted` logarithms, for the rows and for the columns."""
-    ones, by_row, by_col = [np.ones((size, 1), np.float32) for size in (rows.length, rows.size)], [], []
     terms = counted.astype(np.float32)
-    for _ in range(2):
-        by_row.insert(0, rows.multiply(terms, ones[0])[:, 0])
-        by_col.insert(0, rows.adjoint(terms, ones[1])[:, 0])
-        terms *= logs
-    return np.array(by_row, float), np.array(by_col, float)
+    counts = rows.sums(terms)
+    terms *= logs
+    return list(zip(rows.sums(terms), counts, strict=True))
 
 
 def _excess(rows: Lines, logs: np.ndarray, counted: np.ndarray, lean: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Signs of wrong values in a fit and its residuals. They say whether to look closer, and cost a few passes."""
+"""Signs of wrong values in a fit and its residuals. They cost a few passes, and say whether to look closer."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,13 @@ import numpy as np
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tails import outlyingness
+from fpcnum.solvers.bayes.levels import Columns
 
 # Outlyingness is in typical residuals, of which two make a standard deviation. Tails are heavy if a few
 # residuals lie far out and hold much of the squared error, or if many raise its root over the typical size.
 FAR, HEAVY_SHARE = 8, 0.2  # Gaussian noise has 0.05% so far out, and ratings have up to 5%.
 HEAVY_RATIO = 2.1  # Gaussian noise and ratings have 1.6 to 1.9.
+TABLE_ALLOWANCE = 2  # Measured columns are seldom Gaussian, so they need that much more of either.
 GROSS, GAP, APART = (
     24,
     3,
@@ -20,6 +22,7 @@ GROSS, GAP, APART = (
 LEAN = 10  # Entries. In a short row one wrong value disturbs all the residuals, which must not hide it.
 RESOLVED = 1e-6  # Residuals are taken in float32, whose rounding is under this.
 SPIKE, LINES_PER_COMPONENT = 0.8, 8  # A line that holds this much of a component, where there are many.
+SKEWED = 0.25  # A column's largest value holds this much of its variance only if a larger one is no surprise.
 
 
 class Signs(NamedTuple):
@@ -29,24 +32,37 @@ class Signs(NamedTuple):
     isolated: np.ndarray
 
     @classmethod
-    def of(cls, operator: Sampling, factors: Pair, *, by_column: bool = False) -> "Signs":
-        """Read the residuals of ``factors[0] @ factors[1].T``, which is in the operator's units."""
-        residuals = operator.rows.sample(*(factor.astype(np.float32) for factor in factors))
-        residuals -= operator.row_values(np.float32)
-        if (weights := operator.weights(0, np.float32)) is not None:
+    def of(cls, operator: Sampling, factors: Pair, *, table: bool = False) -> "Signs":
+        """Read the residuals of ``factors[0] @ factors[1].T``. In a `table` each column has its own unit."""
+        rows, values, weights = (
+            operator.rows,
+            operator.row_values(np.float32),
+            operator.weights(0, np.float32),
+        )
+        residuals = rows.sample(*(factor.astype(np.float32) for factor in factors))
+        residuals -= values
+        if weights is not None:
             residuals *= np.sqrt(weights)
-        sizes = outlyingness(operator, residuals, RESOLVED, by_column=by_column, lean=LEAN)
-        if by_column:
-            units = np.sqrt(operator.rows.sums_of_squares(residuals)[1] / np.maximum(operator.cols.counts, 1))
-            residuals /= np.maximum(units, RESOLVED).astype(np.float32)[operator.rows.positions]
+        sizes = outlyingness(operator, residuals, RESOLVED, by_column=table, lean=LEAN)
         far = np.flatnonzero(sizes > FAR)
+        far_sizes, counts = sizes[far], np.maximum(operator.cols.counts, 1)
+        if table:
+            units = np.sqrt(rows.sums_of_squares(residuals)[1] / counts)
+            residuals /= np.maximum(units, RESOLVED).astype(np.float32)[rows.positions]
         tail, total = (
             float(np.einsum("i,i", part, part, dtype=float)) for part in (residuals[far], residuals)
         )
         residuals /= np.maximum(sizes, RESOLVED, out=sizes)
         tail, total, typical = operator.allreduce((tail, total, float(residuals @ residuals)))
-        heavy = tail > HEAVY_SHARE * total or total > HEAVY_RATIO**2 * typical
-        return cls(heavy, _isolated(operator, far, sizes[far]))
+        allowance = TABLE_ALLOWANCE if table else 1
+        heavy = tail > HEAVY_SHARE * total * allowance or total > HEAVY_RATIO**2 * typical * allowance
+        if (
+            table and weights is None
+        ):  # A table's covariance bends to a gross value, but its mean hardly does.
+            centred = values - (rows.sums(values)[1] / counts).astype(np.float32)[rows.positions]
+            in_column = outlyingness(operator, centred, RESOLVED, by_column=True, lean=LEAN)
+            far_sizes = np.maximum(far_sizes, in_column[far])
+        return cls(heavy, _isolated(operator, far, far_sizes))
 
     def any(self, operator: Sampling) -> bool:
         """Tell whether there is a sign on any of the operator's shards."""
@@ -56,17 +72,15 @@ class Signs(NamedTuple):
 def _isolated(operator: Sampling, places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the places beyond a gap in the sizes. A row's other residuals may only follow from its worst."""
     order = np.argsort(-sizes, kind="stable")
-    worst = order[
-        np.unique(np.searchsorted(operator.rows.indptr, places[order], "right"), return_index=True)[1]
-    ]
-    level = GROSS
+    rows = np.searchsorted(operator.rows.indptr, places[order], "right")
+    worst, level = order[np.unique(rows, return_index=True)[1]], float(GROSS)
     while True:
         beyond, near = operator.allreduce(
-            tuple(int(np.sum(sizes[worst] > cut)) for cut in (level, level / GAP))
+            tuple(int(np.sum(sizes[worst] > at)) for at in (level, level / GAP))
         )
         if not beyond or beyond >= APART * near:
             return np.sort(places[worst[sizes[worst] > level]])
-        level *= 2
+        level *= np.sqrt(2)
 
 
 def has_spikes(operator: Sampling, factors: Pair) -> bool:
@@ -79,3 +93,23 @@ def has_spikes(operator: Sampling, factors: Pair) -> bool:
         if lines.allreduce(int(np.sum(leverage > SPIKE))):
             return True
     return False
+
+
+def doubtful(operator: Sampling, places: np.ndarray, *, table: bool = False) -> np.ndarray:
+    """Spare the places in columns that are mostly at their least value, where the rest is all they tell.
+
+    In a `table`, also spare those in columns whose other values are skewed.
+    """
+    if not operator.allreduce(len(places)):
+        return places
+    rest, width = operator.without(places, rescaled=True), operator.shape[1]
+    cols, values, ends = rest.entries.positions, rest.entries.values, np.full((2, width), np.inf)
+    np.minimum.at(ends[0], cols, values)
+    np.minimum.at(ends[1], cols, -values)
+    least, most = np.min(operator.allreduce([ends]), axis=0) * [[1], [-1]]
+    at_least = operator.allreduce(np.bincount(cols[values == least[cols]], minlength=width))
+    spared = 2 * at_least > np.maximum(operator.cols.counts, 2)
+    if table:
+        mean, deviation, counts = Columns.of(rest)[:3]
+        spared |= most / rest.scale - mean > np.sqrt(SKEWED * counts) * deviation
+    return places[~spared[operator.entries.positions[places]]]

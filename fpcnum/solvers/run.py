@@ -35,6 +35,11 @@ class Solution:
         """Whether the driver met its stopping rule."""
         return self.stop_reason == "tolerance"
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the exact method has fitted the entries, and so says which lines they determine."""
+        return "undetermined_rows" in self.details
+
 
 class Monitor:
     """Keeps the history, shows progress, and tells a driver when the caller wants it to stop.

@@ -119,3 +119,15 @@ def test_sorting_matches_lexsort_in_both_orders(width, left_to_numpy, monkeypatc
 
 def test_work_is_split_by_entries_not_by_lines():
     assert edges_by_entries(np.cumsum([0, 90, *[1] * 90]), 2) == [0, 1, 91]
+
+
+@pytest.mark.parametrize("case", SHAPES[1:3], indirect=True)
+def test_weights_scale_each_entrys_term(case):
+    W = (np.random.default_rng(0).random(case.mask.shape) * case.mask).astype(case.table.dtype)
+    residual, weights, width = case.table - case.A @ case.B.T, W[case.mask], min(case.B.shape[1], 12)
+    gradient, losses = case.lines.descent(case.table[case.mask], case.A, case.B, weights)
+    case.agrees(gradient, (W * residual) @ case.B)
+    case.agrees(losses, (W * residual**2).sum(axis=1))
+    case.agrees(case.lines.couple(case.A, case.B, case.D, weights), (W * (case.A @ case.D.T)) @ case.B)
+    blocks = case.lines.normal_blocks(case.B, width, weights)[:, :, :width]
+    case.agrees(blocks, np.einsum("ij,jk,jl->ikl", W, case.B[:, :width], case.B[:, :width]))

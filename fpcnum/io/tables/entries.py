@@ -31,16 +31,16 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     for j, labels in zip(plan.ids, (row_labels, col_labels), strict=True):
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
-    labels = {"row_labels": row_labels, "col_labels": col_labels}
+    named = {"row_labels": row_labels, "col_labels": col_labels}
     if len(values) == 1:
-        return Observed(*_without_gaps(rows, cols, numbers), **labels)
+        return Observed(*_without_gaps(rows, cols, numbers), **named)
     try:
         weights = checked_weights(
             values[1].array(), numbers, lambda t: (row_labels[rows[t]], col_labels[cols[t]])
         )
     except ValueError as error:
         raise ValueError(f"{grid.name}, {plan.head.title(plan.values[1])}: {error}") from None
-    return Observed(rows, cols, numbers, **labels, weights=weights)
+    return Observed(rows, cols, numbers, **named, weights=weights)
 
 
 def _require_values(grid: Grid, values: Growing) -> np.ndarray:

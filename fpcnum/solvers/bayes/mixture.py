@@ -28,14 +28,18 @@ REOPENING = 4  # Once the noise's variance has fallen by this, weaker components
 
 
 class Mixture(Variational):
-    """The state of a fit. `doubt` holds each entry's probability of being wide."""
+    """The state of a fit. Each entry has a `doubt`, its probability of being wide, and a weight, its `trust`."""
 
     def __init__(self, operator: Sampling, options: Options, *, scaled: bool = False) -> None:
         values, given = operator.entries.values, operator.weights(0, np.float32)
         self.given = np.float32(1) if given is None else given
         gross = outlyingness(operator, values, np.finfo(float).tiny, by_column=scaled) > FIRST_CUT
-        self.doubt, self.share = gross.astype(np.float32), FIRST_SHARE
-        sound = operator.with_values(np.where(gross, 0, values)).with_weights(self.given * ~gross)
+        self.doubt, self.trust, self.share = (
+            gross.astype(np.float32),
+            (~gross).astype(np.float32),
+            FIRST_SHARE,
+        )
+        sound = operator.with_values(np.where(gross, 0, values)).with_weights(self.given * self.trust)
         units = (Columns.of(sound).units() if scaled else np.ones(operator.shape[1])) * sound.scale
         with np.errstate(over="ignore"):
             values = np.clip(values / units[operator.entries.positions], -LARGEST, LARGEST)
@@ -52,6 +56,10 @@ class Mixture(Variational):
             self.growth = Growth(age=GRACE, added=self.rank + 1)
         super().sweep()
         self._reweigh()
+
+    def doubted(self) -> np.ndarray:
+        """Return the places of the entries that are more likely wide than narrow."""
+        return np.flatnonzero(self.doubt > 1 / 2)
 
     def _reweigh(self) -> None:
         operator, rows, cols = self.operator, self.rows, self.cols
@@ -70,12 +78,13 @@ class Mixture(Variational):
         self.doubt = (1 + np.tanh(odds / 2)) / 2
         self.share = min((operator.allreduce(float(self.doubt.sum())) + 1) / operator.count, MOST_SHARE)
         precision = (1 - self.doubt) / narrow + self.doubt / wide
-        self.operator = operator.with_weights(self.given * np.float32(self.noise) * precision)
+        self.trust = np.float32(self.noise) * precision
+        self.operator = operator.with_weights(self.given * self.trust)
 
     def _narrow(self, squares: np.ndarray) -> np.ndarray:
         """Return each entry's narrow variance. Under the common one, a line that lags would lose every entry."""
-        lines, trust = self.operator.rows, self.operator.weights(0, np.float32) / self.given
-        sums, totals = (lines.sums_of_squares(np.sqrt(terms)) for terms in (trust * squares, trust))
+        lines, trust = self.operator.rows, self.trust
+        sums, totals = (lines.sums(terms) for terms in (trust * squares, trust))
         by_row, by_col = (
             np.maximum(total / (weight + NEGLIGIBLE) / LAGGING, self.noise).astype(np.float32)
             for total, weight in zip(sums, totals, strict=True)

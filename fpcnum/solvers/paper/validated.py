@@ -34,7 +34,7 @@ EXACT = 100  # A held-out error within so many times `tol` is that of an exact f
 
 def _without_offsets(training: Compressed, entries: Compressed) -> tuple[Compressed, np.ndarray, np.ndarray]:
     """Return `entries` less the row and column offsets that fit the `training` ones, and those offsets."""
-    rows, (indptr, cols, values, n), mean = training.lines(), training, training.values.mean()
+    rows, (indptr, cols, values, n), mean = training.lines(), training[:4], training.values.mean()
     row_weights, col_weights = np.diff(indptr) + OFFSET_PRIOR, np.bincount(cols, minlength=n) + OFFSET_PRIOR
     col = np.zeros(n)
     for _ in range(OFFSET_SWEEPS):

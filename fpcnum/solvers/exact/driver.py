@@ -6,9 +6,11 @@ import numpy as np
 
 from fpcnum.kernels.layout import padded
 from fpcnum.linalg.lines import Lines
+from fpcnum.linalg.minor import observed_rank
 from fpcnum.linalg.pattern import Marks, blocks
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.factors import FactorModel
+from fpcnum.solvers.exact.optimum import SIGHTINGS, Optimum, seek_optimum
 from fpcnum.solvers.exact.problem import Effort, Fit, Iterate, Problem
 from fpcnum.solvers.exact.recovery import (
     CHEAP,
@@ -22,21 +24,25 @@ from fpcnum.solvers.exact.recovery import (
 )
 from fpcnum.solvers.exact.refine import polish
 from fpcnum.solvers.exact.single_lines import solve_lines
-from fpcnum.solvers.exact.spectrum import Spectrum, grown
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
 
 LEAST_EVENNESS = 0.15  # A Gaussian matrix of rank one has 0.28, and is left alone.
 SCALING_STEPS = 12  # Of Sinkhorn's scaling of the squares. Conditioning needs only rough sizes.
 LEAST_FREE = 0.05  # At least this share of the entries counts as unfitted, so that the noise is finite.
+BLOCK_MARGIN = 100  # A fit within `tol` of all the entries may be this much further from a block of them.
 
 
 class Search(NamedTuple):
-    """The operator's problem, the best fit, and each line's block if the pattern is disconnected."""
+    """The operator's problem, the best fit, and each line's block if the pattern is disconnected.
+
+    There is an `optimum` if nothing fitted exactly and least squares at the caller's rank took over.
+    """
 
     problem: Problem
     recovery: Recovery
     labels: Marks | None
+    optimum: Optimum | None = None
 
     @property
     def is_proof(self) -> bool:
@@ -45,16 +51,28 @@ class Search(NamedTuple):
 
 
 def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
-    """Recover the matrix, or say why the entries do not allow it."""
+    """Recover the matrix, or say why the entries do not allow it. At a given rank, fit it in any case."""
     attempts = len(SCHEDULES) if attempt_cost(operator) <= CHEAP else 2
-    problem, recovery, labels = search(operator, options, monitor, Effort(attempts))
-    if operator.entries.weights is not None and recovery.fit.kind != "exact" and recovery.fit.X.rank:
-        problem, (X, _, kind) = Problem(operator, options, monitor, problem.effort, whole=False), recovery.fit
+    if options.rank is not None and observed_rank(operator, BLOCK_MARGIN * options.tol)[0] > options.rank:
+        attempts = 0  # Continuation seeks an exact fit, and a fully observed block rules one out.
+    found = search(operator, options, monitor, Effort(attempts))
+    X, _, kind = found.recovery.fit
+    if kind != "exact" and options.rank is not None and not monitor.stop_reason:
+        return solution(_at_the_optimum(operator, found))
+    if kind != "exact" and operator.entries.weights is not None and X.rank:
+        problem = Problem(operator, options, monitor, found.problem.effort, whole=False)
         fit = polish(problem, problem.measured(problem.balanced(X.factors)))
-        recovery = recovery._replace(fit=fit._replace(kind=kind))
-    if options.rank is not None:
-        recovery = recovery._replace(fit=_widened(problem, recovery.fit))
-    return solution(Search(problem, recovery, labels))
+        found = Search(problem, found.recovery._replace(fit=fit._replace(kind=kind)), found.labels)
+    return solution(found)
+
+
+def _at_the_optimum(operator: Sampling, found: Search) -> Search:
+    """Go on from an inexact fit to the least-squares one, with the caller's own weights and scale."""
+    X, _, kind = found.recovery.fit
+    problem = Problem(operator, found.problem.options, found.problem.monitor, Effort(0), whole=False)
+    optimum = seek_optimum(problem, X)
+    fit = optimum.fit if optimum.fit.kind == "exact" else optimum.fit._replace(kind=kind)
+    return Search(problem, judged(found.problem, fit), found.labels, optimum)
 
 
 def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effort, mu: float = 0.0) -> Search:
@@ -162,20 +180,9 @@ def _unscaled(scaled: Problem, original: Problem, fit: Fit, line_sizes: list[np.
     return measured._replace(kind=fit.kind)
 
 
-def _widened(problem: Problem, fit: Fit) -> Fit:
-    """Return the least-squares fit of the rank that the caller asked for, though the data shows less."""
-    while fit.kind != "exact" and not problem.stopped and (missing := problem.most_rank - fit.X.rank) > 0:
-        spectrum = Spectrum(problem, fit.X, whiten=False)
-        wider = polish(problem, Fit(problem.balanced(grown(fit.X, spectrum, missing)), fit.residual))
-        if wider.X.rank <= fit.X.rank:
-            break
-        fit = wider._replace(kind=fit.kind)
-    return fit
-
-
 def solution(found: Search) -> Solution:
     """Put a recovery and its verdict into the form that all methods return."""
-    problem, recovery, labels = found
+    problem, recovery, labels, optimum = found
     operator, (X, residual, kind) = problem.operator, recovery.fit
     noise = residual**2 / max(1 - problem.freedom_ratio(X.rank), LEAST_FREE)
     model = FactorModel.from_factors(X.leading(X.rank), noise, operator.scale, problem.sides)
@@ -188,15 +195,30 @@ def solution(found: Search) -> Solution:
         details |= {"row_blocks": np.concatenate(operator.allreduce([labels[0]])), "col_blocks": labels[1]}
     if recovery.fit.is_noisy:
         details["noise"] = float(np.sqrt(noise) * operator.scale)
+    if optimum is not None:
+        details |= {"starts": optimum.starts, "sightings": optimum.sightings}
     block_count = 1 if labels is None else labels[1].max() + 1
-    reason, advice = _verdict(problem, recovery, [len(lines) for lines in unknown], block_count)
+    reason, advice = _verdict(found, [len(lines) for lines in unknown], block_count)
     return Solution(model, "exact", reason, advice, details)
 
 
-def _verdict(problem: Problem, recovery: Recovery, unknown: list[int], block_count: int) -> tuple[str, str]:
+def _what_is_left(fit: Fit, optimum: Optimum | None) -> str:
+    """Say what residual a fit leaves, and how sure it is that none of its rank leaves less."""
+    leaves = f"rank {fit.X.rank} leaves a relative residual of {fit.residual:.1e}"
+    if optimum is None:
+        return leaves
+    if not optimum.settled:
+        return f"the best fit found (still gaining slowly at its last step) of {leaves}"
+    if optimum.sightings < SIGHTINGS:
+        return f"the least-squares fit (seen only once, so a better one may exist) of {leaves}"
+    return f"the least-squares fit of {leaves}"
+
+
+def _verdict(found: Search, unknown: list[int], block_count: int) -> tuple[str, str]:
     """Return the reason for stopping, and what to tell a caller whose answer is not certain."""
+    problem, recovery = found.problem, found.recovery
     fit, options, rank = recovery.fit, problem.options, f"rank {recovery.fit.X.rank}"
-    leaves = f"{rank} leaves a relative residual of {fit.residual:.1e}"
+    leaves = _what_is_left(fit, found.optimum)
     if problem.monitor.stop_reason and not recovery.share:
         return problem.monitor.stop_reason, ""
     if fit.is_noisy:

@@ -1,0 +1,140 @@
+"""The least-squares optimum at a given rank, by variable projection from several starts.
+
+It minimises Σ w_ij (M_ij − a_i·b_j)² over the observed entries. Given the short side's factor, the long side's
+is a linear problem, so the cost depends only on the subspace that the short side spans. Damped Gauss-Newton
+steps move that subspace. Alternating steps, and steps that damp both sides, stall far from a minimum.
+
+References: Golub & Pereyra (1973) for variable projection; Hong & Fitzgibbon (2015), Secrets of matrix
+factorization, for this form of it and for restarting until the best value is seen twice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpcnum.kernels.layout import padded
+from fpcnum.linalg.factored import whitening
+from fpcnum.linalg.lines import apply_blocks
+from fpcnum.linalg.tall import inner, times
+from fpcnum.solvers.exact.newton import Linearisation
+from fpcnum.solvers.exact.problem import ROUNDING, Fit, Iterate, Problem
+from fpcnum.solvers.exact.refine import TOL_MARGIN
+from fpcnum.solvers.exact.single_lines import solve_lines
+from fpcnum.solvers.exact.spectrum import Spectrum, grown
+
+MOST_STEPS = 300  # A start that needs more is nearly always creeping towards a poor value.
+STEP_CG = 0.1, 200  # The forcing term and the most CG steps. Rougher steps find the best minimum less often.
+FIRST_DAMPING = 0.01  # In units of the cost. More would waste the first steps from a good start.
+LEAST_DAMPING = 1e-12  # In the same units. Less changes no step, and would take long to raise again.
+DAMPING_FACTOR = 10  # Marquardt's: the damping falls by it after a gain, and rises by it after a loss.
+LEAST_GAIN = 1e-8  # Of the cost. Convergence is linear, so many times a step's gain may still be left.
+SOLVES = 2  # Of the long side: the second removes the bias of the least ridge.
+SAME = 1e-5  # Residuals that differ by a smaller share belong to one minimum.
+SIGHTINGS = 2  # The best value stands once so many starts have reached it.
+LEAST_STARTS = 6  # Among fewer, a second-best minimum is too often seen twice before the best is seen.
+MOST_STARTS = 30  # If so many disagree, the minima are too numerous for more starts to settle it.
+MOST_WORK = 40.0  # In the meter's nominal seconds. No start begins after that.
+LARGE_ENTRIES, EASY_STEPS = 200_000, 40  # A large problem that settles so soon is not worth another start.
+
+
+class Optimum(NamedTuple):
+    """The best fit of so many `starts`, of which `sightings` ended at its value.
+
+    It is `settled` if one of those had stopped gaining, rather than run out of steps.
+    """
+
+    fit: Fit
+    starts: int
+    sightings: int
+    settled: bool
+
+
+class _Projection(NamedTuple):
+    """An orthonormal short side with its best long side, and the short side's direction of descent."""
+
+    system: Linearisation
+    gradient: np.ndarray
+    residual: float
+
+
+def seek_optimum(problem: Problem, X: Iterate) -> Optimum:
+    """Descend from `X`, and then from random starts. A stop leaves the best fit so far."""
+    work = problem.sides[0].meter.seconds
+    deadline = work[0] + MOST_WORK
+    best, steps = _descend(problem, _completed(problem, X))
+    ends = [(best.residual, steps)]
+    is_easy = problem.count > LARGE_ENTRIES and steps <= EASY_STEPS
+    while True:
+        agreeing = [steps for residual, steps in ends if residual <= (1 + SAME) * best.residual]
+        is_sure = best.kind == "exact" or (len(agreeing) >= SIGHTINGS and len(ends) >= LEAST_STARTS)
+        if is_sure or is_easy or problem.stopped or len(ends) == MOST_STARTS or work[0] > deadline:
+            return Optimum(_tidied(problem, best), len(ends), len(agreeing), min(agreeing) < MOST_STEPS)
+        fit, steps = _descend(problem, _random_columns(problem, problem.most_rank))
+        best = min(best, fit, key=lambda tried: tried.residual)
+        ends.append((fit.residual, steps))
+
+
+def _descend(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
+    """Run Levenberg-Marquardt from a factor of the short side. Also return the number of steps."""
+    short = 1 - problem.long
+    allreduce, weights = problem.sides[short].allreduce, problem.weights[short][:, None]
+    point, damping, steps = _projected(problem, start), FIRST_DAMPING, 0
+    while steps < MOST_STEPS and point.residual > max(TOL_MARGIN * problem.tol, ROUNDING):
+        basis, rank = point.system.factors[short], point.system.rank
+        if problem.report(Iterate(point.system.factors, np.ones(rank)), point.residual, "projection"):
+            break
+        cost = point.residual**2 * problem.count
+        move = point.system.solve_reduced(point.gradient.copy(), damping * cost, *STEP_CG)
+        # A move within the subspace gains nothing, but would distort the rest of the step.
+        move -= times(basis, allreduce(inner(basis, weights * move)))
+        if not allreduce(float(np.vdot(point.gradient, move))) > LEAST_GAIN * cost:
+            break
+        trial, steps = _projected(problem, (basis + move)[:, :rank]), steps + 1
+        if trial.residual < point.residual:
+            point, damping = trial, max(damping / DAMPING_FACTOR, LEAST_DAMPING)
+        else:
+            damping *= DAMPING_FACTOR
+    return problem.fit(problem.balanced(point.system.factors), point.residual), steps
+
+
+def _projected(problem: Problem, factor: np.ndarray) -> _Projection:
+    """Make a factor of the short side orthonormal, and solve the long side for it."""
+    long, short = problem.long, 1 - problem.long
+    basis = times(factor, whitening(problem.gram(short, factor), ROUNDING)[0])
+    rank = basis.shape[1]
+    # Solved from zero, a line with fewer entries than the rank gets its smallest solution.
+    sides = {short: padded(basis), long: padded(np.zeros((problem.sides[long].size, rank)))}
+    system = Linearisation(problem, Iterate((sides[0], sides[1]), np.ones(rank)), np.zeros(rank), 0.0)
+    for _ in range(SOLVES):
+        sides[long] += apply_blocks(system.inverse, problem.descent(long, system.factors)[0])
+    gradient, losses = problem.descent(short, system.factors)
+    return _Projection(system, gradient, problem.residual(short, losses))
+
+
+def _completed(problem: Problem, X: Iterate) -> np.ndarray:
+    """Return the short side's factor, filled to the full rank from the residual, or failing that at random."""
+    factors = X.leading(min(X.rank, problem.most_rank))
+    if X.rank < problem.most_rank:
+        factors = grown(X, Spectrum(problem, X, whiten=False), problem.most_rank - X.rank)
+    known = factors[1 - problem.long].astype(np.float64)
+    known = times(known, whitening(problem.gram(1 - problem.long, known))[0])
+    return np.hstack([known, _random_columns(problem, problem.most_rank - known.shape[1])])
+
+
+def _random_columns(problem: Problem, count: int) -> np.ndarray:
+    """Draw columns for the short side's factor. Every shard draws them for all the lines."""
+    short, operator = 1 - problem.long, problem.operator
+    lines = problem.sides[short]
+    first = 0 if short else operator.before(lines.size)
+    columns = problem.rng.standard_normal((operator.shape[short], count))
+    return columns[first : first + lines.size] * (lines.counts > 0)[:, None]
+
+
+def _tidied(problem: Problem, fit: Fit) -> Fit:
+    """Rid the short side's lines that have fewer entries than the rank of what their start left in them."""
+    short, factors = 1 - problem.long, list(fit.X.factors)
+    thin = problem.sides[short].counts < fit.X.rank
+    if not problem.sides[short].allreduce(int(np.count_nonzero(thin))):
+        return fit
+    factors[short][thin] = solve_lines(problem, short, thin, factors[1 - short], np.zeros(fit.X.rank))
+    return problem.measured(problem.balanced(factors))

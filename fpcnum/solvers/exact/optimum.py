@@ -28,6 +28,7 @@ FIRST_DAMPING = 0.01  # In units of the cost. More would waste the first steps f
 LEAST_DAMPING = 1e-12  # In the same units. Less changes no step, and would take long to raise again.
 DAMPING_FACTOR = 10  # Marquardt's: the damping falls by it after a gain, and rises by it after a loss.
 LEAST_GAIN = 1e-8  # Of the cost. Convergence is linear, so many times a step's gain may still be left.
+LATE_GAIN = 1e-4  # Of the cost. Steps that gain less have chosen their minimum, and may take on momentum.
 SOLVES = 2  # Of the long side: the second removes the bias of the least ridge.
 SAME = 1e-5  # Residuals that differ by a smaller share belong to one minimum.
 SIGHTINGS = 2  # The best value stands once so many starts have reached it.
@@ -75,26 +76,41 @@ def seek_optimum(problem: Problem, X: Iterate) -> Optimum:
 
 
 def _descend(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
-    """Run Levenberg-Marquardt from a factor of the short side. Also return the number of steps."""
-    short = 1 - problem.long
-    allreduce, weights = problem.sides[short].allreduce, problem.weights[short][:, None]
-    point, damping, steps = _projected(problem, start), FIRST_DAMPING, 0
+    """Run Levenberg-Marquardt from a factor of the short side. Also return the number of steps.
+
+    With a large residual, Gauss-Newton steps converge only linearly. Near the end each therefore carries on
+    a share of the last, which is Fletcher and Reeves's ratio of their slopes.
+    """
+    short, damping, steps = 1 - problem.long, FIRST_DAMPING, 0
+    point, before, last_slope = _projected(problem, start), None, 0.0
     while steps < MOST_STEPS and point.residual > max(TOL_MARGIN * problem.tol, ROUNDING):
         basis, rank = point.system.factors[short], point.system.rank
         if problem.report(Iterate(point.system.factors, np.ones(rank)), point.residual, "projection"):
             break
         cost = point.residual**2 * problem.count
         move = point.system.solve_reduced(point.gradient.copy(), damping * cost, *STEP_CG)
-        # A move within the subspace gains nothing, but would distort the rest of the step.
-        move -= times(basis, allreduce(inner(basis, weights * move)))
-        if not allreduce(float(np.vdot(point.gradient, move))) > LEAST_GAIN * cost:
+        slope = problem.sides[short].allreduce(float(np.vdot(point.gradient, move)))
+        if not slope > LEAST_GAIN * cost:
             break
-        trial, steps = _projected(problem, (basis + move)[:, :rank]), steps + 1
+        has_momentum = False
+        if before is not None and slope < LATE_GAIN * cost:
+            move += min(slope / last_slope, 1.0) * _outside(problem, before, basis)
+            has_momentum = True
+        # A move within the subspace gains nothing, but would distort the rest of the step.
+        trial, steps = _projected(problem, (basis + _outside(problem, basis, move))[:, :rank]), steps + 1
         if trial.residual < point.residual:
-            point, damping = trial, max(damping / DAMPING_FACTOR, LEAST_DAMPING)
+            point, before, last_slope = trial, basis, slope
+            damping = max(damping / DAMPING_FACTOR, LEAST_DAMPING)
         else:
-            damping *= DAMPING_FACTOR
+            before, damping = None, damping if has_momentum else damping * DAMPING_FACTOR
     return problem.fit(problem.balanced(point.system.factors), point.residual), steps
+
+
+def _outside(problem: Problem, basis: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """Return the part of a `block` on the short side that is orthogonal to an orthonormal `basis`."""
+    short = 1 - problem.long
+    overlap = problem.sides[short].allreduce(inner(basis, problem.weights[short][:, None] * block))
+    return block - times(basis, overlap)
 
 
 def _projected(problem: Problem, factor: np.ndarray) -> _Projection:

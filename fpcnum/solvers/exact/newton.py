@@ -33,14 +33,11 @@ class Linearisation:
         self.weights = [weights.astype(dtype)[:, None] for weights in problem.weights]
         self.inverse = self.inverse_blocks(self.long, X.factors)
 
-    def blocks(self, side: int, factors: Factors) -> np.ndarray:
-        """Return one side's normal blocks."""
+    def inverse_blocks(self, side: int, factors: Factors, ridge: np.ndarray | None = None) -> np.ndarray:
+        """Return the inverses of one side's normal blocks, damped as usual or by another `ridge`."""
         weights = self.problem.operator.weights(side, factors[side].dtype)
-        return self.problem.sides[side].normal_blocks(factors[1 - side], self.rank, weights)
-
-    def inverse_blocks(self, side: int, factors: Factors, damping: float = 0.0) -> np.ndarray:
-        """Return the inverses of one side's damped normal blocks, with any further `damping`."""
-        return invert_blocks(self.blocks(side, factors), self.weights[side] * (self.ridge + damping))
+        blocks = self.problem.sides[side].normal_blocks(factors[1 - side], self.rank, weights)
+        return invert_blocks(blocks, self.weights[side] * (self.ridge if ridge is None else ridge))
 
     def gradient(self, side: int, factors: Factors) -> Pair:
         """Return minus half the cost's gradient on one side, and its lines' squared residuals."""
@@ -60,10 +57,12 @@ class Linearisation:
         weights = self.problem.operator.weights(side, move.dtype)
         return self.problem.sides[side].couple(self.factors[side], self.factors[1 - side], move, weights)
 
-    def solve_reduced(self, right_side: np.ndarray, damping: float, forcing: float, most: int) -> np.ndarray:
-        """Solve with the Schur complement on the short side, which alone gets the further `damping`."""
+    def solve_reduced(
+        self, right_side: np.ndarray, ridge: np.ndarray, forcing: float, most: int
+    ) -> np.ndarray:
+        """Solve with the Schur complement on the short side, whose own blocks are damped by `ridge`."""
         long, short = self.long, self.short
-        inverse = partial(apply_blocks, self.inverse_blocks(short, self.factors, damping))
+        inverse = partial(apply_blocks, self.inverse_blocks(short, self.factors, ridge))
         allreduce = self.problem.sides[short].allreduce
 
         def coupling(move: np.ndarray) -> np.ndarray:
@@ -75,7 +74,7 @@ class Linearisation:
         """Solve the normal equations through their Schur complement on the short side."""
         long, short = self.long, self.short
         right_side = gradients[short] - self.couple(short, apply_blocks(self.inverse, gradients[long]))
-        move = self.solve_reduced(right_side, 0.0, forcing, most)
+        move = self.solve_reduced(right_side, self.ridge, forcing, most)
         return {short: move, long: apply_blocks(self.inverse, gradients[long] - self.couple(long, move))}
 
 

@@ -35,7 +35,8 @@ SIGHTINGS = 2  # The best value stands once so many starts have reached it.
 LEAST_STARTS = 6  # Among fewer, a second-best minimum is too often seen twice before the best is seen.
 MOST_STARTS = 30  # If so many disagree, the minima are too numerous for more starts to settle it.
 MOST_WORK = 40.0  # In the meter's nominal seconds. No start begins after that.
-LARGE_ENTRIES, EASY_STEPS = 200_000, 40  # A large problem that settles so soon is not worth another start.
+LARGE_ENTRIES = 200_000  # With more, a start takes seconds, so none is made only as a precaution.
+EASY_STEPS = 40  # A large problem that settles so soon shows no sign of a rugged cost, and gets one start.
 
 
 class Optimum(NamedTuple):
@@ -64,10 +65,11 @@ def seek_optimum(problem: Problem, X: Iterate) -> Optimum:
     deadline = work[0] + MOST_WORK
     best, steps = _descend(problem, _completed(problem, X))
     ends = [(best.residual, steps)]
-    is_easy = problem.count > LARGE_ENTRIES and steps <= EASY_STEPS
+    is_large = problem.count > LARGE_ENTRIES
+    is_easy, least_starts = is_large and steps <= EASY_STEPS, SIGHTINGS if is_large else LEAST_STARTS
     while True:
         agreeing = [steps for residual, steps in ends if residual <= (1 + SAME) * best.residual]
-        is_sure = best.kind == "exact" or (len(agreeing) >= SIGHTINGS and len(ends) >= LEAST_STARTS)
+        is_sure = best.kind == "exact" or (len(agreeing) >= SIGHTINGS and len(ends) >= least_starts)
         if is_sure or is_easy or problem.stopped or len(ends) == MOST_STARTS or work[0] > deadline:
             return Optimum(_tidied(problem, best), len(ends), len(agreeing), min(agreeing) < MOST_STEPS)
         fit, steps = _descend(problem, _random_columns(problem, problem.most_rank))
@@ -88,22 +90,36 @@ def _descend(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
         if problem.report(Iterate(point.system.factors, np.ones(rank)), point.residual, "projection"):
             break
         cost = point.residual**2 * problem.count
-        move = point.system.solve_reduced(point.gradient.copy(), damping * cost, *STEP_CG)
+        move = point.system.solve_reduced(point.gradient.copy(), np.full(rank, damping * cost), *STEP_CG)
         slope = problem.sides[short].allreduce(float(np.vdot(point.gradient, move)))
         if not slope > LEAST_GAIN * cost:
             break
-        has_momentum = False
-        if before is not None and slope < LATE_GAIN * cost:
+        before = before if slope < LATE_GAIN * cost else None
+        if before is not None:
             move += min(slope / last_slope, 1.0) * _outside(problem, before, basis)
-            has_momentum = True
         # A move within the subspace gains nothing, but would distort the rest of the step.
-        trial, steps = _projected(problem, (basis + _outside(problem, basis, move))[:, :rank]), steps + 1
+        moved = (basis + _outside(problem, basis, move))[:, :rank]
+        trial, steps = _projected(problem, times(moved, _principal_axes(problem, point))), steps + 1
         if trial.residual < point.residual:
             point, before, last_slope = trial, basis, slope
             damping = max(damping / DAMPING_FACTOR, LEAST_DAMPING)
+        elif before is not None:  # The momentum is blamed first.
+            before = None
         else:
-            before, damping = None, damping if has_momentum else damping * DAMPING_FACTOR
+            damping *= DAMPING_FACTOR
     return problem.fit(problem.balanced(point.system.factors), point.residual), steps
+
+
+def _principal_axes(problem: Problem, point: _Projection) -> np.ndarray:
+    """Return the rotation that sorts the components by size, so that weak ones are not lost in rounding."""
+    long = point.system.factors[problem.long][:, : point.system.rank]
+    return np.linalg.eigh(problem.gram(problem.long, long))[1][:, ::-1]
+
+
+def _orthonormal(problem: Problem, factor: np.ndarray) -> np.ndarray:
+    """Orthonormalise a factor of the short side column by column, as Gram-Schmidt does."""
+    W, R = whitening(problem.gram(1 - problem.long, factor), ROUNDING)
+    return times(factor, W @ np.linalg.qr(R)[0])
 
 
 def _outside(problem: Problem, basis: np.ndarray, block: np.ndarray) -> np.ndarray:
@@ -116,7 +132,7 @@ def _outside(problem: Problem, basis: np.ndarray, block: np.ndarray) -> np.ndarr
 def _projected(problem: Problem, factor: np.ndarray) -> _Projection:
     """Make a factor of the short side orthonormal, and solve the long side for it."""
     long, short = problem.long, 1 - problem.long
-    basis = times(factor, whitening(problem.gram(short, factor), ROUNDING)[0])
+    basis = _orthonormal(problem, factor)
     rank = basis.shape[1]
     # Solved from zero, a line with fewer entries than the rank gets its smallest solution.
     sides = {short: padded(basis), long: padded(np.zeros((problem.sides[long].size, rank)))}
@@ -132,8 +148,7 @@ def _completed(problem: Problem, X: Iterate) -> np.ndarray:
     factors = X.leading(min(X.rank, problem.most_rank))
     if X.rank < problem.most_rank:
         factors = grown(X, Spectrum(problem, X, whiten=False), problem.most_rank - X.rank)
-    known = factors[1 - problem.long].astype(np.float64)
-    known = times(known, whitening(problem.gram(1 - problem.long, known))[0])
+    known = _orthonormal(problem, factors[1 - problem.long].astype(np.float64))
     return np.hstack([known, _random_columns(problem, problem.most_rank - known.shape[1])])
 
 

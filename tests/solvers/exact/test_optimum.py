@@ -54,6 +54,14 @@ def test_no_worse_than_least_squares_from_the_truth(spread):
     assert fit.rank == RANK and cost(fit.to_dense(), table) < (1 + 1e-6) * cost_from_the_truth(table, factors)
 
 
+def test_components_far_weaker_than_the_rest_are_kept():
+    rng = np.random.default_rng(0)
+    table = rng.standard_normal((40, 2)) @ rng.standard_normal((2, 25)) + 1e-8 * rng.standard_normal((40, 25))
+    fit = fpcnum.complete(table, "exact", rank=4, rng=0)
+    least = np.sum(np.linalg.svd(table, compute_uv=False)[4:] ** 2)
+    assert fit.rank == 4 and cost(fit.to_dense(), table) / least == pytest.approx(1, rel=1e-4)
+
+
 def test_the_optimum_is_that_of_the_weighted_cost():
     table, factors = noisy()
     weights = 10 ** np.random.default_rng(1).uniform(-1, 1, table.shape)

@@ -1,8 +1,8 @@
 """The least-squares optimum at a given rank, by variable projection from several starts.
 
-It minimises Σ w_ij (M_ij − a_i·b_j)² over the observed entries. Given the short side's factor, the long side's
-is a linear problem, so the cost depends only on the subspace that the short side spans. Damped Gauss-Newton
-steps move that subspace. Alternating steps, and steps that damp both sides, stall far from a minimum.
+It minimises Σ w_ij (M_ij − a_i·b_j)² over the observed entries. Given the short side's factor, the long
+side's is a linear problem, so the cost depends only on the subspace that the short side spans. Damped
+Gauss-Newton steps move that subspace. Alternating steps, and steps that damp both sides, stall on the way.
 
 References: Golub & Pereyra (1973) for variable projection; Hong & Fitzgibbon (2015), Secrets of matrix
 factorization, for this form of it and for restarting until the best value is seen twice.
@@ -144,7 +144,7 @@ def _projected(problem: Problem, factor: np.ndarray) -> _Projection:
 
 
 def _completed(problem: Problem, X: Iterate) -> np.ndarray:
-    """Return the short side's factor, filled to the full rank from the residual, or failing that at random."""
+    """Return the short side's factor, filled to the full rank from the residual, or else at random."""
     factors = X.leading(min(X.rank, problem.most_rank))
     if X.rank < problem.most_rank:
         factors = grown(X, Spectrum(problem, X, whiten=False), problem.most_rank - X.rank)

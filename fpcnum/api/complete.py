@@ -44,7 +44,8 @@ def complete(
         bars; ``"auto"`` returns an exact fit if it can prove one, and else the best predictor of held-out
         entries. The others are the methods of Ma, Goldfarb and Chen, with their default settings.
     rank : int, optional
-        The rank, if it is known. By default it is found.
+        The rank, if it is known. By default it is found. With ``method="exact"``, data that is not of that
+        rank gets the least-squares optimum.
     max_rank : int, optional
         The largest rank to consider.
     tol : float

@@ -87,8 +87,9 @@ def posteriors(
 ) -> Posteriors:
     """Return the posteriors of the lines' factors, given the `regressors` of the other side.
 
-    `noise` has a variance for each line, which any `weights` divide. Solving for the step from `guess` keeps rounding errors relative
-    to the residuals, not to the data. No more than a lot of the covariances exists at any time.
+    `noise` has a variance for each line, which any `weights` divide. Solving for the step from `guess` keeps
+    rounding errors relative to the residuals, not to the data. No more than a lot of the covariances exists
+    at any time.
     """
     dtype, k, width = values.dtype, guess.shape[1], other.shape[2]
     assert other.dtype == dtype and len(other) == lines.length and len(guess) == lines.size and k < width

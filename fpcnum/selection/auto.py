@@ -13,12 +13,11 @@ from fpcnum.selection import bayes
 from fpcnum.selection.budget import Budget
 from fpcnum.selection.judge import REQUIRED_RATIO
 from fpcnum.solvers.exact.driver import Search, search, solution
-from fpcnum.solvers.exact.problem import Effort
+from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort
 from fpcnum.solvers.exact.recovery import CHEAP, SCHEDULES, attempt_cost
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
 
-TOL_MARGIN = 100  # A fit within `tol` of all the entries may be this much further from a few of them.
 AMPLE = 4  # With so many entries for each unknown of every line, the residual speaks for the error.
 
 
@@ -57,7 +56,7 @@ def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
 def _highest_rank(operator: Sampling, tol: float) -> int:
     """Return the highest rank worth seeking, or zero if a fully observed block rules out a low one."""
     shape = sizes(operator, occupied(operator))
-    rank, is_full = observed_rank(operator, TOL_MARGIN * tol)
+    rank, is_full = observed_rank(operator, TOL_SPREAD * tol)
     highest = min(largest_rank(shape, operator.count), min(shape) - 1)
     if not is_full:
         return max(highest, rank, 1)

@@ -24,9 +24,14 @@ UNEXPLAINED = 0.6  # The first few components of a problem near the limit leave 
 SAMPLE, DISTINCT = 4096, 0.9  # Computed values hardly ever repeat, even among thousands.
 
 
+def value_sample(operator: Sampling) -> np.ndarray:
+    """Return a few thousand of this shard's values, evenly spaced."""
+    return operator.entries.values[:: max(len(operator.entries.values) // SAMPLE, 1)]
+
+
 def distinct_share(operator: Sampling) -> float:
     """Return the share of different values in a sample of the entries."""
-    sample = operator.entries.values[:: max(len(operator.entries.values) // SAMPLE, 1)]
+    sample = value_sample(operator)
     return float(np.divide(*operator.allreduce((len(np.unique(sample)), len(sample)))))
 
 

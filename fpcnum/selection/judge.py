@@ -40,8 +40,8 @@ class Comparison(NamedTuple):
 class Judge:
     """Scores fits of its `trainings`, which are drawn from the `sample`: the operator, or some of its rows.
 
-    Errors are passed around as this shard's array of misses, times the roots of any weights. If the columns' `units_differ`, a miss
-    counts in its column's deviations, and the baseline is each column's mean.
+    Errors are passed around as this shard's array of misses, times the roots of any weights. If the columns'
+    `units_differ`, a miss counts in its column's deviations, and the baseline is each column's mean.
     """
 
     def __init__(self, operator: Sampling, sample: Sampling, columns: Columns, rng: Generator) -> None:

@@ -12,7 +12,7 @@ from fpcnum.linalg.sampling import Sampling
 from fpcnum.selection.screen import Found, Screen, unchecked
 from fpcnum.selection.signs import RESOLVED
 from fpcnum.solvers.bayes.levels import SIGNIFICANCE
-from fpcnum.solvers.exact.trimming import TOL_MARGIN
+from fpcnum.solvers.exact.problem import TOL_SPREAD
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
 
@@ -27,6 +27,7 @@ def screened(driver: Driver, method: str, operator: Sampling, options: Options, 
     for _ in range(0 if options.robust is False else MOST_ROUNDS):
         screen = Screen(kept, own, monitor, method, forced=bool(options.robust) and kept is operator)
         try:
+            screen.before()
             solution = driver(kept, dataclasses.replace(own, inspect=screen.inspect), monitor)
             finding = None if monitor.stop_reason else screen.after(solution)
         except Found as found:
@@ -57,7 +58,7 @@ def _add_outliers(solution: Solution, operator: Sampling, places: np.ndarray, to
     allowed = SIGNIFICANCE * (np.sqrt(model.noise) * model.scale if std is None else std)
     allowed = allowed if out.weights is None else allowed / np.sqrt(out.weights)
     misses = np.abs(out.values - model.predict(rows, cols))
-    wrong = (misses > allowed) & (misses > max(TOL_MARGIN * tol, RESOLVED) * model.scale)
+    wrong = (misses > allowed) & (misses > max(TOL_SPREAD * tol, RESOLVED) * model.scale)
     own = rows[wrong] + operator.before(operator.rows.size), cols[wrong], out.values[wrong]
     outliers = tuple(np.concatenate(operator.allreduce([field])) for field in own)
     if len(outliers[0]):

@@ -20,7 +20,7 @@ from fpcnum.model.posterior import FactorPosterior, TablePosterior
 from fpcnum.selection.budget import distinct_share
 from fpcnum.selection.candidates import FORMS, MOST_SWEEPS, Form, Trial, is_narrow
 from fpcnum.selection.judge import ONE_UNIT, Judge
-from fpcnum.selection.signs import Signs, doubtful, has_spikes
+from fpcnum.selection.signs import Signs, doubtful, has_spikes, swamping
 from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.bayes.mixture import Mixture
 from fpcnum.solvers.exact.trimming import recover_by_trimming
@@ -40,7 +40,7 @@ class Finding(NamedTuple):
 
 
 class Found(Exception):
-    """Ends an exact search, with the `Finding` that makes the rest of it needless."""
+    """Ends a run, with the `Finding` that makes the rest of it needless."""
 
 
 class Screen:
@@ -57,6 +57,11 @@ class Screen:
         self.least_squares = method == "exact" and options.rank is not None and not options.robust
         self.signs: Signs | None = None  # Those of the mixture's residuals, which no spike can hide.
         self.sound_rank: int | None = None  # That of a fit of all the entries which showed no sign.
+
+    def before(self) -> None:
+        """Look at the values alone."""
+        if finding := self._finding(swamping(self.operator)):
+            raise Found(finding)
 
     def inspect(self, part: Sampling, factors: Pair) -> None:
         """Look at a fit that is no proof, before the exact method spends components on its misfit."""

@@ -7,6 +7,7 @@ import numpy as np
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tails import outlyingness
+from fpcnum.selection.budget import value_sample
 from fpcnum.solvers.bayes.levels import Columns
 
 # Outlyingness is in typical residuals, of which two make a standard deviation. Tails are heavy if a few
@@ -22,6 +23,7 @@ GROSS, GAP, APART = (
 LEAN = 10  # Entries. In a short row one wrong value disturbs all the residuals, which must not hide it.
 RESOLVED = 1e-6  # Residuals are taken in float32, whose rounding is under this.
 SPIKE, LINES_PER_COMPONENT = 0.8, 8  # A line that holds this much of a component, where there are many.
+SWAMPING = 1e4  # Times the other values, as a marker for gaps such as 1e30 is. Its square outruns float32.
 SKEWED = 0.25  # A column's largest value holds this much of its variance only if a larger one is no surprise.
 
 
@@ -81,6 +83,17 @@ def _isolated(operator: Sampling, places: np.ndarray, sizes: np.ndarray) -> np.n
         if not beyond or beyond >= APART * near:
             return np.sort(places[worst[sizes[worst] > level]])
         level *= np.sqrt(2)
+
+
+def swamping(operator: Sampling) -> np.ndarray:
+    """Return the places of values so large that a fit would lose the others in its rounding."""
+    sample = np.abs(value_sample(operator))
+    small, count = operator.allreduce(
+        (np.sum((sample > 0) & (SWAMPING * sample < operator.scale)), np.count_nonzero(sample))
+    )
+    if 2 * small <= count:
+        return np.zeros(0, np.int64)
+    return np.flatnonzero(outlyingness(operator, operator.entries.values, np.finfo(float).tiny) > SWAMPING)
 
 
 def has_spikes(operator: Sampling, factors: Pair) -> bool:

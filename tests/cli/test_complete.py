@@ -197,3 +197,39 @@ def test_air_quality_comes_back_filled_and_opens_as_it_did(cli, data_folder):
     pd.testing.assert_frame_equal(after.mask(gaps), before.mask(gaps), check_exact=True)
     assert after.isna().equals(before.isna())
     assert not (after == -200).any(axis=None)
+
+
+def test_outliers_are_counted_listed_drawn_and_left_in_the_table(cli):
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal((60, 2)) @ rng.standard_normal((2, 30))
+    table = (
+        pd.DataFrame(values, ["=A", *(f"r{i}" for i in range(59))])
+        .add_prefix("c")
+        .mask(np.eye(60, 30, 1) > 0)
+    )
+    table.iloc[0, 7] = 999
+    table.to_csv("in.csv")
+    done = cli("complete in.csv -o out.csv --outliers wrong.csv --plot fit.svg --json")
+    assert done.json()["outliers"] == 1 and "--outliers FILE, or pass --no-robust" in done.err
+    assert pd.read_csv("wrong.csv").to_numpy().tolist() == [["'=A", "c7", 999, pytest.approx(values[0, 7])]]
+    assert pd.read_csv("out.csv").loc[0, "c7"] == 999 and "Outliers: 1" in Path("fit.svg").read_text()
+    assert (
+        cli("complete in.csv --no-robust --method bayes --outliers none.csv --json").json()["outliers"] == 0
+    )
+    assert Path("none.csv").read_text().strip() == "row,col,value,estimate"
+    assert [cli(f"complete in.csv --outliers {name}").code for name in ("in.csv", "x.npy", "-")] == [2, 2, 2]
+
+
+def test_a_column_of_weights_steers_the_fit(cli):
+    rng, (rows, cols) = np.random.default_rng(0), np.indices((40, 30)).reshape(2, -1)
+    truth, levels = (1 + rows / 9) * (cols / 9 - 1), np.where(rng.random(1200) < 0.5, 0.01, 1)
+    values = truth + levels * rng.standard_normal(1200)
+    pd.DataFrame({"user": rows, "item": cols, "rating": values, "w": levels**-2})[1:].to_csv(
+        "in.csv", index=False
+    )
+    assert "weights from column 'w'" in cli("info in.csv --weights w").out
+    assert cli("complete in.csv --weights w --holdout 0.1 -o out.csv").code == 0
+    filled = pd.read_csv("out.csv")
+    assert list(filled) == ["user", "item", "rating"] and filled.rating[0] == pytest.approx(
+        truth[0], abs=0.02
+    )

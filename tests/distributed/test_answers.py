@@ -137,3 +137,22 @@ def test_importing_the_package_does_not_import_dask():
 @pytest.mark.slow
 def test_a_cluster_is_started_when_there_is_none(frame_of):
     assert EXACT.error(complete(frame_of(EXACT))) < 1e-8
+
+
+def test_weights_and_wrong_values_are_treated_as_on_one_machine(client):
+    table, rng = table_of(EXACT), np.random.default_rng(0)
+    levels = 10 ** rng.uniform(-2, 0, len(table))
+    table = table.assign(rating=table.rating + levels * rng.standard_normal(len(table)), w=levels**-2)
+    table.loc[5, "w"], table.loc[[5, 6], "rating"] = 0, 500
+    with pytest.warns(UserWarning, match="1 value looks wrong"):
+        fit = complete(dd.from_pandas(table, 4), weights="w")
+        local = fpcnum.complete(
+            fpcnum.Observed.from_labels(table.user, table.item, table.rating, weights=table.w)
+        )
+    assert EXACT.error(fit) == pytest.approx(EXACT.error(local), rel=0.02) and EXACT.error(fit) < 0.03
+    assert fit.outliers.iloc[:, :3].to_numpy().tolist() == [table.iloc[6, :3].tolist()]
+    assert fit.details["mean_weight"] == pytest.approx(table.w[table.w > 0].mean())
+    with pytest.raises(ValueError, match="weights must name one of the frame's other columns"):
+        complete(dd.from_pandas(table, 4), weights="rating")
+    with pytest.raises(ValueError, match="weights must be finite, and zero or more"):
+        complete(dd.from_pandas(table.assign(w=-table.w), 4), weights="w")

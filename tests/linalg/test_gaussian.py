@@ -23,9 +23,14 @@ def test_posteriors_match_dense_algebra(k, dtype, tolerance, monkeypatch):
     pattern = sparse.csr_array(seen)
     lines = Lines(pattern.indptr.astype(np.int64), pattern.indices, 150)
     other = gaussian.regressors(V, T, col_noise, dtype)
-    found = gaussian.posteriors(lines, Y[seen].astype(dtype), other, guess, prior, row_noise)
+    entry_weights = rng.uniform(0.1, 3, seen.shape) if k in (7, 37) else None
+    weights = None if entry_weights is None else entry_weights[seen].astype(dtype)
+    found = gaussian.posteriors(lines, Y[seen].astype(dtype), other, guess, prior, row_noise, weights)
 
-    W, precision = seen / col_noise, np.linalg.inv(prior.covariance)
+    W, precision = (
+        seen * (1 if weights is None else entry_weights) / col_noise,
+        np.linalg.inv(prior.covariance),
+    )
     H = (np.einsum("ij,ja,jb->iab", W, V, V) + (W @ T)[:, None] * np.eye(k)) / row_noise[:, None, None]
     S = np.linalg.inv(H + precision)
     U = np.einsum("iab,ib->ia", S, (W * Y) @ V / row_noise[:, None] + prior.means() @ precision)

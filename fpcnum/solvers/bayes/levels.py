@@ -16,7 +16,8 @@ NEGLIGIBLE = 1e-100  # This stands in for a zero that would be divided by, and c
 class Columns(NamedTuple):
     """Each column's mean, standard deviation and count, and whether that suffices for them to be `known`.
 
-    Means and deviations follow any weights, whose sums are the `totals`. An empty column has the others' mean. The deviation is zero where the values do not differ.
+    Means and deviations follow any weights, whose sums are the `totals`. An empty column has the others'
+    mean. The deviation is zero where the values do not differ.
     """
 
     mean: np.ndarray

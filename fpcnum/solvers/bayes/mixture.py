@@ -4,8 +4,8 @@ An entry is wide with some probability, and both variances and that probability 
 expected precision. It is judged by its expected squared error, which holds the factors' uncertainty, so that
 nothing is rejected while the fit is still unsure.
 
-References: Box & Tiao (1968) for the contaminated normal; Zhao, Meng, Xu, Zuo & Zhang (2014), Robust principal
-component analysis with complex noise, for its variational fit.
+References: Box & Tiao (1968) for the contaminated normal; Zhao, Meng, Xu, Zuo & Zhang (2014), Robust
+principal component analysis with complex noise, for its variational fit.
 """
 
 import dataclasses

@@ -1,8 +1,8 @@
 """Variational alternating least squares, with the priors, the noise and the width learned from the data.
 
-Entry (i, j) is ``u_i @ v_j`` plus Gaussian noise, whose variance any weight divides. Each side's factors share a Gaussian prior with its own
-mean and full covariance, which also gives rise to the row and column offsets. The sweeps maximise
-the variational lower bound on the evidence, with one Gaussian for each line.
+Entry (i, j) is ``u_i @ v_j`` plus Gaussian noise, whose variance any weight divides. Each side's factors
+share a Gaussian prior with its own mean and full covariance, which also gives rise to the row and column
+offsets. The sweeps maximise the variational lower bound on the evidence, with one Gaussian for each line.
 
 References: Lim and Teh, Variational Bayesian approach to movie rating prediction, KDD Cup, 2007; Ilin and
 Raiko, Practical approaches to principal component analysis in the presence of missing values, JMLR 11, 2010.

@@ -11,7 +11,7 @@ from fpcnum.linalg.pattern import Marks, blocks
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.factors import FactorModel
 from fpcnum.solvers.exact.optimum import SIGHTINGS, Optimum, seek_optimum
-from fpcnum.solvers.exact.problem import Effort, Fit, Iterate, Problem
+from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Iterate, Problem
 from fpcnum.solvers.exact.recovery import (
     CHEAP,
     MAJORITY,
@@ -30,7 +30,6 @@ from fpcnum.solvers.run import Monitor, Solution
 LEAST_EVENNESS = 0.15  # A Gaussian matrix of rank one has 0.28, and is left alone.
 SCALING_STEPS = 12  # Of Sinkhorn's scaling of the squares. Conditioning needs only rough sizes.
 LEAST_FREE = 0.05  # At least this share of the entries counts as unfitted, so that the noise is finite.
-BLOCK_MARGIN = 100  # A fit within `tol` of all the entries may be this much further from a block of them.
 
 
 class Search(NamedTuple):
@@ -53,7 +52,7 @@ class Search(NamedTuple):
 def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
     """Recover the matrix, or say why the entries do not allow it. At a given rank, fit it in any case."""
     attempts = len(SCHEDULES) if attempt_cost(operator) <= CHEAP else 2
-    if options.rank is not None and observed_rank(operator, BLOCK_MARGIN * options.tol)[0] > options.rank:
+    if options.rank is not None and observed_rank(operator, TOL_SPREAD * options.tol)[0] > options.rank:
         attempts = 0  # Continuation seeks an exact fit, and a fully observed block rules one out.
     found = search(operator, options, monitor, Effort(attempts))
     X, _, kind = found.recovery.fit

@@ -21,6 +21,7 @@ Factors = Pair | list[np.ndarray]
 TINY = float(np.finfo(np.float32).tiny)  # Guards divisions in either precision.
 ROUNDING = 1e-15  # A smaller relative residual is only the rounding of float64.
 GRAM_ROUNDING = 30  # A Gram matrix's eigenvalues under so many times eps are rounding too.
+TOL_SPREAD = 100  # A fit within `tol` of all the entries may be this much further from a few of them.
 EVEN_WEIGHT = 0.5  # This share of a line's weight ignores its count, so that thin lines still weigh.
 
 
@@ -86,9 +87,9 @@ class Effort:
 class Problem:
     """An operator with the measures of its pattern. Side 0 is the rows, and side 1 the columns.
 
-    Lines are weighted by their entries' number or weight, so that a matrix with weighted singular value s leaves one of
-    about ``density * s`` in the sampled matrix even when the counts are skewed. `whole` is false
-    for a part of the caller's matrix.
+    Lines are weighted by their entries' number or weight, so that a matrix with weighted singular value s
+    leaves one of about ``density * s`` in the sampled matrix even when the counts are skewed. `whole` is
+    false for a part of the caller's matrix.
     """
 
     def __init__(

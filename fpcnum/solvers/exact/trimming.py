@@ -3,8 +3,9 @@
 Every round trims afresh from all the entries. As the fit improves the typical residual falls, and with it the
 threshold. Components are added only when trimming gains no more, so that none is spent on a wrong value.
 
-References: Netrapalli, Niranjan, Sanghavi, Anandkumar & Jain (2014), Non-convex robust PCA, for thresholds that
-fall within stages of growing rank; Rousseeuw & Van Driessen (2006) for refitting on the smallest residuals.
+References: Netrapalli, Niranjan, Sanghavi, Anandkumar & Jain (2014), Non-convex robust PCA, for thresholds
+that fall within stages of growing rank; Rousseeuw & Van Driessen (2006) for refitting on the smallest
+residuals.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from fpcnum.linalg.sampling import Sampling, root_mean_square
 from fpcnum.linalg.tails import outlyingness
 from fpcnum.solvers.exact import kaczmarz
 from fpcnum.solvers.exact.continuation import greedy_stage
-from fpcnum.solvers.exact.problem import ROUNDING, Effort, Fit, Problem
+from fpcnum.solvers.exact.problem import ROUNDING, TOL_SPREAD, Effort, Fit, Problem
 from fpcnum.solvers.exact.refine import least_squares
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
@@ -26,7 +27,6 @@ CUT = 5  # In typical residuals: 2.6 deviations. A sound entry that is trimmed c
 PROGRESS = 0.75  # A round that leaves more of the residual has met noise, or the lack of a component.
 PASSES = 1500  # Its budget. A recovery takes a few hundred.
 LARGEST = 1e30  # In units of the sound values. A larger value would overflow float32.
-TOL_MARGIN = 100  # A fit within `tol` of the kept entries may be this much further from a sound one.
 
 
 def recover_by_trimming(
@@ -62,7 +62,7 @@ def recover_by_trimming(
         residuals = whole.row_values(new.X.factors[0].dtype) - whole.rows.sample(*new.X.factors)
         if new.kind == "exact":
             estimate = LowRank.from_factors(*new.X.leading(new.X.rank), allreduce)
-            return wrong[np.abs(residuals[wrong]) > TOL_MARGIN * options.tol], estimate.scaled(scale)
+            return wrong[np.abs(residuals[wrong]) > TOL_SPREAD * options.tol], estimate.scaled(scale)
         wrong = np.flatnonzero(outlyingness(whole, residuals, ROUNDING, cut=CUT) > CUT)
         problem, residuals[wrong] = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0
         residual = np.sqrt(allreduce(float(residuals @ residuals)) / problem.count)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from data_tools import assorted
+from data_tools.contaminated import contaminated
 from data_tools.patterns import badly_scaled, banded_mask, gaussian_on, power_law_mask
 from data_tools.problems import random_problem
+from fpcnum.api.methods import driver as driver_of
 from fpcnum.selection import auto
 from fpcnum.solvers import exact
 
@@ -38,7 +40,7 @@ def estimate(solutions):
     ],
     ids=[
         "wide block",
-        "heavy ball",
+        "high rank",
         "tall near the limit",
         "wide near the limit",
         "badly scaled",
@@ -87,3 +89,18 @@ def test_shards_hold_out_the_same_entries_and_reach_the_same_verdict(on_shards, 
     for part in parts:
         assert (part.stop_reason, part.details["model"]) == (whole.stop_reason, whole.details["model"])
         assert part.details["held_out_rmse"] == pytest.approx(whole.details["held_out_rmse"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("noise", "count", "kind"), [(0, 300, "uniform"), (0.05, 300, "uniform"), (0.05, 2, "typo")]
+)
+def test_shards_list_the_wrong_values_by_their_rows_in_the_whole(on_shards, noise, count, kind):
+    problem, wrong = contaminated(random_problem(150, 3, 8000, 0, noise=noise), count, 0, kind)
+    solutions = on_shards(driver_of("auto"), table_of(problem), [1, 35])
+    truth = set(zip(problem.rows[wrong], problem.cols[wrong], strict=True))
+    for solution in solutions:
+        listed = set(zip(*solution.details["outliers"][:2], strict=True))
+        assert len(listed ^ truth) <= 0.1 * count
+    assert np.linalg.norm(estimate(solutions) - problem.dense()) < max(0.5 * noise, 1e-8) * np.linalg.norm(
+        problem.dense()
+    )

@@ -8,7 +8,7 @@ from data_tools.baselines.peers import Factors
 
 
 def alternating_projections(matrix: np.ndarray, rank: int, tol: float, decay: float) -> Factors:
-    """Run `rpca`, whose threshold falls by `decay`. It centres the columns, which takes one more component."""
+    """Run `rpca`, whose threshold falls by `decay`. It centres the columns, which takes a component."""
     import rpca
 
     model = rpca.RobustPCA(rank + 1, tol=tol, gamma=decay, verbose=False)

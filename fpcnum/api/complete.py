@@ -69,7 +69,7 @@ def complete(
         Each entry's relative precision, the inverse of its noise's variance, in a matrix of the data's
         shape. Zero makes an entry missing. An `Observed` carries its own.
     robust : bool, optional
-        Whether to find values that are grossly wrong, give them little or no say, and list them in
+        Whether to find values that are grossly wrong, fit without them, and list them in
         `Completion.outliers`. By default that is done if the entries show that it is needed.
 
     Returns

@@ -114,7 +114,7 @@ def _of_outliers(details: dict[str, Any]) -> list[str]:
     if "outliers" not in details:
         return []
     count = len(details["outliers"][0])
-    finding = f"{count:,} {'value looks' if count == 1 else 'values look'} wrong and had little or no say in the fit"
+    finding = f"{count:,} {'value looks' if count == 1 else 'values look'} wrong, and had no say in the fit"
     return [f"{finding}; see fit.outliers, or pass robust=False to trust every value"]
 
 

@@ -129,7 +129,7 @@ def _add_complete(commands: Any) -> Parser:
     add("--max-rank", type=_at_least(1), metavar="N", help="the largest rank to consider")
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
     add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
-    about = "whether to down-weight values that are grossly wrong; by default if the data shows some"
+    about = "whether to leave out values that are grossly wrong; by default if the data shows some"
     add("--robust", action=argparse.BooleanOptionalAction, help=about)
     add("--max-time", type=float, metavar="SECONDS", help="stop a fit after this long")
     add("--checkpoint", metavar="FILE", help="keep the fit's state here, and go on from it if it exists")

@@ -142,7 +142,7 @@ class Sampling:
         return self.with_entries(entries, self.scale)
 
     def without(self, places: np.ndarray, *, rescaled: bool = False) -> "Sampling":
-        """Return the operator of all but the entries at those sorted places; if `rescaled`, in their own RMS."""
+        """Return the operator without the entries at those sorted places; if `rescaled`, in its own RMS."""
         return self.with_entries(self.entries.without(places), None if rescaled else self.scale)
 
     def with_entries(self, entries: Compressed, scale: float | None) -> "Sampling":

@@ -59,12 +59,13 @@ class Contest:
         unlike = self.judge.units_differ or self.columns.disparity() > ONE_UNIT
         # A table's form has no width to seek, and so is the first to give a stop a good answer.
         suits = {"table": self.narrow, "scaled": unlike, "factors": not (unlike and self.narrow)}
-        for form in filter(suits.get, suits):
-            own = self.state if str(self.state.get("owner")) == form else None
+        owner = str(self.state.get("owner"))
+        for form in sorted(filter(suits.get, suits), key=lambda form: form != owner):
+            own = self.state if form == owner else None
             most = self.operator.shape[1] // 2 if self.narrow and form != "table" else self.options.max_rank
             if not self.monitor.stop_reason:
                 self._enter(form, 0.0, start=None, resume=own, max_rank=most)
-        self.trials.sort(key=lambda trial: trial.form.name == "table")
+        self.trials.sort(key=lambda trial: list(FORMS).index(trial.form.name))
         for trial in sorted(self.trials, key=lambda trial: trial.last.loss):
             rivals = [other.last.loss for other in self.trials if other is not trial]
             if not self.monitor.stop_reason:

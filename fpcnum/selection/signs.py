@@ -1,4 +1,4 @@
-"""Signs of wrong values in a fit and its residuals. They cost a few passes, and say whether to look closer."""
+"""Signs of wrong values in a fit and its residuals. In a few passes they say whether to look closer."""
 
 from typing import NamedTuple
 

@@ -47,7 +47,7 @@ def test_a_solve_goes_on_where_it_stopped(tmp_path, problem, method):
 
 
 KILLED = """
-import os, sys, fpcnum, scipy.sparse
+import os, sys, fpcnum.io.saved.checkpoint, scipy.sparse
 fpcnum.io.saved.checkpoint.SHORTEST_PAUSE = fpcnum.io.saved.checkpoint.PAUSE_PER_WRITE = 0
 die = lambda step: step["residual"] < 1e-6 and os.kill(os.getpid(), 9)
 fpcnum.complete(scipy.sparse.load_npz("data.npz"), checkpoint="state", callback=die)

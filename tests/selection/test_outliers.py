@@ -10,7 +10,7 @@ import fpcnum
 from data_tools.contaminated import contaminated, precision_and_recall, with_noise, without
 from data_tools.problems import random_problem
 
-WRONG = "wrong and had little or no say"
+WRONG = "wrong, and had no say"
 
 
 def completed(data, **options):

@@ -2,6 +2,7 @@
 
 import re
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     for j, labels in zip(plan.ids, (row_labels, col_labels), strict=True):
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
-    named = {"row_labels": row_labels, "col_labels": col_labels}
+    named: Any = {"row_labels": row_labels, "col_labels": col_labels}
     if len(values) == 1:
         return Observed(*_without_gaps(rows, cols, numbers), **named)
     try:

@@ -28,7 +28,7 @@ REOPENING = 4  # Once the noise's variance has fallen by this, weaker components
 
 
 class Mixture(Variational):
-    """The state of a fit. Each entry has a `doubt`, its probability of being wide, and a weight, its `trust`."""
+    """The state of a fit. An entry's `doubt` is its probability of being wide, and its `trust` its weight."""
 
     def __init__(self, operator: Sampling, options: Options, *, scaled: bool = False) -> None:
         values, given = operator.entries.values, operator.weights(0, np.float32)
@@ -82,7 +82,7 @@ class Mixture(Variational):
         self.operator = operator.with_weights(self.given * self.trust)
 
     def _narrow(self, squares: np.ndarray) -> np.ndarray:
-        """Return each entry's narrow variance. Under the common one, a line that lags would lose every entry."""
+        """Return each entry's narrow variance. Under the common one, a lagging line would lose them all."""
         lines, trust = self.operator.rows, self.trust
         sums, totals = (lines.sums(terms) for terms in (trust * squares, trust))
         by_row, by_col = (

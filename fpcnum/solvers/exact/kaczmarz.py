@@ -17,10 +17,7 @@ from fpcnum.solvers.exact.problem import TINY, Fit, Iterate, Problem
 from fpcnum.solvers.exact.spare import before_the_spares
 from fpcnum.solvers.exact.sweeps import with_enough_digits
 
-MOST_FR, LEAST_ENTRIES = (
-    0.36,
-    1.5,
-)  # Scarcer data, or a line with fewer entries an unknown, is left to sweeps.
+MOST_FR, LEAST_ENTRIES = 0.36, 1.5  # Scarcer data, or fewer entries an unknown in a line, is left to sweeps.
 RELAXATION = 0.9  # Of a full projection. Each step undoes a little of the others, and full ones more.
 MOST_STEPS = 5  # Full steps for each unknown in an epoch. More would only chase the latest entries.
 SLOW_RATE = 0.55  # An epoch that leaves this share of the residual has met noise or a wrong rank.
@@ -79,9 +76,7 @@ def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate,
     s = np.sqrt(np.prod([np.ones(len(part), dtype) @ part for part in squares], axis=0, dtype=float))
     metric = (1 / np.maximum(s, residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY)).astype(dtype)
     usual = [rank / size for size in problem.sizes]  # A line's leverage.
-    overlap = (
-        1 + (BATCH - 1) / rank
-    )  # A row's batch steps as one, and overshoots as far as its columns overlap.
+    overlap = 1 + (BATCH - 1) / rank  # A row's batch steps as one, and overshoots where its columns overlap.
     relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * (1 + overlap) / 2)
     length = relaxation / (usual[0] + overlap * usual[1])
     a, b = (length / np.maximum(squares[side] @ metric / usual[side], 1) for side in (0, 1))

@@ -26,6 +26,7 @@ from fpcnum.solvers.run import Monitor
 CUT = 5  # In typical residuals: 2.6 deviations. A sound entry that is trimmed comes back in a later round.
 PROGRESS = 0.75  # A round that leaves more of the residual has met noise, or the lack of a component.
 PASSES = 1500  # Its budget. A recovery takes a few hundred.
+EXPLAINED_AWAY = 0.2  # Trimmed residuals that new components shrink this far were structure, not errors.
 LARGEST = 1e30  # In units of the sound values. A larger value would overflow float32.
 
 
@@ -36,38 +37,43 @@ def recover_by_trimming(
 
     The factors of a `start` are in the operator's units, and the matrix is in the data's.
     """
-    values, allreduce = operator.entries.values, operator.allreduce
+    values, cut = operator.entries.values, None if start is None else CUT
     misfit = values if start is None else values - operator.rows.sample(*start) * operator.scale
-    wrong = np.flatnonzero(
-        outlyingness(operator, misfit, np.finfo(float).tiny, cut=None if start is None else CUT) > CUT
-    )
-    scale = root_mean_square(np.delete(values, wrong), allreduce)
+    wrong = np.flatnonzero(outlyingness(operator, misfit, np.finfo(float).tiny, cut=cut) > CUT)
+    scale, effort = root_mean_square(np.delete(values, wrong), operator.allreduce), _effort(operator)
     with np.errstate(over="ignore"):
         whole = operator.with_weights(None).with_values(np.clip(values / scale, -LARGEST, LARGEST), 1.0)
-    meter, began = operator.rows.meter, operator.rows.meter.seconds[0]
-    effort = Effort(
-        0,
-        is_spent=lambda rank, _: (
-            meter.seconds[0] - began > PASSES * meter.cost(padded_width(rank, np.float32))
-        ),
-    )
-    problem = Problem(whole.without(wrong), options, monitor, effort, whole=False)
+    problem, trimmed = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0.0
     if start is None:
-        fit, level = problem.at_zero(problem.zero(np.float32)), len(_STEPS) - 1
+        fit, step = problem.at_zero(problem.zero(np.float32)), _STEPS[-1]
     else:
-        fit, level = problem.measured(problem.balanced([start[0], start[1] * (operator.scale / scale)])), 0
-    while True:
-        if (new := _STEPS[level](problem, fit)) is None or not new.X.rank or problem.stopped:
-            return None
+        fit, step = (
+            problem.measured(problem.balanced([start[0], start[1] * (operator.scale / scale)])),
+            _STEPS[0],
+        )
+    while (new := step(problem, fit)) is not None and new.X.rank and not problem.stopped:
         residuals = whole.row_values(new.X.factors[0].dtype) - whole.rows.sample(*new.X.factors)
         if new.kind == "exact":
-            estimate = LowRank.from_factors(*new.X.leading(new.X.rank), allreduce)
+            estimate = LowRank.from_factors(*new.X.leading(new.X.rank), operator.allreduce)
             return wrong[np.abs(residuals[wrong]) > TOL_SPREAD * options.tol], estimate.scaled(scale)
         wrong = np.flatnonzero(outlyingness(whole, residuals, ROUNDING, cut=CUT) > CUT)
+        before, trimmed = trimmed, operator.allreduce(float(np.abs(residuals[wrong]).sum(dtype=float)))
+        if new.X.rank > fit.X.rank and trimmed < EXPLAINED_AWAY * before:
+            break
         problem, residuals[wrong] = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0
-        residual = np.sqrt(allreduce(float(residuals @ residuals)) / problem.count)
-        level = 0 if residual < PROGRESS * fit.residual else (level + 1) % len(_STEPS)
+        residual = np.sqrt(operator.allreduce(float(residuals @ residuals)) / problem.count)
+        step = _STEPS[0 if residual < PROGRESS * fit.residual else (_STEPS.index(step) + 1) % len(_STEPS)]
         fit = Fit(new.X, residual)
+    return None
+
+
+def _effort(operator: Sampling) -> Effort:
+    meter, began = operator.rows.meter, operator.rows.meter.seconds[0]
+
+    def is_spent(rank: int, _: float) -> bool:
+        return meter.seconds[0] - began > PASSES * meter.cost(padded_width(rank, np.float32))
+
+    return Effort(0, is_spent=is_spent)
 
 
 def _by_entries(problem: Problem, fit: Fit) -> Fit:

@@ -62,10 +62,8 @@ class Compressed(NamedTuple):
         """Sort by position instead; `positions` are those of an earlier result, to be shared."""
         count, size = len(self.values), len(self.indptr) - 1
         if _is_for_numpy(count):
-            order, indptr = (
-                np.argsort(self.positions, kind="stable"),
-                key_offsets(self.positions, self.length),
-            )
+            order = np.argsort(self.positions, kind="stable")
+            indptr = key_offsets(self.positions, self.length)
             lines, values = self.lines()[order] if positions is None else positions, self.values[order]
         else:
             edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))

@@ -194,9 +194,8 @@ class Lines:
     def sums(self, values: np.ndarray) -> Pair:
         """Return the sums of float32 `values`, given in this side's order, by line and by position."""
         ones = [np.ones((size, 1), np.float32) for size in (self.length, self.size)]
-        return self.multiply(values, ones[0])[:, 0].astype(float), self.adjoint(values, ones[1])[:, 0].astype(
-            float
-        )
+        own, across = self.multiply(values, ones[0]), self.adjoint(values, ones[1])
+        return own[:, 0].astype(float), across[:, 0].astype(float)
 
     def sums_of_squares(self, values: np.ndarray) -> Pair:
         """Return the sums of squares of `values`, given in this side's order, by line and by position."""

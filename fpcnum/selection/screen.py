@@ -23,6 +23,7 @@ from fpcnum.selection.judge import ONE_UNIT, Judge
 from fpcnum.selection.signs import Signs, doubtful, has_spikes, swamping
 from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.bayes.mixture import Mixture
+from fpcnum.solvers.exact.restarts import with_lines_restarted
 from fpcnum.solvers.exact.trimming import recover_by_trimming
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
@@ -52,7 +53,7 @@ class Screen:
         self.operator, self.monitor, self.forced = operator, monitor, forced
         # The driver's random numbers stay what they would be without screening.
         self.options = dataclasses.replace(options, rng=copy.deepcopy(options.rng), start=None, resume=None)
-        self.exact, self.searched = method != "bayes", False
+        self.exact, self.inspected, self.searched = method != "bayes", False, False
         # A caller who asks for the optimum at a rank wants it of all the entries, unless the rest are exact.
         self.least_squares = method == "exact" and options.rank is not None and not options.robust
         self.signs: Signs | None = None  # Those of the mixture's residuals, which no spike can hide.
@@ -68,7 +69,7 @@ class Screen:
         if self.searched:
             return
         if not (self.forced or has_spikes(part, factors) or Signs.of(part, factors).any(part)):
-            self.sound_rank = factors[0].shape[1] if part is self.operator else None
+            self.inspected, self.sound_rank = True, factors[0].shape[1] if part is self.operator else None
         elif finding := self._search():
             raise Found(finding)
 
@@ -76,31 +77,31 @@ class Screen:
         """Return the entries that a solution's residuals show to be wrong, if there are any."""
         operator, model = self.operator, solution.model
         factors = model.left, model.right * (model.scale / operator.scale)
-        suspect, table = (
-            not self.searched and (self.forced or has_spikes(operator, factors)),
-            _is_table(model),
-        )
+        suspect = not self.searched and (self.forced or has_spikes(operator, factors))
+        table = _is_table(model)
         if solution.is_exact:
             return self._trimmed() if suspect else None
         if self.least_squares or (factors[0].shape[1] == self.sound_rank and not (suspect or table)):
             return None
         operator.unload()
         signs = Signs.of(operator, factors, table=table)
-        if (suspect or (signs.heavy_tails and not self.searched)) and (finding := self._search()):
+        # Trimming follows the exact method's own path, and so is not tried where that showed no sign.
+        wanted = suspect or (signs.heavy_tails and not self.searched)
+        if wanted and (finding := self._search(trim=not self.inspected)):
             return finding
-        return (
-            None if self.monitor.stop_reason else self._finding((self.signs or signs).isolated, table=table)
-        )
+        if self.monitor.stop_reason:
+            return None
+        return self._finding((self.signs or signs).isolated, table=table)
 
-    def _search(self) -> Finding | None:
+    def _search(self, *, trim: bool = True) -> Finding | None:
         """Try trimming, and then the mixture. Their work is not charged to the exact method's budget."""
         meter, self.searched = self.operator.rows.meter.seconds, True
         spent = meter[0]
         try:
-            finding = self._trimmed()
-            return (
-                finding if finding or self.least_squares or self.monitor.stop_reason else self._by_mixture()
-            )
+            finding = self._trimmed() if trim else None
+            if finding or self.least_squares or self.monitor.stop_reason:
+                return finding
+            return self._by_mixture()
         except np.linalg.LinAlgError:
             return None
         finally:
@@ -145,18 +146,17 @@ class Screen:
         if stop:  # The method, which takes no more steps, is left the best predictor so far.
             estimate = LowRank.from_factors(*fit.factors(), operator.allreduce).scaled(operator.scale)
             return self._finding(fit.doubted(), estimate, scaled)
-        found = fit.noise < NEARLY_EXACT**2 and recover_by_trimming(
-            operator, options, self.monitor, fit.factors()
-        )
+        found = None
+        if fit.noise < NEARLY_EXACT**2:
+            start = with_lines_restarted(operator, fit.factors(), NEARLY_EXACT)
+            found = recover_by_trimming(operator, options, self.monitor, start)
         return self._finding(*found) if found else self._finding(fit.doubted(), table=scaled)
 
     def _mixture_wins(self, columns: Columns, options: Options, scaled: bool) -> bool:
         """Tell whether it predicts held-out entries, wrong ones too, clearly better than the plain forms."""
         operator, monitor = self.operator, self.monitor
-        judge, forms = (
-            Judge(operator, operator, columns, options.rng),
-            [FORMS["scaled" if scaled else "factors"]],
-        )
+        judge = Judge(operator, operator, columns, options.rng)
+        forms = [FORMS["scaled" if scaled else "factors"]]
         forms += [FORMS["table"]] * is_narrow(operator.shape, operator, self.options)
         forms += [Form("mixture", partial(Mixture, scaled=scaled), MIXTURE_SWEEPS, "")]
         *plain, robust = (Trial(form, options, judge, resumable=False) for form in forms)

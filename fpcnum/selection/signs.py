@@ -15,11 +15,8 @@ from fpcnum.solvers.bayes.levels import Columns
 FAR, HEAVY_SHARE = 8, 0.2  # Gaussian noise has 0.05% so far out, and ratings have up to 5%.
 HEAVY_RATIO = 2.1  # Gaussian noise and ratings have 1.6 to 1.9.
 TABLE_ALLOWANCE = 2  # Measured columns are seldom Gaussian, so they need that much more of either.
-GROSS, GAP, APART = (
-    24,
-    3,
-    0.8,
-)  # Isolated values are gross, and this share of all that are a third as far out.
+# Isolated values are gross, and make up this share of all that lie a third as far out.
+GROSS, GAP, APART = 24, 3, 0.8
 LEAN = 10  # Entries. In a short row one wrong value disturbs all the residuals, which must not hide it.
 RESOLVED = 1e-6  # Residuals are taken in float32, whose rounding is under this.
 SPIKE, LINES_PER_COMPONENT = 0.8, 8  # A line that holds this much of a component, where there are many.
@@ -36,11 +33,8 @@ class Signs(NamedTuple):
     @classmethod
     def of(cls, operator: Sampling, factors: Pair, *, table: bool = False) -> "Signs":
         """Read the residuals of ``factors[0] @ factors[1].T``. In a `table` each column has its own unit."""
-        rows, values, weights = (
-            operator.rows,
-            operator.row_values(np.float32),
-            operator.weights(0, np.float32),
-        )
+        rows, values = operator.rows, operator.row_values(np.float32)
+        weights = operator.weights(0, np.float32)
         residuals = rows.sample(*(factor.astype(np.float32) for factor in factors))
         residuals -= values
         if weights is not None:
@@ -58,9 +52,8 @@ class Signs(NamedTuple):
         tail, total, typical = operator.allreduce((tail, total, float(residuals @ residuals)))
         allowance = TABLE_ALLOWANCE if table else 1
         heavy = tail > HEAVY_SHARE * total * allowance or total > HEAVY_RATIO**2 * typical * allowance
-        if (
-            table and weights is None
-        ):  # A table's covariance bends to a gross value, but its mean hardly does.
+        if table and weights is None:
+            # A table's covariance bends to a gross value, but its mean hardly does.
             centred = values - (rows.sums(values)[1] / counts).astype(np.float32)[rows.positions]
             in_column = outlyingness(operator, centred, RESOLVED, by_column=True, lean=LEAN)
             far_sizes = np.maximum(far_sizes, in_column[far])

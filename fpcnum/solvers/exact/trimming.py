@@ -26,7 +26,6 @@ from fpcnum.solvers.run import Monitor
 CUT = 5  # In typical residuals: 2.6 deviations. A sound entry that is trimmed comes back in a later round.
 PROGRESS = 0.75  # A round that leaves more of the residual has met noise, or the lack of a component.
 PASSES = 1500  # Its budget. A recovery takes a few hundred.
-EXPLAINED_AWAY = 0.2  # Trimmed residuals that new components shrink this far were structure, not errors.
 LARGEST = 1e30  # In units of the sound values. A larger value would overflow float32.
 
 
@@ -43,23 +42,18 @@ def recover_by_trimming(
     scale, effort = root_mean_square(np.delete(values, wrong), operator.allreduce), _effort(operator)
     with np.errstate(over="ignore"):
         whole = operator.with_weights(None).with_values(np.clip(values / scale, -LARGEST, LARGEST), 1.0)
-    problem, trimmed = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0.0
+    problem = Problem(whole.without(wrong), options, monitor, effort, whole=False)
     if start is None:
         fit, step = problem.at_zero(problem.zero(np.float32)), _STEPS[-1]
     else:
-        fit, step = (
-            problem.measured(problem.balanced([start[0], start[1] * (operator.scale / scale)])),
-            _STEPS[0],
-        )
+        balanced = problem.balanced([start[0], start[1] * (operator.scale / scale)])
+        fit, step = problem.measured(balanced), _STEPS[0]
     while (new := step(problem, fit)) is not None and new.X.rank and not problem.stopped:
         residuals = whole.row_values(new.X.factors[0].dtype) - whole.rows.sample(*new.X.factors)
         if new.kind == "exact":
             estimate = LowRank.from_factors(*new.X.leading(new.X.rank), operator.allreduce)
             return wrong[np.abs(residuals[wrong]) > TOL_SPREAD * options.tol], estimate.scaled(scale)
         wrong = np.flatnonzero(outlyingness(whole, residuals, ROUNDING, cut=CUT) > CUT)
-        before, trimmed = trimmed, operator.allreduce(float(np.abs(residuals[wrong]).sum(dtype=float)))
-        if new.X.rank > fit.X.rank and trimmed < EXPLAINED_AWAY * before:
-            break
         problem, residuals[wrong] = Problem(whole.without(wrong), options, monitor, effort, whole=False), 0
         residual = np.sqrt(operator.allreduce(float(residuals @ residuals)) / problem.count)
         step = _STEPS[0 if residual < PROGRESS * fit.residual else (_STEPS.index(step) + 1) % len(_STEPS)]

@@ -67,7 +67,6 @@ def test_zeros_and_ratings_at_the_mean_count_as_observed():
 
 def test_no_rating_scale_is_assumed_and_bounds_clip():
     truth, table = (0.5 + part / 4 for part in problem(noise=0.2))
-    table = table.clip(0, 1)
     free, bounded = complete(table).to_dense(), complete(table, bounds=(0, 1)).to_dense()
     assert np.sqrt(np.mean((bounded - truth.clip(0, 1)) ** 2)) < 0.08
     assert free.max() > 1
@@ -194,8 +193,8 @@ def test_two_threads_solve_at_once():
         assert max(pool.map(error_of_a_solve, [2, 3])) < 1e-6
 
 
-def test_a_column_of_text_is_named_before_any_step():
-    frame, steps = pd.DataFrame(problem((20_000, 8))[1]).assign(city="Oslo"), []
+def test_a_word_among_numbers_is_named_before_any_step():
+    frame, steps = pd.DataFrame(problem((20_000, 8))[1]).assign(city=["Oslo", *range(19_999)]), []
     with pytest.raises(TypeError, match="column 'city'"):
         complete(frame, callback=steps.append)
     assert not steps

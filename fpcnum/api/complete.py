@@ -6,11 +6,13 @@ from typing import Any
 
 from fpcnum.api.methods import check_method, driver
 from fpcnum.api.solving import result, sampling_of, solving, starting_point
-from fpcnum.data.checks import check_bounds, check_flag, check_integer, check_number, check_rng, optional
+from fpcnum.data.bounds import by_position, check_bounds
+from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
 from fpcnum.data.limits import require_memory
-from fpcnum.data.observed import resolution_of
+from fpcnum.data.observed import annex_of, resolution_of
 from fpcnum.io.saved.checkpoint import Checkpoint, fingerprint
 from fpcnum.model.completion import Completion
+from fpcnum.selection.tables.reconsider import check_orderable, no_numbers, reconsidered
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Callback
 
@@ -21,7 +23,7 @@ def complete(
     rank: int | None = None,
     max_rank: int | None = None,
     tol: float = 1e-10,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: Any = None,
     start: Completion | None = None,
     max_time: float | None = None,
     rng: Any = 0,
@@ -31,14 +33,16 @@ def complete(
     checkpoint: str | os.PathLike[str] | None = None,
     weights: Any = None,
     robust: bool | None = None,
+    ordered: bool | None = None,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries.
 
     Parameters
     ----------
-    data : Observed, array, masked array, DataFrame or sparse matrix
+    data : Observed, array, masked array, data frame, DataArray or sparse matrix
         NaN, masked and NA cells are missing. In a sparse matrix the stored entries are observed,
-        explicit zeros too, and the rest are missing.
+        explicit zeros too, and the rest are missing. A frame's columns of numbers are the matrix. Its
+        categories help to predict them, and `Completion.fill` fills both.
     method : {"auto", "exact", "bayes", "fpca", "fpc", "bregman"}
         ``"exact"`` recovers a matrix of exactly low rank, and ``"bayes"`` fits noisy data and gives error
         bars; ``"auto"`` returns an exact fit if it can prove one, and else the best predictor of held-out
@@ -50,8 +54,9 @@ def complete(
         The largest rank to consider.
     tol : float
         The relative residual at which exact data is done.
-    bounds : (float, float), optional
-        The range to clip predictions to; None at either end leaves it open.
+    bounds : (low, high), optional
+        The range to clip predictions to; None leaves an end open. Each end is a number, or has one for each
+        column, as an array or a mapping by label. A mapping from labels to pairs does too.
     start : Completion, optional
         An earlier fit to start from.
     max_time : float, optional
@@ -71,6 +76,9 @@ def complete(
     robust : bool, optional
         Whether to find values that are grossly wrong, fit without them, and list them in
         `Completion.outliers`. By default that is done if the entries show that it is needed.
+    ordered : bool, optional
+        Whether neighbouring rows, or columns, are neighbours in time. By default that is tried if they are
+        alike. Either way, neighbours are used only as far as held-out entries show that they help.
 
     Returns
     -------
@@ -98,6 +106,8 @@ def complete(
         check_method(method, "checkpoints", "with a checkpoint, ")
     if robust := optional(check_flag, robust, "robust"):
         check_method(method, "robust", "with robust=True, ")
+    if ordered := optional(check_flag, ordered, "ordered"):
+        check_method(method, "ordered", "with ordered=True, ")
     limits = check_bounds(bounds)
     keeper = Checkpoint(
         checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng, robust=robust
@@ -108,14 +118,21 @@ def complete(
         if operator.entries.weights is not None:
             check_method(method, "weights", "with weights, ")
         options = checked_options(operator.shape, rank, max_rank, tol, rng)
+        annex = annex_of(observed)
+        limits = by_position(limits, observed.shape[1], observed.col_labels, annex.places or ())
+        if ordered:
+            check_orderable(operator.entries, options)
         if checkpoint is not None:
             keeper.open(operator.shape, fingerprint(operator.entries))
         tol = max(options.tol, resolution_of(observed))
         begin = starting_point(start, operator.shape, observed, operator.scale)
-        options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state, robust=robust)
-        solution = driver(method)(operator, options, monitor)
-        solution.details |= operator.details
-        del operator  # Its copies of the entries are not needed for the final SVD.
+        options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state)
+        options = dataclasses.replace(options, robust=robust, ordered=ordered)
+        solution = driver(method)(operator, options, monitor) if len(observed) else no_numbers(operator.shape)
+        entries, details = operator.entries, operator.details
+        del operator  # Its copies of the entries are not needed from here on.
+        solution = reconsidered(solution, entries, annex, annex.keys(observed.row_labels), options, monitor)
+        solution.details |= details
         fit = result(solution, monitor.history, observed, limits)
         keeper.finish(solution.stop_reason)
         return fit

@@ -19,12 +19,15 @@ class Method(NamedTuple):
     shards: bool = False
     weights: bool = False
     robust: bool = False
+    ordered: bool = False
 
 
 METHODS = {
-    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, robust=True),
+    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, robust=True, ordered=True),
     "exact": Method("solvers.exact", checkpoints=True, shards=True, weights=True, robust=True),
-    "bayes": Method("selection.bayes", checkpoints=True, shards=True, weights=True, robust=True),
+    "bayes": Method(
+        "selection.bayes", checkpoints=True, shards=True, weights=True, robust=True, ordered=True
+    ),
     "fpca": Method("solvers.paper.fpca"),
     "fpc": Method("solvers.paper.fpc"),
     "bregman": Method("solvers.paper.bregman"),

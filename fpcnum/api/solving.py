@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpcnum._warnings import ConvergenceWarning, warn
+from fpcnum.data.annex import Annex
+from fpcnum.data.bounds import Bounds
 from fpcnum.data.checks import check_number, optional
 from fpcnum.data.containers import as_observed
 from fpcnum.data.labels import locate
-from fpcnum.data.observed import Observed, entries_of
+from fpcnum.data.observed import Observed, annex_of, entries_of
 from fpcnum.kernels.threads import single_blas_thread
 from fpcnum.linalg.compressed import key_offsets
 from fpcnum.linalg.factored import LowRank
@@ -32,13 +34,16 @@ class Outline(NamedTuple):
     col_labels: Any = None
     empty: tuple[int, int] = (0, 0)
     seen: tuple[np.ndarray, np.ndarray] | None = None
+    annex: Annex = Annex()
 
     @classmethod
     def of(cls, observed: Observed) -> "Outline":
         """Return the outline of entries that are at hand."""
         (indptr, positions), width = entries_of(observed)[:2], observed.shape[1]
         rows, cols = (int(np.sum(np.diff(starts) == 0)) for starts in (indptr, key_offsets(positions, width)))
-        return cls(observed.row_labels, observed.col_labels, (rows, cols), (indptr, positions))
+        return cls(
+            observed.row_labels, observed.col_labels, (rows, cols), (indptr, positions), annex_of(observed)
+        )
 
 
 Data = Observed | Outline | None  # None stands for general measurements.
@@ -60,7 +65,7 @@ def solving(
 def sampling_of(data: Any, weights: Any = None) -> tuple[Observed, Sampling]:
     """Return the entries of any container, and their operator."""
     observed = as_observed(data, weights)
-    if len(observed) == 0:
+    if len(observed) == 0 and (observed.shape[1] or not annex_of(observed).categories()):
         raise ValueError("data has no observed values")
     return observed, Sampling.of(entries_of(observed))
 
@@ -87,11 +92,12 @@ def starting_point(start: Any, shape: tuple[int, int], observed: Data, scale: fl
 
 
 def result(
-    solution: Solution, history: list[dict[str, Any]], data: Data, bounds: tuple[float, float] | None = None
+    solution: Solution, history: list[dict[str, Any]], data: Data, bounds: Bounds | None = None
 ) -> Completion:
     """Turn a driver's solution into the caller's result, with one warning if anything is amiss."""
     outline = Outline.of(data) if isinstance(data, Observed) else data or Outline()
-    notes = _of_outliers(solution.details) + _of_empty_lines(*outline.empty)
+    notes = _of_outliers(solution.details) + _of_empty_lines(*outline.empty, solution)
+    notes += _of_unused(outline.annex, solution)
     if not solution.converged:
         advice = "; ".join([solution.advice or _ADVICE[solution.stop_reason], *notes])
         warn(f"method {solution.method!r} did not converge: {advice}", ConvergenceWarning)
@@ -105,6 +111,8 @@ def result(
         history=history,
         details=solution.details,
         bounds=bounds,
+        _table=solution.table,
+        _positional=outline.annex.positional,
         row_labels=outline.row_labels,
         col_labels=outline.col_labels,
     )
@@ -118,7 +126,21 @@ def _of_outliers(details: dict[str, Any]) -> list[str]:
     return [f"{finding}; see fit.outliers, or pass robust=False to trust every value"]
 
 
-def _of_empty_lines(rows: int, cols: int) -> list[str]:
+def _of_unused(annex: Annex, solution: Solution) -> list[str]:
+    """Name the columns of text that keep their gaps."""
+    filled = {column.place for column in solution.table.categories} if solution.table else set()
+    names = [
+        repr(c.name) for c in annex.text if c.place not in filled and len(c.levels) and c.codes.min() < 0
+    ]
+    reason = "have too many different values to be categories" if solution.table else "need fpcnum.complete"
+    return [f"the gaps in {', '.join(names)} are not filled: such columns of text {reason}"] if names else []
+
+
+def _of_empty_lines(rows: int, cols: int, solution: Solution) -> list[str]:
+    if solution.linked is not None:
+        rows, cols = (
+            0 if linked else count for count, linked in zip((rows, cols), solution.linked, strict=True)
+        )
     counts = {"row": rows, "column": cols}
     parts = [f"{count:,} empty {line}{'s' * (count > 1)}" for line, count in counts.items() if count]
     return [f"the data has {' and '.join(parts)}, for which the prior prediction is used"] if parts else []

@@ -43,11 +43,15 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
 
 def _refuse_local_options(arguments: argparse.Namespace) -> None:
     given, plain = vars(reading_options(arguments)), vars(Options())
-    names = [name for name in ("output", "holdout", "plot") if getattr(arguments, name) is not None]
+    names = [
+        name
+        for name in ("output", "holdout", "plot", "std", "ordered", "column_bounds")
+        if getattr(arguments, name)
+    ]
     names += [name for name in plain if name not in ("columns", "weights") and given[name] != plain[name]]
     if names:
         reason = "which reads Parquet and writes a --model"
-        raise ValueError(f"--{names[0]} does not go with --scheduler, {reason}")
+        raise ValueError(f"--{names[0].replace('_', '-')} does not go with --scheduler, {reason}")
 
 
 def _read(dask: Any, pattern: str) -> Any:

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 
@@ -12,27 +13,34 @@ from fpcnum.cli.arguments import (
     reading_options,
 )
 from fpcnum.cli.cluster import run_on_cluster
+from fpcnum.cli.holdout import add_errors, hold_out
 from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
-from fpcnum.data.checks import check_bounds
-from fpcnum.data.observed import Observed, entries_of, resolution_of, with_resolution
-from fpcnum.io.reading import read_document
+from fpcnum.data.bounds import check_bounds
+from fpcnum.data.observed import Observed
+from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
-from fpcnum.io.writing.filling import check_filled, write_filled
-from fpcnum.linalg.holdout import folds, split
+from fpcnum.io.tables.layout import locate
+from fpcnum.io.tables.numerals import is_number
+from fpcnum.io.writing.estimates import Filled
+from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled
+from fpcnum.io.writing.writers import form_of
 from fpcnum.model.completion import Completion
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:
     """Fill the gaps of a matrix in a file."""
     output, model, picture = arguments.output, arguments.model, arguments.plot
-    outliers = arguments.outliers
-    if "-" in (model, outliers):
-        raise ValueError(f"--{'model' if model == '-' else 'outliers'} needs the name of a file")
-    check_outputs([output, model, picture, outliers, arguments.checkpoint], [arguments.file])
+    outliers, std = arguments.outliers, arguments.std
+    for name in ("model", "outliers", "std"):
+        if getattr(arguments, name) == "-":
+            raise ValueError(f"--{name} needs the name of a file")
+    check_outputs([output, model, picture, outliers, std, arguments.checkpoint], [arguments.file])
     if outliers is not None:
         list_form(outliers)
+    if arguments.snap and output is None:
+        raise ValueError("--snap changes the filled matrix, so it needs -o FILE")
     check_plot(picture)
     check_bounds(arguments.bounds)
     names = ("method", "rank", "max_rank", "tol", "bounds", "max_time", "checkpoint", "robust")
@@ -40,23 +48,26 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     if arguments.scheduler is not None:
         run_on_cluster(arguments, settings, report)
         return
-    keeps = any(path is not None for path in (output, model, outliers))
+    keeps = any(path is not None for path in (output, model, outliers, std))
     if keeps and arguments.holdout is not None and arguments.checkpoint is not None:
         raise ValueError("a checkpoint is of one fit, but --holdout with -o or --model makes two; drop one")
 
     def solve(entries: Observed) -> tuple[Completion, float]:
         began = time.perf_counter()
-        return complete(entries, **settings), time.perf_counter() - began
+        return complete(entries, **settings, ordered=arguments.ordered), time.perf_counter() - began
 
     with compiling_ahead(arguments.file), open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
         observed = document.observed
         if output is not None:
             check_filled(document, output)
+        if std is not None:
+            _check_std(arguments, document)
+        settings["bounds"] = _bounds(arguments, document)
         report.add_shape(observed.shape, len(observed))
         trial = None
         if arguments.holdout is not None:
-            training, held_out = _split(observed, arguments.holdout, arguments.seed)
+            training, held_out = hold_out(observed, arguments.holdout, arguments.seed)
             with report.prefixing("with entries held out, "):
                 fit, seconds = solve(training)
             trial = fit, held_out
@@ -66,11 +77,14 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         report.add_fit(fit)
         report.add_time(seconds)
         if trial is not None:
-            _add_errors(report, *trial, observed)
+            add_errors(report, *trial, observed, by_column=not document.triples)
         write_fit(fit, arguments, report)
         if output is not None:
-            write_filled(document, fit, output)
+            write_filled(document, Filled(observed, fit, arguments.snap), output)
             report.add("output", output, output=output)
+        if std is not None:
+            write_error_bars(document, Filled(observed, fit), std)
+            report.add("error bars", std, std=std)
     if picture is not None:
         write_plot(picture, fit, observed, trial)
         report.add("plot", picture, plot=picture)
@@ -78,26 +92,29 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         report.add("next", "add -o FILE to write the filled matrix, or --model FILE to save the fit")
 
 
-def _split(observed: Observed, share: float, seed: int) -> tuple[Observed, Observed]:
-    """Return the entries to fit and, drawn at random, those to hold out."""
-    count = round(share * len(observed))
-    if not 0 < count < len(observed):
-        purpose = "fit" if count else "test"
-        raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
-    parts = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
-    training, held = (
-        Observed(p.lines(), p.positions, p.values, observed.shape, weights=p.weights) for p in parts
-    )
-    return with_resolution(training, resolution_of(observed)), held
+def _bounds(arguments: argparse.Namespace, document: Document) -> Any:
+    """Return the bounds of each of a table's columns, where some have their own."""
+    if not arguments.column_bounds:
+        return arguments.bounds
+    if document.triples:
+        raise ValueError("--column-bounds is for the columns of a table; for triples, use --bounds")
+    n, grid, plan = document.observed.shape[1], document.grid, document.plan
+    ends, places = np.tile(arguments.bounds or (-np.inf, np.inf), (n, 1)), document.columns or list(range(n))
+    for names, *pair in arguments.column_bounds:
+        for name in names.split(","):
+            place = locate(grid, plan.head, name) if grid and plan else int(name) if name.isdecimal() else -1
+            if place not in places or not all(end in ("inf", "-inf") or is_number(end) for end in pair):
+                raise ValueError(
+                    f"--column-bounds takes a column of numbers and two numbers, not {name} {' '.join(pair)}"
+                )
+            ends[places.index(place)] = [float(end.replace(",", ".")) for end in pair]
+    return tuple(ends.T)
 
 
-def _add_errors(report: Report, fit: Completion, held_out: Observed, observed: Observed) -> None:
-    errors = np.abs(fit.predict(held_out.rows, held_out.cols) - held_out.values)
-    largest = errors.max() or 1.0  # Squares of the errors themselves could overflow.
-    rmse, mae = float(largest * np.sqrt(np.mean((errors / largest) ** 2))), float(errors.mean())
-    span = fit.bounds[1] - fit.bounds[0] if fit.bounds else np.inf
-    span = span if np.isfinite(span) else float(np.ptp(observed.values))
-    report.add("held out", f"{len(held_out):,}", held_out=len(held_out))
-    report.add("RMSE", f"{rmse:.4g}", rmse=rmse)
-    report.add("MAE", f"{mae:.4g}", mae=mae)
-    report.add("NMAE", f"{mae / span:.4g}" if span else "undefined", nmae=mae / span if span else None)
+def _check_std(arguments: argparse.Namespace, document: Document) -> None:
+    if document.triples:
+        raise ValueError("--std writes a table's error bars; for triples, use `fpcnum predict --std`")
+    if arguments.method not in ("auto", "bayes"):
+        raise ValueError(f"--std needs error bars, which --method {arguments.method} does not give")
+    if form_of(arguments.std, "text") not in ("text", "excel", "parquet"):
+        raise ValueError(f"{arguments.std} must end in .csv, .tsv, .xlsx or .parquet")

@@ -24,6 +24,7 @@ exit codes: 0 done, 1 the system failed (disk, memory), 2 bad input, 130 interru
 _COMPLETE_EXAMPLES = """
     fpcnum complete table.xlsx -o filled.xlsx
     fpcnum complete sensors.csv --missing -200 -o filled.csv
+    fpcnum complete survey.csv --missing age,income=0 --snap -o filled.csv --std errors.csv
     fpcnum complete survey.csv --outliers typos.csv
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
     fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
@@ -79,7 +80,8 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
     """Add the options of `fpcnum.read`; all of them only if the file is a `matrix`."""
     add = parser.add_argument_group("reading the file (all found from its content unless given)").add_argument
     if matrix:
-        add("--missing", action="append", metavar="VALUE", help="what marks a gap, such as -200; repeatable")
+        about = "what marks a gap, such as -200; or only in some columns, as in A,B=0; repeatable"
+        add("--missing", action="append", type=_marker, metavar="VALUE", help=about)
         add("--layout", choices=("auto", "triples", "table"), default="auto", help="what a line holds")
         add("--index", action=argparse.BooleanOptionalAction, help="whether the first column labels the rows")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -93,6 +95,11 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
     add("--encoding", metavar="NAME", help="the code page, such as cp1251")
     add("--sheet", metavar="NAME", help="the worksheet of an Excel file")
     add("--member", metavar="NAME", help="the file in a zip archive")
+
+
+def _marker(text: str) -> str | dict[str, str]:
+    columns, _, marker = text.rpartition("=")
+    return dict.fromkeys(columns.split(","), marker) if columns.strip("<>=") and marker else text
 
 
 def _add_method(add: Callable[..., Any]) -> None:
@@ -120,6 +127,8 @@ def _add_complete(commands: Any) -> Parser:
     add("-o", "--output", metavar="FILE", help="write the filled matrix, in the input's form; - for stdout")
     add("--model", metavar="FILE", help="save the fit, for predict and top")
     add("--outliers", metavar="FILE", help="list the values that look wrong, beside their estimates")
+    add("--std", metavar="FILE", help="write a table of the error bars in its gaps")
+    add("--snap", action="store_true", help="fill in only values that a column can hold, such as 0 or 1")
     about = "hide this share of the entries and report their error"
     add("--holdout", type=_share, metavar="SHARE", help=about)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
@@ -128,6 +137,10 @@ def _add_complete(commands: Any) -> Parser:
     add("--rank", type=_at_least(1), metavar="N", help="the rank, if it is known")
     add("--max-rank", type=_at_least(1), metavar="N", help="the largest rank to consider")
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
+    about = "the same for some columns of a table, by name or position from 0; repeatable"
+    add("--column-bounds", nargs=3, action="append", metavar=("A,B", "LOW", "HIGH"), help=about)
+    about = "whether neighbouring rows, or columns, are neighbours in time; by default if they are alike"
+    add("--ordered", action=argparse.BooleanOptionalAction, help=about)
     add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
     about = "whether to leave out values that are grossly wrong; by default if the data shows some"
     add("--robust", action=argparse.BooleanOptionalAction, help=about)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = "missing layout columns separator decimal encoding sheet member method rank max_rank max_time tol"
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
-_SWITCH = re.compile(r"\b(header|index|robust)=(True|False)")
+_SWITCH = re.compile(r"\b(header|index|robust|ordered)=(True|False)")
 
 
 def in_flags(message: str) -> str:
@@ -23,6 +23,7 @@ def in_flags(message: str) -> str:
         listed = "A,B,C" if value == "[...]" else value.strip("[]").replace('", "', ",")
         return f"--{match[1].replace('_', '-')} {listed}"
 
+    message = re.sub(r'missing=\{"A": (.*?)\}', r"--missing A,B=\1", message)
     message = _SWITCH.sub(lambda match: f"--{'no-' * (match[2] == 'False')}{match[1]}", message)
     return (
         _KEYWORD.sub(flag, message)
@@ -51,7 +52,11 @@ class Report:
 
     def add(self, title: str, text: str, **values: Any) -> None:
         """Add a line for people, and the `values` that it shows."""
-        self._lines.append((title, text))
+        self._lines.append(("".join(c if c.isprintable() else " " for c in title), text))
+        self._values |= values
+
+    def note(self, **values: Any) -> None:
+        """Add `values` for scripts alone."""
         self._values |= values
 
     def add_shape(self, shape: tuple[int, int], entries: int) -> None:

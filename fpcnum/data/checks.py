@@ -35,20 +35,6 @@ def check_number(value: Any, name: str, *, zero: bool = False, below: float = np
     return number
 
 
-def check_bounds(bounds: Any) -> tuple[float, float] | None:
-    """Return `bounds` as (low, high), where None at either end means no limit."""
-    if bounds is None:
-        return None
-    try:
-        low, high = bounds
-        low, high = float(-np.inf if low is None else low), float(np.inf if high is None else high)
-    except (TypeError, ValueError):
-        raise TypeError(f"bounds must be a pair (low, high) of numbers, not {bounds!r}") from None
-    if not low < high:
-        raise ValueError(f"bounds must be (low, high) with low < high, not {bounds!r}")
-    return low, high
-
-
 def check_rng(rng: Any) -> np.random.Generator:
     """Return a generator from a seed, a generator or None."""
     try:

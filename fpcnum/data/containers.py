@@ -1,21 +1,38 @@
 """The containers that data arrives in: reading their entries, and filling their gaps."""
 
 import sys
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Container, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fpcnum.data.annex import Annex, Category
 from fpcnum.data.checks import real_array
+from fpcnum.data.foreign import as_pandas
+from fpcnum.data.frames import filled_frame, read_frame
 from fpcnum.data.labels import locate
 from fpcnum.data.limits import require_memory
-from fpcnum.data.observed import Observed, resolution_of, with_resolution
+from fpcnum.data.observed import (
+    Observed,
+    annex_of,
+    resolution_of,
+    with_annex,
+    with_resolution,
+    without_columns,
+)
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-# Given the row and column labels (or None) and a dense table with NaN for gaps, fills it in place.
-Filler = Callable[[Any, Any, np.ndarray], None]
+class Dense(NamedTuple):
+    """A container's labels (or None), its numbers with NaN for gaps, and all else in it."""
+
+    row_labels: Any
+    col_labels: Any
+    table: np.ndarray
+    annex: Annex = Annex()
+
+
+# Fills the table in place, and returns those of the columns of text that it can fill.
+Filler = Callable[[Dense], Sequence[Category]]
 
 
 def _is_frame(data: Any) -> bool:
@@ -26,26 +43,25 @@ def _is_sparse(data: Any) -> bool:
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
 
 
-def _frame_values(frame: "pd.DataFrame") -> np.ndarray:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
-        return real_array(frame.to_numpy(), "data")
-    try:
-        columns = [real_array(column, f"column {name!r}") for name, column in frame.items()]
-    except TypeError as error:
-        raise TypeError(f"{error}; drop it, or make it the index") from None
-    return np.stack(columns, axis=1)
-
-
-def _table(data: Any) -> tuple[Any, Any, np.ndarray]:
-    """Return the labels and the values of a dense container."""
+def _table(data: Any, text: Container[Any] = ()) -> Dense:
+    """Read a dense container. Columns named in `text` are categories, whatever they hold."""
+    if foreign := as_pandas(data):
+        dense = _table(foreign[0], text)
+        return dense._replace(annex=dense.annex._replace(positional=True))
     if _is_frame(data):
-        return data.index, data.columns, _frame_values(data)
+        table, annex = read_frame(data, text)
+        return Dense(
+            data.index,
+            data.columns if annex.places is None else data.columns[list(annex.places)],
+            table,
+            annex,
+        )
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise TypeError("data must be a matrix, not a path; read the file with fpcnum.read(path)")
     table = real_array(data, "data")
     if table.ndim != 2:
         raise ValueError(f"data must be a matrix with two dimensions, not of shape {table.shape}")
-    return None, None, table
+    return Dense(None, None, table)
 
 
 def _stored_entries(matrix: Any) -> Observed:
@@ -63,7 +79,7 @@ def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
     """Look up the entries in a matrix of weights. What a sparse one does not store is zero."""
     labels, table = None, weights
     if _is_frame(weights):
-        *labels, table = _table(weights)
+        *labels, table, _ = _table(weights)
     elif not _is_sparse(weights):
         table = real_array(weights, "weights")
     if table.shape != observed.shape:
@@ -87,37 +103,48 @@ def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
     return np.where(np.append(cells, -1)[found] == wanted, np.append(stored.values, 0)[found], 0)
 
 
-def as_observed(data: Any, weights: Any = None) -> Observed:
-    """Return the observed entries of any supported container, with any `weights` of the same shape."""
+def as_observed(data: Any, weights: Any = None, text: Container[Any] = ()) -> Observed:
+    """Return the observed entries of any supported container, with any `weights` of the same shape.
+
+    A frame's columns that are named in `text` are categories, even if they are empty.
+    """
     if weights is not None:
         if isinstance(data, Observed):
             raise TypeError("weights for an Observed go to its constructor, one for each entry")
-        plain = as_observed(data)
+        plain = as_observed(data, text=text)
         labels: Any = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
         given = plain.rows, plain.cols, plain.values, plain.shape
-        return with_resolution(
-            Observed(*given, **labels, weights=_weights_at(plain, weights)), resolution_of(plain)
-        )
+        weighted = Observed(*given, **labels, weights=_weights_at(plain, weights))
+        return with_annex(with_resolution(weighted, resolution_of(plain)), annex_of(plain))
     if isinstance(data, Observed):
         return data
     if _is_sparse(data):
         return _stored_entries(data)
-    row_labels, col_labels, table = _table(data)
+    row_labels, col_labels, table, annex = _table(data, text)
+    if annex.places == () and not annex.text:
+        raise TypeError("data has no column of numbers or categories")
+    if annex.places == ():
+        return with_annex(without_columns(row_labels), annex)
     present = ~np.isnan(table)
     rows, cols = np.nonzero(present)
-    return Observed(rows, cols, table[present], table.shape, row_labels=row_labels, col_labels=col_labels)
+    observed = Observed(rows, cols, table[present], table.shape, row_labels=row_labels, col_labels=col_labels)
+    return with_annex(observed, annex)
 
 
-def filled(data: Any, fill: Filler) -> Any:
+def filled(data: Any, fill: Filler, text: Container[Any] = (), *, snapped: bool = False) -> Any:
     """Return a copy of `data`, in the same kind of container, with its gaps filled."""
     if isinstance(data, Observed) or _is_sparse(data):
         return _filled_entries(data, fill)
-    row_labels, col_labels, table = _table(data)
-    table = table.copy()
-    fill(row_labels, col_labels, table)
-    if _is_frame(data):
-        return _filled_frame(data, table)
-    return np.ma.MaskedArray(table, mask=False) if isinstance(data, np.ma.MaskedArray) else table
+    frame, restore = as_pandas(data) or (data, None)
+    dense = _table(frame, text)
+    dense = dense._replace(
+        table=dense.table.copy(), annex=dense.annex._replace(positional=restore is not None)
+    )
+    categories = fill(dense)
+    if _is_frame(frame):
+        frame = filled_frame(frame, dense.table, dense.annex, categories, snapped=snapped)
+        return frame if restore is None else restore(frame)
+    return np.ma.MaskedArray(dense.table, mask=False) if isinstance(data, np.ma.MaskedArray) else dense.table
 
 
 def _filled_entries(data: Any, fill: Filler) -> Any:
@@ -126,26 +153,9 @@ def _filled_entries(data: Any, fill: Filler) -> Any:
     require_memory(56 * m * n, f"filling all of a {m:,} × {n:,} matrix", "use predict or top instead")
     table = np.full((m, n), np.nan)
     table[observed.rows, observed.cols] = observed.values
-    fill(observed.row_labels, observed.col_labels, table)
+    fill(Dense(observed.row_labels, observed.col_labels, table, annex_of(observed)))
     rows, cols = np.indices((m, n), np.int32).reshape(2, -1)
     if data is observed:
         return Observed(rows, cols, table.ravel(), row_labels=data.row_labels, col_labels=data.col_labels)
     values = table.ravel().astype(data.dtype if data.dtype.kind == "f" else np.float64)
     return type(data)(sys.modules["scipy.sparse"].coo_array((values, (rows, cols)), shape=(m, n)))
-
-
-def _filled_frame(frame: "pd.DataFrame", table: np.ndarray) -> "pd.DataFrame":
-    """Columns without gaps stay as they are; the others become floats, nullable if they were."""
-    import pandas as pd
-
-    columns = {}
-    for j, (_, column) in enumerate(frame.items()):
-        if not column.hasnans:
-            columns[j] = column.array
-        elif column.dtype.kind == "f":
-            columns[j] = pd.array(table[:, j], dtype=column.dtype)
-        elif isinstance(column.dtype, np.dtype):
-            columns[j] = table[:, j]
-        else:
-            columns[j] = pd.array(table[:, j], dtype="Float64")
-    return pd.DataFrame(columns, index=frame.index, copy=True).set_axis(frame.columns, axis=1)

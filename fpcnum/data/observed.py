@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpcnum._warnings import warn
+from fpcnum.data.annex import Annex
 from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
 from fpcnum.linalg.compressed import Compressed, sorted_entries
@@ -51,6 +52,8 @@ class Observed:
     Observed(2 × 3, 3 entries, 50% observed)
     """
 
+    _annex = Annex()  # The default is for pickles that lack one.
+
     def __init__(
         self,
         rows: ArrayLike,
@@ -87,7 +90,7 @@ class Observed:
             if b.size == 0:
                 raise ValueError("there are no entries, and no shape")
             shape = max(int(i.max()), 0) + 1, max(int(j.max()), 0) + 1
-        self.shape = check_shape(shape)
+        self.shape, self._annex = check_shape(shape), Annex()
         i, j = narrow_positions(i, j, self.shape)
         # The rounding of narrow floats limits how exactly any matrix can fit them.
         self._resolution = float(np.finfo(b.dtype).eps)
@@ -218,4 +221,23 @@ def resolution_of(observed: Observed) -> float:
 def with_resolution(observed: Observed, resolution: float) -> Observed:
     """Note that the values were widened from a type with that rounding error."""
     observed._resolution = resolution
+    return observed
+
+
+def annex_of(observed: Observed) -> Annex:
+    """Return what the table that the entries came from holds beside them."""
+    return observed._annex
+
+
+def with_annex(observed: Observed, annex: Annex) -> Observed:
+    """Attach that to the entries."""
+    observed._annex = annex
+    return observed
+
+
+def without_columns(row_labels: "pd.Index") -> Observed:
+    """Return the matrix of a table that has only categories."""
+    observed = Observed([], [], [], row_labels=row_labels, col_labels=[0])
+    observed.shape, observed.col_labels = (len(row_labels), 0), as_labels([], "col_labels")
+    observed._entries = observed._entries._replace(length=0)
     return observed

@@ -11,7 +11,8 @@ from fpcnum._extras import optional_import
 from fpcnum.api.complete import checked_options
 from fpcnum.api.methods import check_method
 from fpcnum.api.solving import Outline, check_start, result, solving, starting_point
-from fpcnum.data.checks import check_bounds, check_flag, optional, real_array
+from fpcnum.data.bounds import by_position, check_bounds
+from fpcnum.data.checks import check_flag, optional, real_array
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.model.completion import Completion
 from fpcnum.solvers.options import Options
@@ -31,7 +32,7 @@ def complete(
     rank: int | None = None,
     max_rank: int | None = None,
     tol: float = 1e-10,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: Any = None,
     start: Completion | None = None,
     max_time: float | None = None,
     rng: Any = 0,
@@ -95,6 +96,7 @@ def complete(
     def prepare(outline: Outline, scale: float, resolution: float) -> Options:
         shape = len(outline.row_labels), len(outline.col_labels)
         options = checked_options(shape, rank, max_rank, tol, rng)
+        by_position(limits, shape[1], outline.col_labels)
         begin = starting_point(start, shape, outline, scale)
         return dataclasses.replace(options, tol=max(options.tol, resolution), start=begin, robust=robust)
 
@@ -102,7 +104,12 @@ def complete(
         hashed, has_callback = checkpoint is not None, callback is not None
         session = Session(client, triples, method, prepare, monitor, kept, max_time, hashed, has_callback)
         solution, outline = session.run()
-        fit = result(solution, monitor.history, outline, limits)
+        fit = result(
+            solution,
+            monitor.history,
+            outline,
+            by_position(limits, len(outline.col_labels), outline.col_labels),
+        )
         kept.finish(solution.stop_reason)
         return fit
 

@@ -15,7 +15,7 @@ from fpcnum.io.source import Source, open_source
 from fpcnum.io.tables.entries import read_table, read_triples
 from fpcnum.io.tables.grid import Grid, Plan
 from fpcnum.io.tables.layout import make_plan
-from fpcnum.io.tables.sentinels import warn_of_sentinel
+from fpcnum.io.tables.sentinels import warn_of_lost_values, warn_of_sentinel
 from fpcnum.io.text.delimited import TextGrid
 
 
@@ -37,7 +37,7 @@ class Document:
 
 def read(
     path: str | os.PathLike[str] | IO[Any],
-    missing: float | str | Sequence[float | str] | None = None,
+    missing: Any = None,
     layout: str = "auto",
     *,
     columns: Sequence[str | int] | None = None,
@@ -60,8 +60,9 @@ def read(
     ----------
     path : str, path-like or open file
         The file; ``"-"`` is standard input.
-    missing : number, str or list of them, optional
-        What marks a gap besides blanks and the usual spellings such as ``NA``; for example -200.
+    missing : number, str, mapping or list of them, optional
+        What marks a gap besides blanks and the usual spellings such as ``NA``; for example -200. A mapping
+        such as ``{"insulin": 0}`` gives numbers that do so only in some columns, by name or position.
     layout : {"auto", "triples", "table"}
         Whether each line holds a row id, a column id and a value, or a row of the matrix.
     columns : list of str or int, optional
@@ -88,7 +89,8 @@ def read(
     -------
     Observed
         Ids are labels: integers if all are plainly written integers, and else text. Matrix Market files,
-        arrays, and tables with neither a header nor a column of labels have no labels.
+        arrays, and tables with neither a header nor a column of labels have no labels. A table's
+        categories, and its cells such as ``<0.5``, are not entries, but go with them to `complete`.
 
     Raises
     ------
@@ -121,6 +123,8 @@ def read_document(source: Source, options: Options) -> Document:
     if not len(document.observed):
         raise ValueError(f"{source.name} has no observed values")
     warn_of_sentinel(document.observed, source.name, by_column=not document.triples)
+    if document.plan is not None:
+        warn_of_lost_values(document.observed, source.name, document.plan, document.columns)
     return document
 
 

@@ -21,14 +21,15 @@ _ZERO = np.intp(0)  # Given a plain 0, a subroutine would be compiled again for 
 
 
 @subroutine
-def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -> None:
+def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -> float:
     """Invert a flat positive definite matrix in place by the sweep operator.
 
     The diagonal is scaled to one first, which lets every step work on whole rows without cancellation.
     `least` is added to it, and bounds the pivots, so that rounding cannot make the matrix indefinite.
+    Return the determinant of the scaled matrix; `work` starts with the scales.
     """
     width, one = vectors * VECTOR_BYTES // matrix.itemsize, matrix.dtype.type(1)
-    zero = zero_row(matrix, ONE)
+    zero, determinant = zero_row(matrix, ONE), 1.0
     for v in range(vectors):
         store(work, v, zero)
     for a in range(size):
@@ -41,6 +42,7 @@ def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -
     for p in range(size):
         pivot = matrix.dtype.type(max(matrix[np.uintp(p * width + p)], least))
         matrix[np.uintp(p * width + p)] = pivot - one
+        determinant *= pivot
         for v in range(vectors):
             store(work, vectors + v, load(matrix, p * vectors + v, ONE))
         for v in range(vectors):
@@ -54,6 +56,7 @@ def _invert(matrix: Array, size: int, vectors: int, work: Array, least: float) -
         for v in range(vectors):
             scales = axpy(-work[np.uintp(a)], load(work, v, ONE), zero)
             store(matrix, a * vectors + v, fma(load(matrix, a * vectors + v, ONE), scales, zero))
+    return determinant
 
 
 @subroutine
@@ -179,12 +182,13 @@ def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out:
 def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter: Array, room: tuple) -> None:
     """Fill the gaps (NaN) in rows of `table`, drawn from a Gaussian, with their conditional means.
 
-    `model` is the centre, the padded precision and the least pivot. `out` takes the filled rows less the
-    centre, the gaps' variances, and each row's number of values and their squared Mahalanobis distance.
-    The gaps' covariances are added to the lower triangle of `scatter`, unless it is empty. The `room` holds
-    zeros for a block, two rows and four more, and a row's gaps.
+    `model` is the centre, the padded precision, the least pivot and the rows' weights. `out` takes the filled
+    rows less the centre, the gaps' variances, and for each row its number of values, their squared
+    Mahalanobis distance, and the determinant of its gaps' precision. The gaps' weighted covariances are added
+    to the lower triangle of `scatter`, unless it is empty. The `room` holds zeros for a block, two rows and
+    four more, and a row's gaps.
     """
-    centre, precision, least = model
+    centre, precision, least, weights = model
     filled, variances, sums = out
     n, lanes = table.shape[1], VECTOR_BYTES // precision.itemsize
     full = precision.shape[1]
@@ -202,7 +206,7 @@ def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter:
             pull[a] = -y[gaps[a]]
             for b in range(size):
                 matrix[np.uintp(a * width + b)] = precision[gaps[a], gaps[b]]
-        _invert(matrix, size, vectors, work, least)
+        determinant = _invert(matrix, size, vectors, work, least)
         _times(pull, matrix, _ZERO, size, vectors, step)
         distance = 0.0
         for a in range(n):
@@ -211,6 +215,7 @@ def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter:
         for a in range(size):
             filled[i, gaps[a]], variances[i, gaps[a]] = step[a], matrix[a * width + a]
             distance -= step[a] * pull[a]
+            determinant /= work[a] ** 2
             for b in range(a + 1 if scatter.size else 0):
-                scatter[gaps[a], gaps[b]] += matrix[np.uintp(a * width + b)]
-        sums[0, i], sums[1, i] = n - size, max(distance, 0)
+                scatter[gaps[a], gaps[b]] += weights[i] * matrix[np.uintp(a * width + b)]
+        sums[0, i], sums[1, i], sums[2, i] = n - size, max(distance, 0), determinant

@@ -1,5 +1,7 @@
 """Gaussian posteriors of many lines at once: of their factors, or of the gaps in a table's rows."""
 
+import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +61,8 @@ def _whole_vectors(width: int, dtype: DTypeLike) -> int:
 
 def _room(dtype: DTypeLike, width: int, *heights: int) -> tuple[np.ndarray, ...]:
     """Return flat arrays of so many rows each, for one thread's kernel to work in."""
-    return tuple(aligned((height * width,), dtype) for height in heights)
+    block, ends = aligned((sum(heights) * width,), dtype), itertools.accumulate(heights, initial=0)
+    return tuple(block[lo * width : hi * width] for lo, hi in itertools.pairwise(ends))
 
 
 def _in_room(lo: int, hi: int, kernel: Any, room: tuple, *args: Any) -> None:
@@ -134,45 +137,61 @@ def combine(blocks: np.ndarray, prior: tuple, out: tuple) -> None:
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:
-    scales = np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+    deviations = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    scales = deviations[..., None] * deviations[..., None, :]
     inverse = np.linalg.inv(covariance / scales) / scales
-    return (inverse + inverse.T) / 2
+    return (inverse + inverse.mT) / 2
 
 
 class Conditioned(NamedTuple):
     """The rows of a table, less the centre, with each gap at its conditional mean.
 
     `variance` is zero where there was no gap. Each row has the number of values `seen` and their squared
-    Mahalanobis `distance`. `scatter` sums the gaps' covariances.
+    Mahalanobis `distance`, and the `determinant` of its gaps' precision. `scatter` sums the gaps'
+    covariances, times any weights of the rows.
     """
 
     filled: np.ndarray
     variance: np.ndarray
     seen: np.ndarray
     distance: np.ndarray
+    determinant: np.ndarray
     scatter: np.ndarray
 
 
 def conditioned(
-    table: np.ndarray, centre: np.ndarray, covariance: np.ndarray, *, scatter: bool = True
+    table: np.ndarray,
+    centre: np.ndarray,
+    covariance: np.ndarray,
+    weights: Weights = None,
+    *,
+    scatter: bool = True,
 ) -> Conditioned:
-    """Condition a Gaussian on each row of `table`, whose gaps are NaN, in the precision of `table`."""
-    (m, n), dtype = table.shape, table.dtype
-    assert centre.shape == (n,) and covariance.shape == (n, n)
-    precision = _widened(_inverse(covariance), _whole_vectors(n, dtype), dtype)
-    model = centre.astype(dtype), precision, float(np.finfo(dtype).eps)
-    out = np.empty((m, n), dtype), np.empty((m, n), np.float32), np.empty((2, m))
-    edges = even_edges(m, m * n * n * 8)
-    parts = {lo: np.zeros((n * scatter, n)) for lo in edges[:-1]}
+    """Condition a Gaussian on each row of `table`, whose gaps are NaN, in the precision of `table`.
+
+    Several Gaussians may be stacked along a first axis, which all the results then have too.
+    """
+    (m, n), dtype, stack = table.shape, table.dtype, centre.shape[:-1]
+    assert covariance.shape == (*stack, n, n) == (*centre.shape, n) and table.flags.c_contiguous
+    count, width = math.prod(stack), _whole_vectors(n, dtype)
+    precisions = _widened(_inverse(covariance).reshape(-1, n), width, dtype).reshape(count, n, width)
+    centres, least = centre.astype(dtype).reshape(count, n), float(np.finfo(dtype).eps)
+    shares = np.ones((count, m)) if weights is None else weights.reshape(count, m)
+    filled, variance = np.empty((count, m, n), dtype), np.empty((count, m, n), np.float32)
+    sums, edges = np.empty((count, 3, m)), even_edges(m, count * m * n * n * 8)
+    parts = {lo: np.zeros((count, n * scatter, n)) for lo in edges[:-1]}
 
     def condition(lo: int, hi: int) -> None:
-        room = *_room(dtype, precision.shape[1], n, 2, 1, 1, 1, 1), np.empty(n + 1, np.uintp)
-        gaussian.condition(lo, hi, table, model, out, parts[lo], room)
+        room = *_room(dtype, width, n, 2, 1, 1, 1, 1), np.empty(n + 1, np.uintp)
+        for k in range(count):
+            model, out = (centres[k], precisions[k], least, shares[k]), (filled[k], variance[k], sums[k])
+            gaussian.condition(lo, hi, table, model, out, parts[lo][k], room)
 
     run(condition, edges)
     lower = np.sum(list(parts.values()), axis=0)
-    both = lower + np.tril(lower, -1).T if scatter else lower
-    return Conditioned(out[0], out[1], out[2][0], out[2][1], both)
+    both = lower + np.tril(lower, -1).mT if scatter else lower
+    fields = filled, variance, sums[:, 0], sums[:, 1], sums[:, 2], both
+    return Conditioned(*(field if stack else field[0] for field in fields))
 
 
 def dense(entries: Compressed, scale: float) -> np.ndarray:
@@ -180,6 +199,14 @@ def dense(entries: Compressed, scale: float) -> np.ndarray:
     table = np.full((len(entries.indptr) - 1, entries.length), np.nan)
     table[entries.lines(), entries.positions] = entries.values / scale
     return table
+
+
+def present(table: np.ndarray) -> Compressed:
+    """Return the entries of a table with NaN in its gaps."""
+    seen = ~np.isnan(table)
+    indptr = np.append(0, np.cumsum(seen.sum(axis=1)))
+    cols = np.broadcast_to(np.arange(table.shape[1], dtype=np.int32), table.shape)[seen]
+    return Compressed(indptr, cols, table[seen], table.shape[1])
 
 
 def count_feature(counts: np.ndarray, scale: np.ndarray) -> np.ndarray:

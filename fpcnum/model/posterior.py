@@ -11,6 +11,7 @@ from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.tall import slices
 from fpcnum.model.factors import BLOCK, FactorModel, rows_or_mean
+from fpcnum.model.groups import Moments
 
 # A new row's noise level and its factor depend on each other, and settle in this many rounds.
 _ROUNDS = 4
@@ -48,6 +49,17 @@ class FactorPosterior(FactorModel):
             terms = left * (self.right_rows(j) ** 2 + right) + self.left_rows(i) ** 2 * right
             out[part] += terms.sum(axis=1)
         return np.sqrt(out) * self.scale
+
+    def everywhere(self) -> Moments:
+        """Return the estimate and the square of `std` in every cell."""
+        right = self.right_variance[:-1]
+        variance = self.left_variance @ (self.right**2 + right).T + self.left**2 @ right.T
+        variance += self.noise * np.outer(self.row_noise, self.col_noise[:-1])
+        return Moments(self.left @ self.right.T * self.scale, variance * self.scale**2)
+
+    def given(self, table: np.ndarray) -> Moments:
+        """Return the moments in new rows, whose gaps are NaN."""
+        return self.fold_in(gaussian.present(table)).everywhere()
 
     def fold_in(self, entries: Compressed) -> Self:
         """Return the posterior of new rows, each with a noise level of its own."""

@@ -12,7 +12,7 @@ from fpcnum.linalg.lines import alone
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.posterior import FactorPosterior
 from fpcnum.selection.candidates import FORMS, MOST_SWEEPS, Snapshot, Trial, is_narrow, resumed
-from fpcnum.selection.judge import ONE_UNIT, Judge
+from fpcnum.selection.judge import ONE_UNIT, Judge, single_entries
 from fpcnum.selection.verdict import Score, score
 from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.bayes.mean import constant_model
@@ -37,7 +37,7 @@ class Contest:
 
     def __init__(self, operator: Sampling, options: Options, monitor: Monitor) -> None:
         operator.unload()
-        self.turned = _rows_are_variables(operator, options)
+        self.turned = rows_are_variables(operator, options)
         self.operator = operator = operator.transposed() if self.turned else operator
         self.options, self.monitor, self.columns = options, monitor, Columns.of(operator)
         self.narrow = is_narrow(operator.shape, operator, options)
@@ -45,7 +45,7 @@ class Contest:
         if self.narrow:
             self.sampled = _some_rows(operator, options.rng)
             sample = operator.restricted(self.sampled, np.ones(operator.shape[1], bool))
-        self.judge = Judge(operator, sample, self.columns, options.rng)
+        self.judge = Judge(operator, sample, self.columns, single_entries(sample, options.rng))
         self.trials: list[Trial] = []
         self.state = options.resume or {}
 
@@ -124,7 +124,8 @@ class Contest:
         reason, advice = self._verdict(found, settled)
         details = {"noise": _noise_level(self.operator, model), "model": words}
         details |= {"held_out_rmse": found.held_out_rmse, "baseline_rmse": found.baseline_rmse}
-        return Solution(model.transposed() if self.turned else model, "bayes", reason, advice, details)
+        model = model.transposed() if self.turned else model
+        return Solution(model, "bayes", reason, advice, details, str(state.get("owner", "")))
 
     def _verdict(self, found: Score, settled: bool) -> tuple[str, str]:
         """Return the reason for stopping, and what to tell a caller whose answer is not certain."""
@@ -164,7 +165,7 @@ class Contest:
         return model, words, not self.monitor.stop_reason
 
 
-def _rows_are_variables(operator: Sampling, options: Options) -> bool:
+def rows_are_variables(operator: Sampling, options: Options) -> bool:
     """Tell whether a wide matrix is a narrow table on its side, or has rows in different units."""
     m, n = operator.shape
     if operator.allreduce is not alone or n < 2 * m:

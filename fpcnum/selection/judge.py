@@ -1,6 +1,6 @@
 """The judge: it holds entries out, and compares predictions of them with each other and with the mean."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -19,6 +19,8 @@ CLEARLY = 2  # A candidate displaces another only by so many standard errors of 
 REQUIRED_RATIO = 0.95  # A fit is of use if its RMSE is at most this share of the plain mean's.
 FAR_APART = 3  # Means that scatter by so many typical deviations belong to different quantities.
 ONE_UNIT = 1  # Columns in one unit have a `disparity` under this, apart from chance.
+
+Splits = Iterable[tuple[Compressed, Compressed]]
 
 
 class Predictor(Protocol):
@@ -40,13 +42,15 @@ class Comparison(NamedTuple):
 class Judge:
     """Scores fits of its `trainings`, which are drawn from the `sample`: the operator, or some of its rows.
 
+    Each of the `splits` of the sample has the entries to fit and those to hold out.
+
     Errors are passed around as this shard's array of misses, times the roots of any weights. If the columns'
     `units_differ`, a miss counts in its column's deviations, and the baseline is each column's mean.
     """
 
-    def __init__(self, operator: Sampling, sample: Sampling, columns: Columns, rng: Generator) -> None:
+    def __init__(self, operator: Sampling, sample: Sampling, columns: Columns, splits: Splits) -> None:
         self.allreduce, self.scale, counts = operator.allreduce, operator.scale, columns.counts
-        self.units_differ = _units_differ(columns)
+        self.units_differ = in_different_units(columns)
         self.means, self.variances, self.units = columns.mean, columns.deviation**2, columns.units()
         group, shares = counts, columns.totals / columns.totals.sum()
         if not self.units_differ:
@@ -54,7 +58,7 @@ class Judge:
             variance = shares @ (self.variances + (self.means - mean) ** 2)
             pooled = np.outer([mean, variance, 1, operator.count], np.ones(len(counts)))
             self.means, self.variances, self.units, group = pooled
-        parts = list(_folds(sample, rng))
+        parts = list(splits)
         self.trainings = [_operator(sample, training) for training, _ in parts]
         self.pairs = [(held.lines(), held.positions) for _, held in parts]
         self._cols = np.concatenate([held.positions for _, held in parts])
@@ -109,7 +113,7 @@ class Judge:
         return Comparison(*np.sqrt([loss, known, loss / known, limit]).tolist())
 
 
-def _units_differ(columns: Columns) -> bool:
+def in_different_units(columns: Columns) -> bool:
     """Tell whether the columns differ so much, in spread or in level, that one mean would be no baseline."""
     if not (disparity := columns.disparity()):
         return False
@@ -125,7 +129,7 @@ def _operator(sample: Sampling, training: Compressed) -> Sampling:
     return sample.with_entries(training._replace(values=values), 1.0)
 
 
-def _folds(operator: Sampling, rng: Generator) -> Iterator[tuple[Compressed, Compressed]]:
+def single_entries(operator: Sampling, rng: Generator) -> Splits:
     """Yield the entries to fit and to hold out. All shards draw the same, and each takes its own part."""
     count, own = operator.count, len(operator.entries.values)
     share = np.clip(ENOUGH_HELD / count, SMALLEST_SHARE, LARGEST_SHARE)

@@ -19,7 +19,7 @@ from fpcnum.model.factors import FactorModel
 from fpcnum.model.posterior import FactorPosterior, TablePosterior
 from fpcnum.selection.budget import distinct_share
 from fpcnum.selection.candidates import FORMS, MOST_SWEEPS, Form, Trial, is_narrow
-from fpcnum.selection.judge import ONE_UNIT, Judge
+from fpcnum.selection.judge import ONE_UNIT, Judge, single_entries
 from fpcnum.selection.signs import Signs, doubtful, has_spikes, swamping
 from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.bayes.mixture import Mixture
@@ -155,7 +155,7 @@ class Screen:
     def _mixture_wins(self, columns: Columns, options: Options, scaled: bool) -> bool:
         """Tell whether it predicts held-out entries, wrong ones too, clearly better than the plain forms."""
         operator, monitor = self.operator, self.monitor
-        judge = Judge(operator, operator, columns, options.rng)
+        judge = Judge(operator, operator, columns, single_entries(operator, options.rng))
         forms = [FORMS["scaled" if scaled else "factors"]]
         forms += [FORMS["table"]] * is_narrow(operator.shape, operator, self.options)
         forms += [Form("mixture", partial(Mixture, scaled=scaled), MIXTURE_SWEEPS, "")]

@@ -26,4 +26,5 @@ class Options:
     start: LowRank | None = None
     resume: State | None = None
     robust: bool | None = None
+    ordered: bool | None = None
     inspect: Callable[[Sampling, Pair], None] | None = None

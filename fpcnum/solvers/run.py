@@ -11,6 +11,7 @@ import numpy as np
 from fpcnum.kernels.jit import watch_compiling
 from fpcnum.linalg.lines import Reduce, alone
 from fpcnum.model.factors import FactorModel
+from fpcnum.model.tables import TableFit
 
 BAR_DELAY_SECONDS = 0.5  # A bar that nobody asked for would only flicker on a quicker solve.
 COMPILING = "compiling kernels for later calls too"
@@ -22,13 +23,20 @@ State = dict[str, np.ndarray]
 
 @dataclass
 class Solution:
-    """A driver's answer. `advice` says, when it has not converged, what happened and what to try."""
+    """A driver's answer. `advice` says, when it has not converged, what happened and what to try.
+
+    After ``bayes``, `form` names the candidate that won, if one did. Empty rows, or columns, are `linked` if
+    their neighbours or their categories say more of them than the prior does.
+    """
 
     model: FactorModel
     method: str
     stop_reason: str
     advice: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+    form: str = ""
+    table: TableFit | None = None
+    linked: tuple[bool, bool] | None = None
 
     @property
     def converged(self) -> bool:

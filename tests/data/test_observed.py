@@ -101,11 +101,11 @@ def test_any_ids_become_labels(ids):
         (lambda: as_observed("ratings.csv"), TypeError, "fpcnum.read"),
         (lambda: as_observed(np.ones(3)), ValueError, "two dimensions"),
         (lambda: as_observed([[1, 2], [3]]), ValueError, "equal length"),
-        (lambda: as_observed(pd.DataFrame({"x": [1], "name": ["a"]})), TypeError, "column 'name'"),
+        (lambda: as_observed(pd.DataFrame({"x": [1, 2], "name": [3, "a"]})), TypeError, "column 'name'"),
         (
             lambda: as_observed(pd.DataFrame({"day": pd.to_datetime(["2020-01-01"])})),
             TypeError,
-            "column 'day'",
+            "no column of numbers",
         ),
     ],
 )

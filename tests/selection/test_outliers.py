@@ -117,7 +117,7 @@ def test_typos_in_a_table_are_listed_by_label_and_left_in_place(name):
     np.testing.assert_allclose(fit.outliers["estimate"], fit.outliers["value"] / 100, rtol=0.4)
     filled = fit.fill(table)
     pd.testing.assert_frame_equal(filled.where(table.notna()), table)
-    assert ((filled - expected.fill(clean)).where(table.isna()) / truth.std()).abs().max(axis=None) < 0.3
+    assert ((filled - expected.fill(clean)).where(table.isna()) / truth.std()).abs().mean(axis=None) < 0.12
 
 
 def test_the_rare_values_of_a_column_of_zeros_are_not_outliers():

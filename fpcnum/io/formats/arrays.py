@@ -12,7 +12,7 @@ from fpcnum.data.observed import Observed
 from fpcnum.io.options import Options
 from fpcnum.io.source import Source, parsing
 from fpcnum.io.tables.layout import ambiguous_layout
-from fpcnum.io.tables.numerals import Missing
+from fpcnum.io.tables.numerals import Missing, blank_columns
 
 
 def read_array(stream: Any, name: str) -> np.ndarray:
@@ -62,6 +62,18 @@ def matrix_entries(matrix: Any, name: str, options: Options) -> tuple[Observed, 
     dtype, shape = matrix.dtype, matrix.shape
     if dtype.kind not in "biuf" or len(shape) != 2:
         raise ValueError(f"{name} must hold a matrix of real numbers, not {dtype} of shape {shape}")
+    if missing.columns and not (
+        isinstance(matrix, np.ndarray)
+        and all(str(j).isdecimal() and int(j) < shape[1] for j in missing.columns)
+    ):
+        raise ValueError(
+            f"{name} has no column names, so missing can only count the columns of a table, from 0"
+        )
+    if missing.columns:
+        marks = {int(j): own for j, own in missing.columns.items()}
+        matrix = blank_columns(
+            matrix if dtype.kind == "f" else matrix.astype(float), list(range(shape[1])), marks
+        )
     if not isinstance(matrix, np.ndarray):
         matrix.data = _blanked(matrix.data, missing)
         return as_observed(matrix), True

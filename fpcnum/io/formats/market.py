@@ -41,7 +41,9 @@ def read_market(grid: TextGrid, words: list[str], options: Options) -> tuple[Obs
         raise ValueError(f"{grid.name} {problem}; it is cut short or was edited")
     if dense:
         cols, rows = np.triu_indices(n, mirror < 0) if mirror else np.divmod(np.arange(m * n), m)
-    values = Missing.declared(options.missing).blank_out(values)
+    if (missing := Missing.declared(options.missing)).columns:
+        raise ValueError(f"{grid.name} is a Matrix Market file, so missing cannot name columns")
+    values = missing.blank_out(values)
     if mirror:
         rows, cols, values = _mirrored(grid.name, rows, cols, values, mirror, n if dense else 0)
     return Observed(rows, cols, values, shape), not dense

@@ -56,19 +56,22 @@ class ParquetGrid(Grid):
         first = 1
         for batch in self.batches(plan.ids + plan.values):
             ids = [self._ids(batch.column(self.schema.names[j]), j, first, plan) for j in plan.ids]
-            values = np.empty((len(batch), len(plan.values)))
+            values, sides = np.empty((len(batch), len(plan.values))), None
             for k, j in enumerate(plan.values):
-                values[:, k] = self._values(batch.column(self.schema.names[j]), j, first, plan)
-            yield Chunk(ids, values)
+                values[:, k : k + 1], own = self._values(batch.column(self.schema.names[j]), j, first, plan)
+                if own is not None:
+                    sides = np.zeros(values.shape, np.int8) if sides is None else sides
+                    sides[:, k : k + 1] = own
+            yield Chunk(ids, values, 0, sides)
             first += len(batch)
 
-    def _values(self, column: Any, j: int, first: int, plan: Plan) -> np.ndarray:
-        """Return column `j` of a batch that starts at row `first` as float64, with NaN for gaps."""
+    def _values(self, column: Any, j: int, first: int, plan: Plan) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return column `j` of a batch that starts at row `first`, as `numbers` does."""
         numbers = column.to_numpy(zero_copy_only=False)
         if numbers.dtype.kind in "iuf" and not np.isinf(blanked := plan.missing.blank_out(numbers)).any():
-            return blanked
+            return blanked[:, None], None
         cells = np.array(self._texts(column), dtype=object)[:, None]
-        return self.numbers(cells, range(first, first + len(cells)), plan, [j])[:, 0]
+        return self.numbers(cells, range(first, first + len(cells)), plan, [j])
 
     def _ids(self, column: Any, j: int, first: int, plan: Plan) -> np.ndarray:
         gaps = column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)

@@ -9,31 +9,45 @@ from typing import Any
 import numpy as np
 
 from fpcnum._version import __version__
+from fpcnum.data.annex import Category
+from fpcnum.data.kinds import Kinds
 from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.saved.packing import pack, unpack
 from fpcnum.io.source import MODEL_MEMBER, Source, open_source, parsing
 from fpcnum.io.writing.output import replacing
+from fpcnum.model.blend import Blend, Member, Space
 from fpcnum.model.completion import Completion, parts_of
 from fpcnum.model.factors import FactorModel
+from fpcnum.model.groups import Groups
 from fpcnum.model.posterior import FactorPosterior, TablePosterior
+from fpcnum.model.scales import Powers, Scores
+from fpcnum.model.tables import Cellwise, TableFit
 
-FORMAT, VERSION = "fpcnum model", 1
+FORMAT, VERSION = "fpcnum model", 2
 
 _MODELS: dict[str, type[FactorModel]] = {
     "factors": FactorModel,
     "factor posterior": FactorPosterior,
     "table posterior": TablePosterior,
+    "cellwise": Cellwise,
 }
-_PUBLIC_FIELDS = [field.name for field in dataclasses.fields(Completion) if not field.name.startswith("_")]
+# All that a file may name. Each holds only data.
+_RECORDS: dict[str, type] = _MODELS | {
+    "table": TableFit,
+    "kinds": Kinds,
+    "category": Category,
+    "blend": Blend,
+    "space": Space,
+    "member": Member,
+    "groups": Groups,
+    "powers": Powers,
+    "scores": Scores,
+}
 
 
 def save(fit: Completion, path: str | os.PathLike[str]) -> None:
     """Write `fit` to `path`, whole or not at all."""
-    model, seen = parts_of(fit)
-    kind = next(name for name, cls in _MODELS.items() if type(model) is cls)
-    contents = {name: getattr(fit, name) for name in _PUBLIC_FIELDS}
-    fields = {field.name: np.asarray(getattr(model, field.name)) for field in dataclasses.fields(model)}
-    contents |= {"model_kind": kind, "model": fields, "seen": seen}
+    contents = {field.name: _described(getattr(fit, field.name)) for field in dataclasses.fields(fit)}
     arrays: list[np.ndarray] = []
     description = {"format": FORMAT, "version": VERSION, "writer": __version__, "fit": pack(contents, arrays)}
     # A bare ZipInfo has a fixed date, so that the same fit gives the same bytes.
@@ -42,6 +56,29 @@ def save(fit: Completion, path: str | os.PathLike[str]) -> None:
         for k, array in enumerate(arrays):
             with archive.open(zipfile.ZipInfo(f"{k}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def _described(value: Any) -> Any:
+    """Turn the package's own classes into dicts that name their kind."""
+    if dataclasses.is_dataclass(value):
+        kind = next(name for name, cls in _RECORDS.items() if type(value) is cls)
+        return {"record": kind} | {name: _described(field) for name, field in vars(value).items()}
+    return type(value)(map(_described, value)) if type(value) in (list, tuple) else value
+
+
+def _rebuilt(value: Any) -> Any:
+    """Undo `_described`."""
+    if isinstance(value, dict) and "record" in value:
+        return _RECORDS[value["record"]](
+            **{name: _rebuilt(value[name]) for name in value if name != "record"}
+        )
+    return type(value)(map(_rebuilt, value)) if type(value) in (list, tuple) else value
+
+
+def _from_version_1(contents: dict[str, Any]) -> dict[str, Any]:
+    fields = {name: array if array.ndim else array.item() for name, array in contents.pop("model").items()}
+    model, seen = {"record": contents.pop("model_kind")} | fields, contents.pop("seen")
+    return contents | {"_model": model, "_seen": seen}
 
 
 def load(path: str | os.PathLike[str]) -> Completion:
@@ -91,15 +128,14 @@ def read_model(source: Source) -> Completion:
                 return loaded
 
         with parsing(name, "a saved model"):
-            return _checked(unpack(description["fit"], array))
+            contents = unpack(description["fit"], array)
+            contents = _from_version_1(contents) if description["version"] == 1 else contents
+            return _checked(Completion(**{name: _rebuilt(value) for name, value in contents.items()}))
 
 
-def _checked(contents: dict[str, Any]) -> Completion:
-    """Build the fit, unless its parts disagree: kernels index the arrays without checking."""
-    fields = {name: array if array.ndim else array.item() for name, array in contents["model"].items()}
-    model = _MODELS[contents["model_kind"]](**fields)
-    public = {name: contents[name] for name in _PUBLIC_FIELDS}
-    fit = Completion(**public, _model=model, _seen=contents["seen"])
+def _checked(fit: Completion) -> Completion:
+    """Return the fit, unless its parts disagree: kernels index the arrays without checking."""
+    model, seen = parts_of(fit)
     (m, n), k = fit.shape, model.left.shape[1]
     shapes: list[tuple[Any, tuple]] = [(fit.U, (m, fit.rank)), (fit.Vt, (fit.rank, n)), (model.right, (n, k))]
     shapes += [(model.left_mean, (k,)), (model.right_mean, (k,)), (model.left_covariance, (k, k))]
@@ -107,8 +143,8 @@ def _checked(contents: dict[str, Any]) -> Completion:
         shapes += [(fit.row_labels, (m,)), (fit.col_labels, (n,))]
     sound = all(np.shape(part) == shape for part, shape in shapes)
     sound &= all(len(getattr(model, field)) == m for field in model.ROW_FIELDS)
-    if contents["seen"] is not None:
-        indptr, cols = contents["seen"]
+    if seen is not None:
+        indptr, cols = seen
         sound &= indptr.shape == (m + 1,) and indptr[0] == 0 and cols.shape == (indptr[-1],)
         sound &= bool((np.diff(indptr) >= 0).all()) and 0 <= cols.min(initial=0) <= cols.max(initial=0) < n
     if not sound:

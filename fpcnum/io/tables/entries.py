@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from fpcnum._warnings import warn
-from fpcnum.data.observed import Observed, checked_weights
+from fpcnum.data.annex import Annex, Limits
+from fpcnum.data.observed import Observed, checked_weights, with_annex
+from fpcnum.io.tables.categories import text_columns
 from fpcnum.io.tables.grid import Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels
-from fpcnum.io.tables.numerals import is_number
+from fpcnum.io.tables.numerals import DATE_OR_TIME, blank_columns, is_number
 
-_DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 _NUMBER_WITH_UNIT = re.compile(r"[-+(<>~$€£¥\s]*[\d.,]+\s*[%)$€£¥-]?")
 
@@ -23,7 +24,7 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     for chunk in grid.chunks(plan):
         for column, part in zip(ids, chunk.ids, strict=True):
             column.extend(part)
-        for field, part in zip(values, chunk.values.T, strict=True):
+        for field, part in zip(values, blank_columns(chunk.values, plan.values, plan.marks).T, strict=True):
             field.extend(part)
     numbers = _require_values(grid, values[0])
     if plan.head.names is None and numbers[0] == len(numbers) - 1 > numbers[1:].max(initial=9):
@@ -80,11 +81,16 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     ids = [IdColumn() for _ in plan.ids]
     rows, cols, values = Growing(np.int32), Growing(np.int32), Growing(np.float64)
     seen = height = 0
+    limits = []
     counts = np.zeros(len(plan.values), np.int64)
     for chunk in grid.chunks(plan):
         for column, part in zip(ids, chunk.ids, strict=True):
             column.extend(part)
-        present = ~np.isnan(chunk.values)
+        present = ~np.isnan(blank_columns(chunk.values, plan.values, plan.marks))
+        if chunk.sides is not None:
+            i, j = np.nonzero(chunk.sides)
+            limits.append((i + seen, j, chunk.values[i, j], chunk.sides[i, j]))
+            present[i, j] = False
         i, j = np.nonzero(present)
         rows.extend(i + seen)
         cols.extend(j)
@@ -96,12 +102,21 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     kept = _real_columns(plan, counts)
     places = cols.array() if kept.all() else (np.cumsum(kept, dtype=np.int32) - 1)[cols.array()]
     columns = np.array(plan.values)[kept].tolist()
-    row_labels, col_labels = _row_labels(grid, plan, ids), _column_labels(grid, plan, columns)
-    if row_labels is None and col_labels is None:
-        return Observed(rows.array(), places, numbers, (height, len(columns))), columns
-    row_ids = range(height) if row_labels is None else row_labels
-    col_ids = range(len(columns)) if col_labels is None else col_labels
-    return Observed(rows.array(), places, numbers, row_labels=row_ids, col_labels=col_ids), columns
+    finished = {j: column.finish(grid.name, grid.typed) for j, column in zip(plan.ids, ids, strict=True)}
+    annex = Annex(text_columns(plan, finished), Limits.joined(limits), tuple(columns)).on_columns(
+        np.cumsum(kept) - 1
+    )
+    row_labels, used = _row_labels(grid, plan, finished)
+    used += [column.place for column in annex.categories()]
+    _warn_of_unused(grid, plan, [j for j in plan.ids if j not in used])
+    col_labels = _column_labels(grid, plan, columns)
+    labels: dict[str, Any] = {}
+    if row_labels is not None or col_labels is not None:
+        labels["row_labels"] = range(height) if row_labels is None else row_labels
+        labels["col_labels"] = range(len(columns)) if col_labels is None else col_labels
+    return with_annex(
+        Observed(rows.array(), places, numbers, (height, len(columns)), **labels), annex
+    ), columns
 
 
 def _real_columns(plan: Plan, counts: np.ndarray) -> np.ndarray:
@@ -124,22 +139,19 @@ def _column_labels(grid: Grid, plan: Plan, columns: list[int]) -> np.ndarray | N
     return labels
 
 
-def _row_labels(grid: Grid, plan: Plan, ids: list[IdColumn]) -> np.ndarray | None:
-    """Label the rows by the best column that tells them apart, or by the leading columns together."""
-    finished = {j: column.finish(grid.name, grid.typed) for j, column in zip(plan.ids, ids, strict=True)}
+def _row_labels(grid: Grid, plan: Plan, finished: dict[int, tuple]) -> tuple[np.ndarray | None, list[int]]:
+    """Label the rows by the best column that tells them apart, or by the leading ones. Also return which."""
     columns = {j: labels[codes] for j, (codes, labels) in finished.items()}
     if total := next((c[-1] for c in columns.values() if str(c[-1]).lower().rstrip(":") in _TOTALS), None):
         warn(f"{grid.name}: its last row, {total!r}, was read as data; remove it if it sums up the others")
     usable = [j for j in plan.ids if not _has_units(plan.head.column(j))]
-    names = [[j] for j in usable if not any(map(_DATE_OR_TIME.fullmatch, plan.head.column(j)))]
+    names = [[j] for j in usable if not any(map(DATE_OR_TIME.fullmatch, plan.head.column(j)))]
     leading = [j for k, j in enumerate(usable) if j == k]
     for used in [*names, leading[:1], leading, *([j] for j in usable)]:
         labels = _joined([columns[j] for j in used])
         if used and len(set(labels.tolist())) == len(labels):
-            _warn_of_unused(grid, plan, [j for j in plan.ids if j not in used])
-            return labels
-    _warn_of_unused(grid, plan, plan.ids)
-    return None
+            return labels, used
+    return None, []
 
 
 def _joined(columns: list[np.ndarray]) -> np.ndarray:
@@ -150,7 +162,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
 
 def _has_units(cells: list[str]) -> bool:
     """Tell whether text is really numbers, such as ``12%``, which would make poor labels."""
-    marked = [c for c in cells if _NUMBER_WITH_UNIT.fullmatch(c) and not _DATE_OR_TIME.fullmatch(c)]
+    marked = [c for c in cells if _NUMBER_WITH_UNIT.fullmatch(c) and not DATE_OR_TIME.fullmatch(c)]
     return 2 * sum(not is_number(cell) for cell in marked) > len(cells)
 
 
@@ -158,7 +170,7 @@ def _warn_of_unused(grid: Grid, plan: Plan, unused: list[int]) -> None:
     named = []
     for j in unused:
         cells = list(filter(None, plan.head.column(j)))
-        if cells and not all(map(_DATE_OR_TIME.fullmatch, cells)):
+        if cells and not all(map(DATE_OR_TIME.fullmatch, cells)):
             example = next((cell for cell in cells if not is_number(cell)), cells[0])
             named.append(f"{plan.head.title(j)} ({clean_labels([example[:30]], grid.name)[0]!r})")
     if named:

@@ -4,12 +4,13 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.io.tables.numerals import Missing, decimal_mark, to_number
+from fpcnum.data.annex import split_limit
+from fpcnum.io.tables.numerals import Missing, decimal_mark, is_limit, to_number
 
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 30_000
@@ -33,12 +34,14 @@ class Record(NamedTuple):
 class Chunk(NamedTuple):
     """Consecutive data rows: an array of integers or text for each id column, and values with NaN for gaps.
 
-    `trailing` counts the rows at the end that are nothing but separators.
+    `trailing` counts the rows at the end that are nothing but separators. Where `sides` is not zero, the
+    value is only a limit: see `Limits`.
     """
 
     ids: list[np.ndarray]
     values: np.ndarray
     trailing: int = 0
+    sides: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,8 @@ class Head:
 class Plan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
-    Triples have one column of values, or that and then one of weights.
+    Triples have one column of values, or that and then one of weights. Some columns have `marks` of their own
+    for gaps.
     """
 
     head: Head
@@ -77,6 +81,7 @@ class Plan:
     values: list[int]
     missing: Missing
     decimal: str | None
+    marks: dict[int, tuple[float, ...]] = field(default_factory=dict)
 
 
 class Grid(ABC):
@@ -113,24 +118,36 @@ class Grid(ABC):
                     raise self.empty_id(record.line, j, plan)
         cells = np.array([fitted(record.cells, width) for record in rows], object).reshape(len(rows), width)
         trailing = next((k for k, record in enumerate(reversed(rows)) if any(record.cells)), len(rows))
-        values = self.numbers(cells[:, plan.values], [record.line for record in rows], plan, plan.values)
-        return Chunk([cells[:, j] for j in plan.ids], values, trailing)
+        values, sides = self.numbers(
+            cells[:, plan.values], [record.line for record in rows], plan, plan.values
+        )
+        return Chunk([cells[:, j] for j in plan.ids], values, trailing, sides)
 
-    def numbers(self, cells: np.ndarray, lines: Sequence[int], plan: Plan, columns: list[int]) -> np.ndarray:
-        """Turn the text of those `columns` into numbers, or name the first cell that is not one."""
+    def numbers(
+        self, cells: np.ndarray, lines: Sequence[int], plan: Plan, columns: list[int]
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Turn the text of those `columns` into numbers and any limits' sides, or name the first bad cell."""
         flat = cells.ravel().tolist()
-        distinct = list(dict.fromkeys(flat))
-        mark, doubtful = (plan.decimal, None) if plan.decimal else decimal_mark(distinct, self.separator)
+        texts = {cell: cell for cell in flat}
+        limits = {} if plan.triples else {cell: split_limit(cell) for cell in texts if is_limit(cell)}
+        texts |= {cell: text for cell, (_, text) in limits.items()}
+        mark, doubtful = (
+            (plan.decimal, None) if plan.decimal else decimal_mark(texts.values(), self.separator)
+        )
         meaning = {}
-        for cell in distinct:
-            number = math.nan if cell.lower() in plan.missing.words else to_number(cell, mark or ".")
-            if number is None or math.isinf(number) or cell == doubtful:
+        for cell, text in texts.items():
+            is_gap = cell.lower() in plan.missing.words and cell not in limits
+            number = math.nan if is_gap else to_number(text, mark or ".")
+            if number is None or math.isinf(number) or text == doubtful:
                 i, j = divmod(flat.index(cell), len(columns))
                 where = f"{cell[:60]!r} in {plan.head.title(columns[j])}"
-                raise self.error(lines[i], f"{where} {_fault(cell, mark, plan)}")
+                raise self.error(lines[i], f"{where} {_fault(text, mark, plan)}")
             meaning[cell] = number
-        values = np.fromiter(map(meaning.__getitem__, flat), np.float64, len(flat))
-        return plan.missing.blank_out(values.reshape(cells.shape))
+        values = np.fromiter(map(meaning.__getitem__, flat), np.float64, len(flat)).reshape(cells.shape)
+        if not limits:
+            return plan.missing.blank_out(values), None
+        sides = np.array([limits.get(cell, (0,))[0] for cell in flat], np.int8).reshape(cells.shape)
+        return np.where(sides, values, plan.missing.blank_out(values)), sides
 
     def check_length(self, record: Record, used: int, width: int) -> None:
         """Raise unless `record` is text with the right number of fields."""
@@ -151,6 +168,8 @@ def _fault(cell: str, mark: str | None, plan: Plan) -> str:
     number = to_number(cell)
     if cell.lower().lstrip("+-") in ("inf", "infinity") or (number is not None and math.isinf(number)):
         return f'is infinite; if it stands for a gap, pass missing="{cell[:60]}"'
+    if is_limit(cell):
+        return "is a detection limit, which only a table can hold; pivot the triples, or give it a number"
     if number is None:
         cure = "" if plan.triples else ", or choose the columns of numbers with columns=[...]"
         return f'is not a number; mend it, or pass missing="{cell[:60]}" if it stands for a gap{cure}'

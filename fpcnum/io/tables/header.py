@@ -5,7 +5,7 @@ from collections import Counter
 
 from fpcnum._warnings import warn
 from fpcnum.io.tables.grid import Grid, Head, Record, fits, fitted, is_comment, looks_like_comment
-from fpcnum.io.tables.numerals import Missing, is_number, is_whole, rises
+from fpcnum.io.tables.numerals import Missing, is_limit, is_number, is_whole, rises
 from fpcnum.io.tables.roles import find_roles, names_a_label, names_a_sequence
 
 _LONGEST_PREAMBLE = 100
@@ -78,15 +78,16 @@ def _numeric_columns(records: list[Record], width: int, missing: Missing) -> lis
 
 
 def holds_numbers(cells: list[str], missing: Missing) -> bool:
-    """Tell whether at least half of the cells that are not missing are numbers."""
+    """Tell whether at least half of the cells that are not missing are numbers, or limits among numbers."""
     present = [cell for cell in cells if not missing.spells(cell)]
-    return 2 * sum(map(is_number, present)) >= len(present)
+    numbers = sum(map(is_number, present))
+    return 2 * (numbers + sum(map(is_limit, present if numbers else ()))) >= len(present)
 
 
 def _tally(record: Record, numeric: list[int], missing: Missing) -> tuple[int, int]:
     """Count the words and the numbers that a row has in the columns of numbers."""
     cells = [record.cells[j] for j in numeric if j < len(record.cells)]
-    numbers = sum(map(is_number, cells))
+    numbers = sum(is_number(cell) or is_limit(cell) for cell in cells)
     return sum(not missing.spells(cell) for cell in cells) - numbers, numbers
 
 

@@ -73,7 +73,8 @@ def make_plan(grid: Grid, options: Options) -> Plan:
     else:
         plan = Plan(head, False, *_table_columns(grid, head, columns, chosen, options), missing, None)
     cells = (cell for j in plan.values for cell in columns[j].present)
-    return replace(plan, decimal=options.decimal or decimal_mark(cells, grid.separator)[0])
+    marks = {locate(grid, head, key): own for key, own in missing.columns.items()}
+    return replace(plan, decimal=options.decimal or decimal_mark(cells, grid.separator)[0], marks=marks)
 
 
 def locate(grid: Grid, head: Head, key: str | int) -> int:

@@ -4,12 +4,15 @@ import itertools
 import math
 import numbers
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from fpcnum.data.annex import split_limit
+
+DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 _USUAL_MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "#n/a", "#na"),
     *("\\n", "?", ".", "..", "...", "-", "--", "–", "—"),
@@ -38,6 +41,12 @@ def to_number(cell: str, decimal: str | None = None) -> float | None:
 def is_number(cell: str) -> bool:
     """Tell whether `cell` is a number with either decimal mark."""
     return bool(_NUMERAL["."].fullmatch(cell) or _NUMERAL[","].fullmatch(cell))
+
+
+def is_limit(cell: str) -> bool:
+    """Tell whether `cell` is a bound on a number, such as ``<0.5``."""
+    side, rest = split_limit(cell)
+    return bool(side) and is_number(rest)
 
 
 def is_whole(cell: str) -> bool:
@@ -80,18 +89,29 @@ def usual_mark(separator: str) -> str:
 
 @dataclass(frozen=True)
 class Missing:
-    """The spellings, in lower case, and the numbers that stand for a missing value."""
+    """The spellings, in lower case, and the numbers that stand for a missing value.
+
+    Further numbers do so only in some `columns`, which are given as the user names them.
+    """
 
     words: frozenset[str]
     sentinels: tuple[float, ...]
+    columns: dict[str | int, tuple[float, ...]] = field(default_factory=dict)
 
     @classmethod
     def declared(cls, missing: Any) -> "Missing":
-        """Add the user's number, text, or list of them to the usual spellings."""
-        if isinstance(missing, str) or not isinstance(missing, Iterable):
+        """Add the user's number, text, mapping of them by column, or list of these to the usual spellings."""
+        if isinstance(missing, str | Mapping) or not isinstance(missing, Iterable):
             missing = [] if missing is None else [missing]
         words, sentinels = set(_USUAL_MISSING), []
+        columns: dict[str | int, tuple[float, ...]] = {}
         for marker in missing:
+            if isinstance(marker, Mapping):
+                for key, own in marker.items():
+                    found = cls.declared(own)
+                    words |= {word for word in found.words if not is_number(word)}
+                    columns[key] = columns.get(key, ()) + found.sentinels
+                continue
             if isinstance(marker, str):
                 words.add(marker.strip().lower())
                 marker = to_number(marker.strip())
@@ -101,7 +121,7 @@ class Missing:
                 sentinels.append(float(marker))
                 if math.isinf(marker):
                     words.add(str(float(marker)))
-        return cls(frozenset(words), tuple(sentinels))
+        return cls(frozenset(words), tuple(sentinels), columns)
 
     def spells(self, cell: str) -> bool:
         """Tell whether `cell` is a word for a missing value. A number never is: it may be an id."""
@@ -119,3 +139,16 @@ class Missing:
             with np.errstate(over="ignore"):
                 result = np.where(values == sentinel, np.nan, result)
         return result
+
+
+def blank_columns(
+    values: np.ndarray, columns: list[int], marks: Mapping[int, tuple[float, ...]]
+) -> np.ndarray:
+    """Return the `values` of a file's `columns` with NaN for each one's `marks`, in either precision."""
+    values = values.copy() if marks else values
+    for k, j in enumerate(columns if marks else ()):
+        with np.errstate(over="ignore"):
+            values[np.isin(values[:, k], [*marks.get(j, ()), *np.array(marks.get(j, ()), np.float32)]), k] = (
+                np.nan
+            )
+    return values

@@ -1,4 +1,4 @@
-"""Noticing a value such as -999 that stands for a gap but was not declared."""
+"""Noticing a value such as -999 that stands for a gap but was not declared, or one declared too widely."""
 
 import re
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from fpcnum._warnings import warn
 from fpcnum.data.observed import Observed, entries_of
+from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.numerals import to_number
 
 _SAMPLE = 200_000
 _MOST_COLUMNS = 500
 _NINES = re.compile(r"-9|-?99+(\.9+)?|-?99+[78]")
 _HUGE = 1e30
+_CODES_APART = 2  # Yes and no are 0 and 1, 1 and 2, or -1 and 1; a marker for gaps lies farther off.
 
 
 def warn_of_sentinel(observed: Observed, name: str, by_column: bool) -> None:
@@ -29,6 +32,27 @@ def warn_of_sentinel(observed: Observed, name: str, by_column: bool) -> None:
         shown, times = repr(found).removesuffix(".0"), "once" if count == 1 else f"{count:,} times"
         cure = f"if it stands for a gap, pass missing={shown}"
         warn(f"{name} holds the value {shown} {times}, apart from the other values; {cure}")
+
+
+def warn_of_lost_values(observed: Observed, name: str, plan: Plan, columns: list[int]) -> None:
+    """Warn if a marker for all columns leaves one with a single value, as 0 does to a column of 0 and 1."""
+    if not plan.missing.sentinels or observed.shape[1] > _MOST_COLUMNS:
+        return
+    cols, values = entries_of(observed)[1:3]
+    for k, j in enumerate(columns):
+        sampled = {x for cell in plan.head.column(j) if (x := to_number(cell, plan.decimal)) is not None}
+        marked = sampled & set(plan.missing.sentinels)
+        if (
+            len(sampled) == 2
+            and max(sampled) - min(sampled) <= _CODES_APART
+            and len(marked) == 1
+            and len(np.unique(values[cols == k])) == 1
+        ):
+            marker, title = f"{marked.pop():g}", plan.head.title(j)
+            cure = (
+                f'if it is a value there, name the columns where it is a gap, as in missing={{"A": {marker}}}'
+            )
+            warn(f"{name}: {marker} is one of the two values of {title}, so only the other is left; {cure}")
 
 
 def _sentinel(values: np.ndarray, only_nines: bool) -> float | None:

@@ -1,12 +1,20 @@
 """A fit's estimates, block by block and rounded for writing."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpcnum.data.observed import Observed, entries_of
+from fpcnum.data.annex import Category
+from fpcnum.data.bounds import clip
+from fpcnum.data.kinds import Kinds
+from fpcnum.data.observed import Observed, annex_of, entries_of
+from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.tall import slices
-from fpcnum.model.completion import Completion, parts_of
+from fpcnum.model.completion import Completion, estimates, parts_of, table_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # More than any method's accuracy, and few enough that 2.9999999999999996 is written as 3.
 DIGITS = 12
@@ -24,20 +32,61 @@ def rounded(values: np.ndarray) -> np.ndarray:
     return np.where(usable, np.round(values * scale) / scale, values)
 
 
-def filled_rows(observed: Observed, fit: Completion, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return those rows with their gaps filled, and where the gaps were."""
-    (indptr, cols, values), model = entries_of(observed)[:3], parts_of(fit)[0]
-    low, high = fit.bounds or (-np.inf, np.inf)
-    block = rounded(model.left[first:stop] @ model.right.T * model.scale).clip(low, high)
-    edges = indptr[first : stop + 1]
-    part = slice(edges[0], edges[-1])
-    where = np.repeat(np.arange(len(block)), np.diff(edges)), cols[part]
-    gaps = np.ones(block.shape, bool)
-    block[where], gaps[where] = values[part], False
-    return block, gaps
+class Filled:
+    """The `observed` matrix with a fit's estimates in its gaps, which may be made to `snap`."""
 
+    def __init__(self, observed: Observed, fit: Completion, snap: bool = False) -> None:
+        self.observed, self.fit, self.kinds = observed, fit, None
+        table, annex, (m, n) = table_of(fit), annex_of(observed), observed.shape
+        if snap:
+            self.kinds = table.kinds.at(np.arange(n)) if table else Kinds.of(dense(entries_of(observed), 1.0))
+        self.categories: list[Category] = table.at(np.arange(m), annex) if table else []
+        self._text = {column.place: column for column in annex.text}
 
-def filled_blocks(observed: Observed, fit: Completion) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Yield all of `filled_rows` in blocks, each after its first row's position."""
-    for part in slices(*observed.shape, _CELLS_IN_BLOCK):
-        yield part.start, *filled_rows(observed, fit, part.start, part.stop)
+    def rows(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return those rows, and where their gaps were."""
+        (m, n), (indptr, cols, values) = self.observed.shape, entries_of(self.observed)[:3]
+        block = rounded(estimates(self.fit, np.arange(first, min(stop, m)), np.arange(n), self.kinds))
+        block = block if self.fit.bounds is None else clip(block, self.fit.bounds, np.arange(n))
+        if limits := annex_of(self.observed).limits:
+            limits.enforce(block, first)
+        edges = indptr[first : stop + 1]
+        part = slice(edges[0], edges[-1])
+        where = np.repeat(np.arange(len(block)), np.diff(edges)), cols[part]
+        gaps = np.ones(block.shape, bool)
+        block[where], gaps[where] = values[part], False
+        return block, gaps
+
+    def blocks(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Yield all the `rows` in blocks, each after its first row's position."""
+        for part in slices(*self.observed.shape, _CELLS_IN_BLOCK):
+            yield part.start, *self.rows(part.start, part.stop)
+
+    def levels(self) -> dict[int, dict[int, str]]:
+        """Return the text that fills the categories' gaps, by row and by the column's place in the file."""
+        found: dict[int, dict[int, str]] = {}
+        for column in self.categories:
+            for row in np.flatnonzero(self._text[column.place].codes < 0).tolist():
+                found.setdefault(row, {})[column.place] = column.levels[column.codes[row]]
+        return found
+
+    def frames(self, *, error_bars: bool = False) -> Iterator["pd.DataFrame"]:
+        """Yield the table in blocks, with its categories; or the gaps' `error_bars`, and else zeros."""
+        import pandas as pd
+
+        labels = self.observed.row_labels
+        for first, block, gaps in self.blocks():
+            if error_bars:
+                rows, cols = np.nonzero(gaps)
+                block = np.zeros_like(block)
+                std = parts_of(self.fit)[0].std(rows + first, cols)
+                block[gaps] = 0 if std is None else rounded(std)  # An exact fit has no error.
+            frame, part = (
+                pd.DataFrame(block, columns=self.observed.col_labels),
+                slice(first, first + len(block)),
+            )
+            for column in () if error_bars else self.categories[::-1]:
+                frame.insert(0, column.name, column.levels[column.codes[part]], allow_duplicates=True)
+            if labels is not None and not isinstance(labels, pd.RangeIndex):
+                frame.insert(0, "row", labels[part], allow_duplicates=True)
+            yield frame

@@ -6,16 +6,14 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from fpcnum.data.limits import require_memory
-from fpcnum.data.observed import Observed
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, is_data
 from fpcnum.io.tables.numerals import decimal_mark, usual_mark
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.writing import rewriting
-from fpcnum.io.writing.estimates import filled_blocks
+from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.output import Destination, check_destination, suffix, writing
 from fpcnum.io.writing.writers import SHEET_COLUMNS, SHEET_ROWS, Style, form_of, plain_style, write_frames
-from fpcnum.model.completion import Completion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,19 +35,27 @@ def check_filled(document: Document, path: Destination) -> str:
     return form
 
 
-def write_filled(document: Document, fit: Completion, path: Destination) -> None:
+def write_filled(document: Document, filled: Filled, path: Destination) -> None:
     """Write every entry of the matrix: the observed ones as they are, and the estimate for the rest."""
-    form, observed = check_filled(document, path), document.observed
+    form = check_filled(document, path)
     if rewriting.can_rewrite(document, form):
         with writing(path, form) as file:
-            rewriting.rewrite(document, fit, file, form, _style(document, path))
+            rewriting.rewrite(document, filled, file, form, _style(document, path))
     elif form in ("text", "excel", "parquet"):
-        frames = _triples(document, fit) if document.triples else _tables(observed, fit)
+        frames = _triples(document, filled) if document.triples else filled.frames()
         named = document.triples if document.plan is None else document.plan.head.names is not None
         write_frames(frames, path, form, _style(document, path), header=named)
     else:
         with writing(path, form) as file:
-            {"npy": _write_npy, "npz": _write_npz, "market": _write_market}[form](document, fit, file)
+            {"npy": _write_npy, "npz": _write_npz, "market": _write_market}[form](document, filled, file)
+
+
+def write_error_bars(document: Document, filled: Filled, path: Destination) -> None:
+    """Write a table of the standard deviations in the gaps, with zeros where values were observed."""
+    named = document.plan is not None and document.plan.head.names is not None
+    write_frames(
+        filled.frames(error_bars=True), path, form_of(path, "text"), _style(document, path), header=named
+    )
 
 
 def _style(document: Document, path: Destination) -> Style:
@@ -69,7 +75,7 @@ def _decimal(grid: TextGrid, plan: Plan) -> str:
     return plan.decimal or decimal_mark(cells, grid.separator)[0] or usual_mark(grid.separator)
 
 
-def _triples(document: Document, fit: Completion) -> Iterator["pd.DataFrame"]:
+def _triples(document: Document, filled: Filled) -> Iterator["pd.DataFrame"]:
     import pandas as pd
 
     observed, plan = document.observed, document.plan
@@ -78,41 +84,31 @@ def _triples(document: Document, fit: Completion) -> Iterator["pd.DataFrame"]:
         names = [
             plan.head.names[j] or name for j, name in zip(plan.ids + plan.values[:1], names, strict=True)
         ]
-    for first, block, _ in filled_blocks(observed, fit):
+    for first, block, _ in filled.blocks():
         i, j = np.indices(block.shape).reshape(2, -1)
         i += first
         ids = (i, j) if rows is None or cols is None else (rows[i], cols[j])
         yield pd.DataFrame(dict(enumerate((*ids, block.ravel())))).set_axis(names, axis=1)
 
 
-def _tables(observed: Observed, fit: Completion) -> Iterator["pd.DataFrame"]:
-    import pandas as pd
-
-    for first, block, _ in filled_blocks(observed, fit):
-        frame = pd.DataFrame(block, columns=observed.col_labels)
-        if observed.row_labels is not None and not isinstance(observed.row_labels, pd.RangeIndex):
-            frame.insert(0, "row", observed.row_labels[first : first + len(block)], allow_duplicates=True)
-        yield frame
+def _dense(filled: Filled) -> np.ndarray:
+    return np.concatenate([block for _, block, _ in filled.blocks()])
 
 
-def _dense(observed: Observed, fit: Completion) -> np.ndarray:
-    return np.concatenate([block for _, block, _ in filled_blocks(observed, fit)])
-
-
-def _write_npy(document: Document, fit: Completion, file: IO[bytes]) -> None:
+def _write_npy(document: Document, filled: Filled, file: IO[bytes]) -> None:
     m, n = shape = document.observed.shape
-    blocks = (block for _, block, _ in filled_blocks(document.observed, fit))
+    blocks = (block for _, block, _ in filled.blocks())
     if document.triples and document.form == "npy":
-        shape, blocks = (m * n, 3), (frame.to_numpy() for frame in _triples(document, fit))
+        shape, blocks = (m * n, 3), (frame.to_numpy() for frame in _triples(document, filled))
     np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
     for block in blocks:
         file.write(block.astype("<f8").tobytes())
 
 
-def _write_npz(document: Document, fit: Completion, file: IO[bytes]) -> None:
+def _write_npz(document: Document, filled: Filled, file: IO[bytes]) -> None:
     from scipy import sparse
 
-    dense = _dense(document.observed, fit)
+    dense = _dense(filled)
     if not document.triples:
         np.savez(file, dense)
         return
@@ -120,8 +116,8 @@ def _write_npz(document: Document, fit: Completion, file: IO[bytes]) -> None:
     sparse.save_npz(file, sparse.csr_array((values, np.tile(np.arange(n), m), n * np.arange(m + 1)), (m, n)))
 
 
-def _write_market(document: Document, fit: Completion, file: IO[bytes]) -> None:
-    dense, style = _dense(document.observed, fit), Style(" ")
+def _write_market(document: Document, filled: Filled, file: IO[bytes]) -> None:
+    dense, style = _dense(filled), Style(" ")
     m, n = dense.shape
     if document.triples:
         style.write(file, ["%%MatrixMarket matrix coordinate real general", f"{m} {n} {m * n}"])

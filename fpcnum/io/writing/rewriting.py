@@ -16,14 +16,13 @@ from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.tables.numerals import to_number
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.text.dialect import split
-from fpcnum.io.writing.estimates import filled_blocks, filled_rows
+from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.writers import Style, is_formula, save_workbook, write_parquet, write_sheet
-from fpcnum.model.completion import Completion
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
-# A row of the file, and the estimate for each of its columns that is a gap.
-Change = tuple[Record, dict[int, float]]
+# A row of the file, and the number or the text for each of its columns that is a gap.
+Change = tuple[Record, dict[int, Any]]
 
 
 def can_rewrite(document: Document, form: str) -> bool:
@@ -32,15 +31,15 @@ def can_rewrite(document: Document, form: str) -> bool:
     return not document.triples and (forms <= {"text", "excel"} or forms == {"parquet"})
 
 
-def rewrite(document: Document, fit: Completion, file: IO[bytes], form: str, style: Style) -> None:
+def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, style: Style) -> None:
     """Write the filled table to `file`."""
     grid, plan = document.grid, document.plan
     assert plan is not None
     if isinstance(grid, ParquetGrid):
-        write_parquet(file, _filled_batches(grid, document, fit))
+        write_parquet(file, _filled_batches(grid, document, filled))
         return
     assert isinstance(grid, TextGrid | SheetGrid)
-    changes = _changes(grid, plan, document, fit)
+    changes = _changes(grid, plan, document, filled)
     if form == "text":
         style.write(file, (_line(record, gaps, grid.separator, style) for record, gaps in changes))
     elif isinstance(grid, TextGrid):
@@ -55,18 +54,19 @@ def rewrite(document: Document, fit: Completion, file: IO[bytes], form: str, sty
         write_sheet(file, grid.rows, grid.sheet)
 
 
-def _changes(grid: TextGrid | SheetGrid, plan: Plan, document: Document, fit: Completion) -> Iterator[Change]:
+def _changes(grid: TextGrid | SheetGrid, plan: Plan, document: Document, filled: Filled) -> Iterator[Change]:
     columns = np.array(document.columns)
+    levels = filled.levels()
     estimates = (
-        dict(zip(columns[gaps].tolist(), row[gaps].tolist(), strict=True))
-        for _, block, all_gaps in filled_blocks(document.observed, fit)
-        for row, gaps in zip(block, all_gaps, strict=True)
+        dict(zip(columns[gaps].tolist(), row[gaps].tolist(), strict=True)) | levels.get(i, {})
+        for first, block, all_gaps in filled.blocks()
+        for i, (row, gaps) in enumerate(zip(block, all_gaps, strict=True), first)
     )
     for record in grid.records(plan.head.width):
         yield record, next(estimates, {}) if is_data(record, plan) else {}
 
 
-def _line(record: Record, gaps: dict[int, float], separator: str, style: Style) -> str:
+def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style) -> str:
     same_dialect, quotes = separator == style.separator, '"' in record.raw
     if same_dialect and not gaps and not any(map(is_formula, record.cells)):
         return record.raw.replace("\n", style.newline)
@@ -76,19 +76,21 @@ def _line(record: Record, gaps: dict[int, float], separator: str, style: Style) 
         quoted = {cell.replace('""', '"').strip() for cell in _QUOTED.findall(record.raw)}
         fields = [style.text(cell, cell in quoted) for cell in record.cells]
     fields = fitted(fields, max(len(fields), 1 + max(gaps, default=0)))
-    for j, field in zip(gaps, style.numbers(np.array(list(gaps.values()))), strict=True):
-        fields[j] = field
+    numbers = {j: value for j, value in gaps.items() if isinstance(value, float)}
+    written = dict(zip(numbers, style.numbers(np.array(list(numbers.values()))), strict=True))
+    for j, value in gaps.items():
+        fields[j] = written[j] if j in written else style.text(value)
     return style.separator.join(fields)
 
 
-def _typed(record: Record, gaps: dict[int, float], plan: Plan, name: str) -> list[Any]:
+def _typed(record: Record, gaps: dict[int, Any], plan: Plan, name: str) -> list[Any]:
     """Turn a line of text into the cells of a worksheet, with numbers where the matrix is."""
     width = max(len(record.cells), 1 + max(gaps, default=0))
     cells: list[Any] = [cell or None for cell in clean_labels(fitted(record.cells, width), name)]
     for j in plan.values if is_data(record, plan) else ():
         if j < width:
-            cells[j] = gaps[j] if j in gaps else to_number(record.cells[j], plan.decimal)
-    return cells
+            cells[j] = None if j in gaps else to_number(record.cells[j], plan.decimal)
+    return [gaps.get(j, cell) for j, cell in enumerate(cells)]
 
 
 def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
@@ -102,21 +104,27 @@ def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
             place = record.line, grid.margin + j + 1
             if isinstance(cell := sheet.cell(*place), openpyxl.cell.MergedCell):
                 sheet.unmerge_cells(next(str(span) for span in sheet.merged_cells if cell.coordinate in span))
-            sheet.cell(*place, value)
+            sheet.cell(*place, value).data_type = "s" if isinstance(value, str) else "n"
     return book
 
 
-def _filled_batches(grid: ParquetGrid, document: Document, fit: Completion) -> Iterator[Any]:
+def _filled_batches(grid: ParquetGrid, document: Document, filled: Filled) -> Iterator[Any]:
     """Yield the file's rows. A column with gaps becomes float64, unless it is of floats already."""
     import pyarrow as pa
 
     m, n = document.observed.shape
     gappy = np.flatnonzero(np.bincount(entries_of(document.observed).positions, minlength=n) < m)
-    first = 0
+    first, levels = 0, filled.levels()
     for batch in grid.batches():
-        block, _ = filled_rows(document.observed, fit, first, first + len(batch))
-        first += len(batch)
+        block, _ = filled.rows(first, first + len(batch))
         fields, columns = list(batch.schema), batch.columns
+        for j in {j for row in levels.values() for j in row}:
+            cells = enumerate(columns[j].to_pylist(), first)
+            texts = pa.array(
+                [levels.get(i, {}).get(j, cell if cell is None else str(cell)) for i, cell in cells]
+            )
+            columns[j] = texts.cast(fields[j].type)
+        first += len(batch)
         for k in gappy:
             j = document.columns[k]
             if not pa.types.is_floating(fields[j].type):

@@ -62,6 +62,15 @@ class Columns(NamedTuple):
         return float(logs.std()) if len(logs) and 2 * self.known.sum() > len(self.known) else 0.0
 
 
+def moments(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the columns' means and deviations in a table with gaps. A constant one's is that of rounding."""
+    seen = ~np.isnan(table)
+    counts = np.maximum(seen.sum(axis=0), 1)
+    means = np.sum(table, axis=0, where=seen) / counts
+    deviations = np.sqrt(np.sum((table - means) ** 2, axis=0, where=seen) / counts)
+    return means, np.maximum(deviations, ROUNDING * (np.abs(means) + (means == 0) * (deviations == 0)))
+
+
 def level_sums(squares: np.ndarray, freedom: np.ndarray, spread: float) -> np.ndarray:
     """Return the sums over lines that `noise_spread` needs, given each line's residual and its freedom."""
     weights, freedom = (freedom / (2 + spread * freedom)) ** 2, np.maximum(freedom, NEGLIGIBLE)

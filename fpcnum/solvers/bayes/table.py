@@ -32,19 +32,24 @@ MOST_OPTIMISM = 0.5  # The first-order correction for few rows is not trusted be
 def refitted(
     found: Conditioned, centre: np.ndarray, covariance: np.ndarray, allreduce: Reduce = alone
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Take an EM step for the centre and the covariance.
+    """Take an EM step for the centre and the covariance."""
+    filled = found.filled
+    m, first, second = allreduce(
+        (len(filled), filled.sum(axis=0, dtype=float), inner(filled, filled) + found.scatter)
+    )
+    return centre + first / m, with_prior(second - np.outer(first, first / m), m, covariance)
+
+
+def with_prior(scatter: np.ndarray, m: int, covariance: np.ndarray) -> np.ndarray:
+    """Return the covariance of `m` rows with that `scatter`, given the last `covariance`.
 
     The prior is pseudo-rows of independent columns, each with the variance that the others leave
     unexplained. It fades as rows accumulate, or it would blur exact relations between columns.
     """
-    filled, n = found.filled, len(centre)
-    m, first, second = allreduce(
-        (len(filled), filled.sum(axis=0, dtype=float), inner(filled, filled) + found.scatter)
-    )
-    shift, pseudo = first / m, n * min(PRIOR_ROWS * n / m, 1)
+    n = len(scatter)
+    pseudo = n * min(PRIOR_ROWS * n / m, 1)
     prior = np.diag(pseudo / np.diag(np.linalg.inv(covariance)))
-    covariance = (second - np.outer(first, shift) + prior) / (m + pseudo)
-    return centre + shift, covariance + LEAST_VARIANCE * np.eye(n)
+    return (scatter + prior) / (m + pseudo) + LEAST_VARIANCE * np.eye(n)
 
 
 class Extrapolation:
@@ -79,10 +84,10 @@ def _mapped(function: Callable[[np.ndarray], np.ndarray], symmetric: np.ndarray)
 class Table:
     """The state of a fit. `sweep` improves it, and `done` tells when to stop."""
 
-    unsteady = False  # It has no components to add.
+    unsteady = searching = False  # It has no components to add.
 
-    def __init__(self, operator: Sampling, options: Options) -> None:
-        self.operator, self.rank = operator, operator.shape[1]
+    def __init__(self, operator: Sampling, options: Options, tolerance: float = TOLERANCE) -> None:
+        self.operator, self.rank, self.tolerance = operator, operator.shape[1], tolerance
         self.parameters = operator.count * self.rank / operator.shape[0]
         self.means, deviation, counts = Columns.of(operator)[:3]
         self.usable = deviation > 0
@@ -115,7 +120,7 @@ class Table:
         levels = level_sums(found.distance, found.seen, self.spread)
         move, variance, levels = allreduce((move, variance, levels))
         self.estimate, self.spread = estimate, min(noise_spread(levels), WIDEST_SPREAD)
-        self.done = move <= TOLERANCE * variance + LEAST_VARIANCE**2
+        self.done = move <= self.tolerance * variance + LEAST_VARIANCE**2
         self.centre, self.covariance = new if self.done else self.extrapolation(old, new)
         noise = self._noise() * self.units**2
         self.residual = np.sqrt(self.operator.cols.counts @ noise / self.operator.count)

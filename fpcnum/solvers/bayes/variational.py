@@ -77,6 +77,11 @@ class Variational:
         return bool(self.growth.before) and 0 < self.growth.age < GRACE
 
     @property
+    def searching(self) -> bool:
+        """Whether the width may still grow."""
+        return self.growth.searching
+
+    @property
     def parameters(self) -> int:
         """The number of unknowns that the rows share."""
         return self.cols.mean.size

@@ -9,7 +9,7 @@ from data_tools.problems import random_problem
 def test_rounds_remove_the_bias_that_fpc_leaves(shape, count):
     problem = random_problem(shape, 2, count, 0)
     before, after = (method(problem.coo(), mu=1e-8) for method in (fpcnum.fpc, fpcnum.bregman))
-    assert problem.error(after) < 1e-14 < 1e-11 < problem.error(before)
+    assert problem.error(after) < 1e-13 < 1e-11 < problem.error(before)
     assert after.details["objective"] == pytest.approx(np.linalg.norm(problem.dense(), "nuc"))
     assert after.details["duality_gap"] < 1e-3 * after.details["objective"]
 

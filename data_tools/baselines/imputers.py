@@ -1,0 +1,40 @@
+"""Other libraries' ways to fill a frame of numbers and categories."""
+
+import numpy as np
+import pandas as pd
+
+
+def by_forest(frame: pd.DataFrame) -> pd.DataFrame:
+    """Fill with three rounds of IterativeImputer and 50 extra trees, given the categories as indicators."""
+    from sklearn.ensemble import ExtraTreesRegressor
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    numbers, text = frame.select_dtypes("number"), frame.select_dtypes(exclude="number")
+    indicators = {name: pd.get_dummies(cells, dtype=float).mask(cells.isna()) for name, cells in text.items()}
+    table = np.hstack([(numbers - numbers.mean()) / numbers.std(), *indicators.values()])
+    trees = ExtraTreesRegressor(50, random_state=0)
+    table = IterativeImputer(trees, max_iter=3, random_state=0).fit_transform(table)
+    widths = np.cumsum([numbers.shape[1], *(part.shape[1] for part in indicators.values())])
+    first, *shares = np.split(table, widths[:-1], axis=1)
+    filled = frame.copy()
+    filled[numbers.columns] = first * numbers.std().to_numpy() + numbers.mean().to_numpy()
+    for (name, part), share in zip(indicators.items(), shares, strict=True):
+        filled[name] = part.columns[share.argmax(axis=1)]
+    return filled
+
+
+def by_miceforest(frame: pd.DataFrame) -> pd.DataFrame:
+    """Fill with three rounds of miceforest, without its mean matching, which adds noise on purpose."""
+    import miceforest
+
+    coded = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
+    coded = coded.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
+    kernel = miceforest.ImputationKernel(coded, mean_match_candidates=0, random_state=0)
+    kernel.mice(3)
+    return kernel.complete_data().set_axis(frame.columns, axis=1)
+
+
+def by_interpolation(frame: pd.DataFrame) -> pd.DataFrame:
+    """Join each column's values by straight lines."""
+    return frame.select_dtypes("number").interpolate(limit_direction="both")

@@ -1,0 +1,68 @@
+"""``--holdout``: hiding some entries, and reporting the errors on them."""
+
+import numpy as np
+
+from fpcnum.cli.report import Report
+from fpcnum.data.observed import Observed, annex_of, entries_of, resolution_of, with_annex, with_resolution
+from fpcnum.linalg.holdout import folds, split
+from fpcnum.model.completion import Completion
+
+MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
+
+
+def hold_out(observed: Observed, share: float, seed: int) -> tuple[Observed, Observed]:
+    """Return the entries to fit and, drawn at random, those to hold out."""
+    count = round(share * len(observed))
+    if not 0 < count < len(observed):
+        purpose = "fit" if count else "test"
+        raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
+    parts = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
+    training, held = (
+        Observed(p.lines(), p.positions, p.values, observed.shape, weights=p.weights) for p in parts
+    )
+    return with_annex(with_resolution(training, resolution_of(observed)), annex_of(observed)), held
+
+
+def add_errors(
+    report: Report, fit: Completion, held: Observed, observed: Observed, *, by_column: bool
+) -> None:
+    """Report the errors on the `held` ones of the `observed` entries."""
+    errors = np.abs(fit.predict(held.rows, held.cols) - held.values)
+    rmse, mae = _rms(errors), float(errors.mean())
+    span = float(np.max(fit.bounds[1]) - np.min(fit.bounds[0])) if fit.bounds else np.inf
+    span = span if np.isfinite(span) else float(np.ptp(observed.values))
+    report.add("held out", f"{len(held):,}", held_out=len(held))
+    report.add("RMSE", f"{rmse:.4g}", rmse=rmse)
+    report.add("MAE", f"{mae:.4g}", mae=mae)
+    report.add("NMAE", f"{mae / span:.4g}" if span else "undefined", nmae=mae / span if span else None)
+    if by_column:
+        _add_columns(report, errors, held, observed)
+
+
+def _add_columns(report: Report, errors: np.ndarray, held: Observed, observed: Observed) -> None:
+    """Set each column's RMSE beside that of the mean of its other entries."""
+    n, columns = observed.shape[1], []
+    names = range(n) if observed.col_labels is None else observed.col_labels.tolist()
+    counts, sums = (
+        np.bincount(observed.cols, all_, n) - np.bincount(held.cols, some, n)
+        for all_, some in ((None, None), (observed.values, held.values))
+    )
+    baseline = held.values - (sums / np.maximum(counts, 1))[held.cols]
+    parts = np.split(
+        np.argsort(held.cols, kind="stable"), np.cumsum(np.bincount(held.cols, minlength=n))[:-1]
+    )
+    for name, own in zip(names, parts, strict=True):
+        if len(own):
+            ours, mean = _rms(errors[own]), _rms(baseline[own])
+            columns.append({"column": name, "held_out": len(own), "rmse": ours, "baseline_rmse": mean})
+            if n <= MOST_LISTED:
+                report.add(
+                    f"  {str(name)[:30]}",
+                    f"RMSE {ours:.4g}, against {mean:.4g} for its mean ({len(own):,} held out)",
+                )
+    report.note(column_errors=columns)
+
+
+def _rms(errors: np.ndarray) -> float:
+    largest = np.abs(errors).max() or 1.0  # Squares of the errors themselves could overflow.
+    return float(largest * np.sqrt(np.mean((errors / largest) ** 2)))

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy.linalg import solve_discrete_lyapunov
+
+from fpcnum.linalg.chain import smoothed
+
+
+def autocovariance(rng, n, length):
+    """Return the covariance of `length` rows of a stationary VAR(2), latest row first."""
+    step = np.vstack([rng.normal(size=(n, 2 * n)), np.eye(n, 2 * n)])
+    while np.abs(np.linalg.eigvals(step)).max() > 0.9:
+        step[:n] *= 0.9
+    root = np.vstack([rng.normal(size=(n, n)) + 2 * np.eye(n), np.zeros((n, n))])
+    state = solve_discrete_lyapunov(step, root @ root.T)
+    lags = [(np.linalg.matrix_power(step, lag) @ state)[:n, :n] for lag in range(length)]
+    return np.block(
+        [[lags[b - a] if b >= a else lags[a - b].T for b in range(length)] for a in range(length)]
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_stacked_series_are_conditioned_as_their_dense_gaussian_is(seed):
+    rng, n, lengths = np.random.default_rng(seed), 1 + seed % 3, [7, 1, 2, 9]
+    joint, centre = autocovariance(rng, n, max(lengths)), rng.normal(size=n)
+    table = np.where(rng.random((sum(lengths), n)) < 0.4, np.nan, rng.normal(size=(sum(lengths), n)))
+    ages = np.concatenate([np.arange(length) for length in lengths])
+    found = smoothed(table, ages, np.tile(centre, 3), joint[: 3 * n, : 3 * n])
+
+    means, variances = [], []
+    for stretch in np.split(table, np.cumsum(lengths)[:-1]):
+        x = (stretch - centre)[::-1].ravel()
+        gap, own = np.isnan(x), joint[: len(x), : len(x)]
+        gain = np.linalg.solve(own[~gap][:, ~gap], own[~gap][:, gap]).T
+        x[gap], variance = gain @ x[~gap], np.zeros(len(x))
+        variance[gap] = np.diag(own[gap][:, gap] - gain @ own[~gap][:, gap])
+        means.append(x.reshape(-1, n)[::-1] + centre)
+        variances.append(variance.reshape(-1, n)[::-1])
+    np.testing.assert_allclose(found.filled, np.vstack(means), atol=1e-8)
+    np.testing.assert_allclose(found.variance, np.vstack(variances)[np.isnan(table)], rtol=1e-8)
+    np.testing.assert_allclose(np.diag(found.scatter)[:n], np.vstack(variances).sum(axis=0), rtol=1e-8)

@@ -1,0 +1,23 @@
+import numpy as np
+from scipy.stats import multivariate_normal
+
+from fpcnum.model.groups import Groups
+
+
+def test_a_mixture_is_conditioned_as_scipy_has_it():
+    rng, n = np.random.default_rng(0), 5
+    roots, shares = rng.normal(size=(3, n, n)), np.array([0.2, 0.3, 0.5])
+    centres, covariances = rng.normal(size=(3, n)), roots @ roots.mT + np.eye(n)
+    table = np.where(rng.random((30, n)) < 0.4, np.nan, 2 * rng.normal(size=(30, n)))
+    table[:, 0] = rng.normal(size=30)
+    found = Groups(np.zeros(n), np.ones(n), shares, centres, covariances).given(table)
+    for x, mean, variance in zip(table, *found, strict=True):
+        gap, parts = np.isnan(x), []
+        for share, centre, own in zip(shares, centres, covariances, strict=True):
+            gain = np.linalg.solve(own[~gap][:, ~gap], own[~gap][:, gap]).T
+            odds = share * multivariate_normal(centre[~gap], own[~gap][:, ~gap]).pdf(x[~gap])
+            first = centre[gap] + gain @ (x - centre)[~gap]
+            parts.append((odds, first, first**2 + np.diag(own[gap][:, gap] - gain @ own[~gap][:, gap])))
+        odds, first, second = map(np.array, zip(*parts, strict=True))
+        np.testing.assert_allclose(mean[gap], odds @ first / odds.sum(), atol=1e-9)
+        np.testing.assert_allclose(variance[gap], odds @ second / odds.sum() - mean[gap] ** 2, rtol=1e-5)

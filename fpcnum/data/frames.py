@@ -79,7 +79,7 @@ def filled_frame(
         if j in bounded or _has_gaps(column := columns[place]):
             columns[place] = _like(columns[place], table[:, j], snapped)
     for category in categories:
-        column, levels = pd.Series(columns[category.place]), category.levels.to_numpy(object)
+        column, levels = frame.iloc[:, category.place], category.levels.to_numpy(object)
         if (gaps := (Category.of(None, 0, column).codes < 0) & (category.codes >= 0)).any():
             values = np.where(gaps, levels[category.codes], column.to_numpy(object))
             kept = column.dtype.kind == "O" and (

@@ -43,7 +43,7 @@ class Contest:
         self.narrow = is_narrow(operator.shape, operator, options)
         sample, self.sampled = operator, np.ones(operator.rows.size, bool)
         if self.narrow:
-            self.sampled = _some_rows(operator, options.rng)
+            self.sampled = some_rows(operator, options.rng)
             sample = operator.restricted(self.sampled, np.ones(operator.shape[1], bool))
         self.judge = Judge(operator, sample, self.columns, single_entries(sample, options.rng))
         self.trials: list[Trial] = []
@@ -174,7 +174,7 @@ def rows_are_variables(operator: Sampling, options: Options) -> bool:
     return narrow or Columns.of(operator.transposed()).disparity() > ONE_UNIT
 
 
-def _some_rows(operator: Sampling, rng: np.random.Generator) -> np.ndarray:
+def some_rows(operator: Sampling, rng: np.random.Generator) -> np.ndarray:
     """Mark this shard's part of the rows on which a table's forms are compared."""
     (m, n), own = operator.shape, operator.rows.size
     wanted = np.clip(SAMPLED_SHARE * m, *np.multiply(ROWS_PER_COLUMN, n))

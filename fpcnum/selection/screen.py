@@ -17,6 +17,7 @@ from fpcnum.linalg.pattern import Marks
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.factors import FactorModel
 from fpcnum.model.posterior import FactorPosterior, TablePosterior
+from fpcnum.selection.bayes import some_rows
 from fpcnum.selection.budget import distinct_share
 from fpcnum.selection.candidates import FORMS, MOST_SWEEPS, Form, Trial, is_narrow
 from fpcnum.selection.judge import ONE_UNIT, Judge, single_entries
@@ -30,6 +31,7 @@ from fpcnum.solvers.run import Monitor, Solution
 
 NEARLY_EXACT = 1e-4  # Under this share of the values' size, the mixture leaves what remains to trimming.
 AMPLE = 2  # With more entries than this for each unknown, a line can outvote some wrong ones.
+PILOTED_ENTRIES = 400_000  # From here on, a sample costs under a third of the whole.
 MIXTURE_SWEEPS = 16  # It needs longer than the plain forms to show its worth.
 
 
@@ -98,6 +100,8 @@ class Screen:
         meter, self.searched = self.operator.rows.meter.seconds, True
         spent = meter[0]
         try:
+            if not (self.forced or self._sample_shows_promise(trim)):
+                return None
             finding = self._trimmed() if trim else None
             if finding or self.least_squares or self.monitor.stop_reason:
                 return finding
@@ -107,10 +111,27 @@ class Screen:
         finally:
             meter[0] = spent
 
+    def _sample_shows_promise(self, trim: bool) -> bool:
+        """Try a tall table's search on some of its rows first, since skew alone gives every sign."""
+        operator, options = self.operator, self.options
+        if not is_narrow(operator.shape, operator, options) or operator.count < PILOTED_ENTRIES:
+            return True
+        sample = operator.restricted(some_rows(operator, options.rng), np.ones(operator.shape[1], bool))
+        if trim and self.exact and recover_by_trimming(sample, options, self.monitor):
+            return True
+        pilot = Screen(sample, options, self.monitor, "bayes", forced=False)
+        return not self.least_squares and pilot._mixture_wins(*pilot._mixture_settings())
+
+    def _mixture_settings(self) -> tuple[Columns, Options, bool]:
+        """Return the columns' levels, the mixture's options, and whether it rescales the columns."""
+        columns, most = Columns.of(self.operator), max(min(self.operator.shape) // 2, 1)
+        options = dataclasses.replace(self.options, max_rank=self.options.max_rank or most)
+        return columns, options, columns.disparity() > ONE_UNIT
+
     def _finding(
         self, places: np.ndarray, estimate: LowRank | None = None, table: bool = False
     ) -> Finding | None:
-        places = doubtful(self.operator, places, table=table)
+        places = doubtful(self.operator, places, table=table, noisy=estimate is None)
         return Finding(places, estimate) if self.operator.allreduce(len(places)) else None
 
     def _trimmed(self) -> Finding | None:
@@ -132,9 +153,7 @@ class Screen:
 
     def _by_mixture(self) -> Finding | None:
         """Return the entries that the mixture doubts, if it is to be believed."""
-        operator, columns = self.operator, Columns.of(self.operator)
-        scaled, most = columns.disparity() > ONE_UNIT, max(min(operator.shape) // 2, 1)
-        options = dataclasses.replace(self.options, max_rank=self.options.max_rank or most)
+        operator, (columns, options, scaled) = self.operator, self._mixture_settings()
         if not (self.forced or self._mixture_wins(columns, options, scaled)):
             return None
         fit = Mixture(operator, options, scaled=scaled)

@@ -21,6 +21,7 @@ LEAN = 10  # Entries. In a short row one wrong value disturbs all the residuals,
 RESOLVED = 1e-6  # Residuals are taken in float32, whose rounding is under this.
 SPIKE, LINES_PER_COMPONENT = 0.8, 8  # A line that holds this much of a component, where there are many.
 SWAMPING = 1e4  # Times the other values, as a marker for gaps such as 1e30 is. Its square outruns float32.
+LONG_TAIL = 8  # Deviations, which no Gaussian sample reaches.
 SKEWED = 0.25  # A column's largest value holds this much of its variance only if a larger one is no surprise.
 
 
@@ -101,10 +102,13 @@ def has_spikes(operator: Sampling, factors: Pair) -> bool:
     return False
 
 
-def doubtful(operator: Sampling, places: np.ndarray, *, table: bool = False) -> np.ndarray:
+def doubtful(
+    operator: Sampling, places: np.ndarray, *, table: bool = False, noisy: bool = False
+) -> np.ndarray:
     """Spare the places in columns that are mostly at their least value, where the rest is all they tell.
 
-    In a `table`, also spare those in columns whose other values are skewed.
+    In a `table`, also spare those in columns whose other values are skewed. If the rest is `noisy`, spare
+    values in a positive column's long tail, unless they are as far beyond it as it is beyond the mean.
     """
     if not operator.allreduce(len(places)):
         return places
@@ -115,7 +119,9 @@ def doubtful(operator: Sampling, places: np.ndarray, *, table: bool = False) -> 
     least, most = np.min(operator.allreduce([ends]), axis=0) * [[1], [-1]]
     at_least = operator.allreduce(np.bincount(cols[values == least[cols]], minlength=width))
     spared = 2 * at_least > np.maximum(operator.cols.counts, 2)
+    (mean, deviation, counts), most = Columns.of(rest)[:3], most / rest.scale
     if table:
-        mean, deviation, counts = Columns.of(rest)[:3]
-        spared |= most / rest.scale - mean > np.sqrt(SKEWED * counts) * deviation
-    return places[~spared[operator.entries.positions[places]]]
+        spared |= most - mean > np.sqrt(SKEWED * counts) * deviation
+    own, sizes = operator.entries.positions[places], operator.entries.values[places] / rest.scale
+    tailed = noisy & (least >= 0) & (most - mean > LONG_TAIL * deviation)
+    return places[~(spared[own] | (tailed[own] & (sizes >= 0) & (sizes * mean[own] < most[own] ** 2)))]

@@ -20,7 +20,7 @@ from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
-JUDGED_CELLS = 300_000  # The forms of a larger table are compared on so many of its cells.
+JUDGED_CELLS = 250_000  # The forms of a larger table are compared on so many of its cells.
 RUNS_MATTER = 0.25  # From this mean class of the held-out runs on, the plain error bars are too narrow.
 WORDED = 0.1  # A form with this mean weight is named in the fit's description.
 

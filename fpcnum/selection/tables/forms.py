@@ -8,6 +8,7 @@ import numpy as np
 
 from fpcnum.linalg.chain import band_starts
 from fpcnum.linalg.gaussian import present
+from fpcnum.linalg.holdout import folds
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.groups import Groups, Moments
 from fpcnum.model.posterior import FactorPosterior
@@ -25,7 +26,8 @@ from fpcnum.solvers.options import Options
 FEW_COLUMNS = 48  # Beyond this width, scores and groups each cost as much as all else, and gain little.
 PAIRS = 3  # A sparser table gets a full covariance too, given so many entries for each pair of columns.
 GROUP_COUNTS, ROWS_PER_GROUP = (12, 5), 12  # One count for each of two scales, so that they err differently.
-MOST_GROUPED_ROWS = 10_000  # Groups are learned from so many rows, and then applied to all.
+# A model is learned from so many rows, or so many for each column. More would gain under a quarter percent.
+MOST_ROWS, ROWS_PER_COLUMN = 10_000, 200
 MOST_SERIES = 128  # A chain costs the cube of their number.
 LARGEST_BAND = 2**27  # It also holds so many numbers at most.
 FEWEST_FOR_A_COURSE = 8  # The mean of fewer series is too rough to be taken from each.
@@ -105,7 +107,8 @@ def in_one_unit(table: np.ndarray) -> bool:
 
 def _linear(name: str, turned: bool, options: Options, given: Given) -> Fitted:
     """Fit one of the forms of ``bayes`` to a table, or to its transpose."""
-    operator = Sampling(present(np.ascontiguousarray(given.table.T) if turned else given.table))
+    rows = given.table if turned else _learned_from(given.table)
+    operator = Sampling(present(np.ascontiguousarray(rows.T) if turned else rows))
     tolerance, sweeps = (ROUGH_TOLERANCE, ROUGH_SWEEPS) if given.rough else (TOLERANCE, MOST_SWEEPS)
     fit = Table(operator, options, tolerance) if name == "table" else FORMS[name].fit(operator, options)
     for sweep in range(1, MOST_SWEEPS + ROUGH_SWEEPS):
@@ -113,12 +116,17 @@ def _linear(name: str, turned: bool, options: Options, given: Given) -> Fitted:
         if fit.done or (sweep >= sweeps and not fit.searching):
             break
     model = fit.model().transposed() if turned else fit.model()
-    return model.everywhere(), model
+    return model.everywhere() if len(rows) == len(given.table) else model.given(given.table), model
+
+
+def _learned_from(table: np.ndarray) -> np.ndarray:
+    """Return enough rows to learn a model from."""
+    wanted = max(MOST_ROWS, ROWS_PER_COLUMN * table.shape[1])
+    return table if len(table) <= wanted else table[folds(len(table), wanted, np.random.default_rng(0))[0]]
 
 
 def _groups(count: int, rng: np.random.Generator, given: Given) -> Fitted:
-    rows = slice(None, None, -(-len(given.table) // MOST_GROUPED_ROWS))
-    model = fit_groups(given.table[rows], given.filled[rows], count, rng)
+    model = fit_groups(_learned_from(given.table), _learned_from(given.filled), count, rng)
     return model.given(given.table), model
 
 

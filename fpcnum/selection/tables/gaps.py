@@ -13,7 +13,7 @@ COPIED = 0.7  # Up to this share of a fold copies gaps. Single cells make up the
 RETREAT = 0.25  # Series that end early lose at most this share of their values in a fold.
 MOST_COPIES = 8  # How often a fold may copy the gaps, if they are few.
 RUN_CLASSES = (4, 16, 64)  # Runs of gaps from these lengths on get weights of their own.
-# Folds are drawn until they hold so many runs or single cells, or their tables so many cells in all.
+# Folds are drawn until they hold so many copied runs or, without an order, cells; or their tables so many cells in all.
 ENOUGH_RUNS, MOST_CELLS, MOST_FOLDS = 1200, 500_000, 4
 
 
@@ -66,7 +66,7 @@ def held_out(
         held |= (lots >= fold * SHARE) & (lots < fold * SHARE + share)
         if 0 < np.count_nonzero(held) < count:
             yield held
-        if (drawn := drawn + share * count) >= ENOUGH_RUNS:
+        if (drawn := drawn + (0 if order else share * count)) >= ENOUGH_RUNS:
             return
 
 

@@ -13,31 +13,24 @@ from fpcnum.selection.tables.gaps import RUN_CLASSES, Shape
 from fpcnum.solvers.bayes.levels import NEGLIGIBLE
 
 POOLED_RUNS = 30  # What the other columns show counts as so many held-out runs, or cells, of a column's own.
-RIDGE = 0.01  # Forms whose squared errors differ by less than this share get like weights.
+RIDGE = 0.05  # Forms whose squared errors differ by less than this share get like weights.
 OUTCLASSED = 2  # A form with so many times the best one's RMSE adds more risk than accuracy.
 SMALLEST = 0.04  # A form that never has this much weight is not worth fitting again.
-# Where all forms miss by over so many times the usual square, a cell counts less (Huber's weights).
-HEAVY = 4
 GROWTHS = np.linspace(-0.25, 0.75, 21)  # The powers of a gap's reach by which its error bar may have to grow.
 
 
-def stacked(
-    errors: np.ndarray, sizes: np.ndarray, shares: np.ndarray, groups: np.ndarray, width: int
-) -> np.ndarray:
+def stacked(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, width: int) -> np.ndarray:
     """Return weights by form, class of run and column, which minimise the square of the forms' mean miss.
 
-    The `errors` are in the columns' deviations, and are expected to be of those `sizes`. A cell has a share
-    of a run, and its group counts through the classes and, within each, the columns.
+    The `errors` are in the columns' deviations. A cell has a share of a run, and its group counts through
+    the classes and, within each, the columns.
     """
     forms, shape = len(errors), (len(RUN_CLASSES) + 1, width)
     summed = partial(np.bincount, groups, minlength=shape[0] * width)
     cells, runs = np.maximum(summed(), 1), summed(shares)
     # A column that some form fills without error, such as a clock, says nothing of the others.
     say = runs * np.sqrt(np.min([summed(own**2) for own in errors], axis=0) / cells).clip(max=1)
-    least = np.min((errors / sizes) ** 2, axis=0)
-    usual = (summed(least) / cells)[groups] + NEGLIGIBLE
-    damped = errors / sizes / np.maximum(least / (HEAVY * usual), 1) ** 0.25
-    grams = np.array([[summed(a * b) for a in damped] for b in damped]).T + NEGLIGIBLE * np.eye(forms)
+    grams = np.array([[summed(a * b) for a in errors] for b in errors]).T + NEGLIGIBLE * np.eye(forms)
     grams /= np.diagonal(grams, axis1=1, axis2=2).min(axis=1)[:, None, None]
     pooled = _typical(grams, say)
     for own, counts, says in zip(

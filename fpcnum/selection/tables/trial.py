@@ -100,11 +100,10 @@ class Trials(NamedTuple):
         linked = np.isfinite(self.shape.reach) & in_time
         classes, reach = self.shape.classes * linked, np.where(linked, self.shape.reach, 1)
         units, shares, groups = self.units[cols], 1 / self.shape.length, classes * width + cols
-        errors, sizes = (mean - self.truth) / units, np.sqrt(np.median(variance, axis=0)) / units + ROUNDING
+        errors = (mean - self.truth) / units
         odd = np.arange(len(cols)) * HALVES_AT_A_TIME // len(cols) % 2 == 1
         own, *halves = (
-            stacked(errors[:, part], sizes[part], shares[part], groups[part], width)
-            for part in (slice(None), odd, ~odd)
+            stacked(errors[:, part], shares[part], groups[part], width) for part in (slice(None), odd, ~odd)
         )
         halves = [half[:, classes, cols] for half in halves]
         blend = averaged(zip(np.where(odd, *halves[::-1]), map(Moments, mean, variance), strict=True))

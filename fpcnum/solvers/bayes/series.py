@@ -16,11 +16,11 @@ from fpcnum.model.groups import Moments
 from fpcnum.solvers.bayes.levels import moments
 
 LAGS = 2  # Enough for a trend, or for noise on top of a walk.
-MANY_CYCLES = 8
-SWEEPS = 3  # From a filled start, EM's later steps gain under a percent.
-PRIOR_ROWS = 1.0  # Separate series count as so many rows for each column of the lagged table.
+MANY_CYCLES = 8  # The mean of so many keeps an eighth of the noise's variance.
+SWEEPS = 5  # From a filled start, EM's later steps gain under a percent.
+PRIOR_ROWS = 0.5  # Separate series count as so many rows for each column of the lagged table.
 LEAST_VARIANCE = 1e-8  # A clock is exactly predictable, but the chain must be able to divide by its noise.
-MOST_CELLS = 400_000  # The chain is learned from a stretch of this size, and then applied to all the rows.
+MOST_CELLS = 250_000  # The chain is learned from a stretch of this size, and then applied to all the rows.
 
 
 def neighbours(gaps: np.ndarray, ages: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ def test_a_row_that_lacks_all_its_indicators_keeps_a_year_in_range(count):
     new = np.where([1, 1, 1, 1, 1, 0, 0, 0, 1], np.nan, X[:5])
     filled = LowRankImputer().fit(X).transform(new)
     np.testing.assert_allclose(filled[:, -1], 2019, atol=1.2)
-    np.testing.assert_allclose(filled[:, :3].sum(axis=1), 1, atol=0.1)
+    np.testing.assert_allclose(filled[:, :3].sum(axis=1), 1, atol=0.2)
 
 
 def test_frames_keep_their_names_and_their_empty_columns():

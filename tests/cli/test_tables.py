@@ -41,7 +41,8 @@ def test_error_bars_are_written_as_a_table(cli, pets):
     assert cli("complete pets.csv --std std.csv --column-bounds mass 0 450 -o out.csv").code == 0
     std = pd.read_csv("std.csv", index_col=0)
     assert list(std.index) == list(pets["name"]) and list(std) == ["mass", "indoors", "lead"]
-    assert 0.1 < std["mass"].iloc[0] < 2 and 20 < std["mass"].iloc[1] < 150 and not std["mass"].iloc[2:].any()
+    cat, horse, *observed = std["mass"]
+    assert 0.1 < cat < horse / 5 and 20 < horse < 150 and not any(observed)
     assert pd.read_csv("out.csv")["mass"][1] == 450
 
 

@@ -13,7 +13,7 @@ COPIED = 0.7  # Up to this share of a fold copies gaps. Single cells make up the
 RETREAT = 0.25  # Series that end early lose at most this share of their values in a fold.
 MOST_COPIES = 8  # How often a fold may copy the gaps, if they are few.
 RUN_CLASSES = (4, 16, 64)  # Runs of gaps from these lengths on get weights of their own.
-# Folds are drawn until they hold so many copied runs or, without an order, cells; or their tables so many cells in all.
+# Folds are drawn until they hold so many runs (without an order, cells), or their tables so many cells.
 ENOUGH_RUNS, MOST_CELLS, MOST_FOLDS = 1200, 500_000, 4
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from fpcnum.api.complete import complete
-from fpcnum.cli.ahead import compiling_ahead
 from fpcnum.cli.arguments import (
     check_outputs,
     reading_options,
@@ -56,7 +55,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         began = time.perf_counter()
         return complete(entries, **settings, ordered=arguments.ordered), time.perf_counter() - began
 
-    with compiling_ahead(arguments.file), open_source(arguments.file, arguments.member) as source:
+    with open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
         observed = document.observed
         if output is not None:

@@ -11,6 +11,7 @@ from fpcnum.solvers.bayes.levels import moments
 # Order is worth a trial if neighbours correlate so much, and by so many standard errors. Many columns and
 # groupings are looked at, so chance gets more room than elsewhere.
 EVIDENCE, HINT = (0.3, 4), (0.15, 2)
+ORDERED_SHARE = 0.1  # Fewer series with an order do not repay the forms in time, and may have it by chance.
 WINSOR = 2  # Values count as so many deviations at most, so that a few large ones do not decide.
 ROUNDED = 1e-4  # A series that is constant in each stretch varies by less than this in float32.
 SHORTEST = 6  # A series needs so many rows for a row, its lags and a gap to occur together.
@@ -72,7 +73,7 @@ def find_order(
 
 
 def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
-    """Tell whether neighbours correlate about their stretch's mean, in any one series or in all together."""
+    """Tell whether neighbours correlate about their stretch's mean, in some of the series or in all together."""
     seen, firsts = ~np.isnan(series), np.flatnonzero(ages == 0)
     sums, counts = (np.add.reduceat(part, firsts, dtype=np.float32) for part in (np.nan_to_num(series), seen))
     centred = series - (sums / np.maximum(counts, 1))[np.cumsum(ages == 0) - 1]
@@ -82,9 +83,8 @@ def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
     totals = np.array([np.nansum(term, axis=0) for term in terms])
     product, scatter, square = np.column_stack([totals, totals.sum(axis=1)])
     correlation, errors = HINT if forced else EVIDENCE
-    return bool(
-        np.any((product > correlation * square) & (product > errors * np.sqrt(scatter)) & (square > 1))
-    )
+    alike = (product > correlation * square) & (product > errors * np.sqrt(scatter)) & (square > 1)
+    return bool(alike[-1] or (alike.any() if forced else np.mean(alike[:-1]) >= ORDERED_SHARE))
 
 
 def _period(series: np.ndarray) -> int:

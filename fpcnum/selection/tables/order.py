@@ -73,7 +73,7 @@ def find_order(
 
 
 def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
-    """Tell whether neighbours correlate about their stretch's mean, in some of the series or in all together."""
+    """Tell whether neighbours correlate about their stretch's mean, in enough series or in all together."""
     seen, firsts = ~np.isnan(series), np.flatnonzero(ages == 0)
     sums, counts = (np.add.reduceat(part, firsts, dtype=np.float32) for part in (np.nan_to_num(series), seen))
     centred = series - (sums / np.maximum(counts, 1))[np.cumsum(ages == 0) - 1]

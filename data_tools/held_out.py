@@ -11,9 +11,17 @@ from data_tools.folder import find
 from data_tools.masks import random_mask
 
 RATINGS = ("jester-2000", "jester", "ml-latest-small", "movietweetings")
+PUBLISHED = ("douban", "flixster")  # These come with one standard split.
 TABLES = ("spellman", "air-quality")
 HEAVY_TAILED = ("lastfm", "wsdream")
 _HIDDEN = 0.1
+# A set's file, the fields of user, item and value, the separator, and the number of header lines.
+_FILES = {
+    "ml-latest-small": ("ml-latest-small/ratings.csv", [0, 1, 2], ",", 1),
+    "movietweetings": ("movietweetings/ratings-100K.dat", [0, 2, 4], ":", 0),
+    "lastfm": ("lastfm/user_artists.dat", [0, 1, 2], "\t", 1),
+}
+_BOUNDS = {"ml-latest-small": (0.5, 5), "movietweetings": (0, 10)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +61,21 @@ def split(name: str, seed: int) -> HeldOut:
         ratings = jester.load()
         parts = jester.split(ratings, len(ratings) if name == "jester" else 2000, seed)
         return HeldOut(parts.train, parts.test, jester.BOUNDS)
-    if name == "ml-latest-small":
-        return HeldOut(*_tenth(_ratings("ml-latest-small/ratings.csv", [0, 1, 2], ",", 1), seed), (0.5, 5))
-    if name == "movietweetings":
-        return HeldOut(*_tenth(_ratings("movietweetings/ratings-100K.dat", [0, 2, 4], ":", 0), seed), (0, 10))
-    if name == "lastfm":
-        return HeldOut(*_tenth(_ratings("lastfm/user_artists.dat", [0, 1, 2], "\t", 1), seed))
+    if name in _FILES:
+        return HeldOut(*_tenth(entries(name), seed), _BOUNDS.get(name))
+    if name in PUBLISHED:
+        with np.load(find(f"monti/{name}.npz")) as file:
+            parts = [file[part].T for part in ("train", "test")]
+        train, test = (
+            sparse.coo_array((x, (i.astype(int), j.astype(int))), (3000, 3000)) for i, j, x in parts
+        )
+        return HeldOut(train, test, (train.data.min(), train.data.max()))
     if name == "wsdream":
         return HeldOut(*_tenth(_response_times(), seed)[::-1])
     if name not in TABLES:
-        raise ValueError(f"name must be one of {', '.join(RATINGS + TABLES + HEAVY_TAILED)}, not {name!r}")
+        raise ValueError(
+            f"name must be one of {', '.join(RATINGS + PUBLISHED + TABLES + HEAVY_TAILED)}, not {name!r}"
+        )
     table = spellman.load().to_numpy(dtype=float) if name == "spellman" else air_quality()
     present = ~np.isnan(table)
     train, test = _tenth(sparse.coo_array((table[present], np.nonzero(present)), shape=table.shape), seed)
@@ -75,7 +88,9 @@ def _response_times() -> sparse.coo_array:
     return sparse.coo_array(frame.iloc[:, 1:].fillna(0).to_numpy(dtype=float))
 
 
-def _ratings(name: str, fields: list[int], separator: str, header_lines: int) -> sparse.coo_array:
+def entries(name: str) -> sparse.coo_array:
+    """Return a set of ratings or play counts, with its ids numbered as they first occur."""
+    name, fields, separator, header_lines = _FILES[name]
     frame = pd.read_csv(find(name), sep=separator, header=None, skiprows=header_lines, usecols=fields)
     users, items, values = (frame[field] for field in fields)
     return sparse.coo_array((values.to_numpy(dtype=float), (pd.factorize(users)[0], pd.factorize(items)[0])))

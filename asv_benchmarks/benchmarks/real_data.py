@@ -103,7 +103,7 @@ def measure_inpainting(mask, solver, seeds=SEEDS):
     return {"error": float(np.mean(errors)), "seconds": float(np.mean([seconds for _, seconds in runs]))}
 
 
-class _Compared:
+class Compared:
     """Each case is measured once, for both its error and its time."""
 
     param_names = ["data", "solver"]
@@ -124,7 +124,7 @@ class _Compared:
 
     track_seconds.unit = "seconds"
 
-    def _all(self):
+    def all(self):
         try:
             return {
                 (data, solver): self.measure(data, solver)
@@ -135,32 +135,32 @@ class _Compared:
             return {}
 
 
-class Ratings(_Compared):
+class Ratings(Compared):
     """Root mean square error. cmfrec's is that of its best penalty, and its time that of the whole grid."""
 
     params = [list(held_out.RATINGS), ["auto", "bayes", "cmfrec", "Surprise"]]
 
     def setup_cache(self):
-        return self._all()
+        return self.all()
 
 
-class Tables(_Compared):
+class Tables(Compared):
     """Root mean square error, in the columns' standard deviations."""
 
     params = [list(held_out.TABLES), ["auto", "bayes", "IterativeImputer", "KNNImputer"]]
 
     def setup_cache(self):
-        return self._all()
+        return self.all()
 
 
-class Inpainting(_Compared):
+class Inpainting(Compared):
     """Error relative to the image's norm."""
 
     params = [["half", "scratches"], ["fpcnum", "biharmonic"]]
     measure = staticmethod(measure_inpainting)
 
     def setup_cache(self):
-        return self._all()
+        return self.all()
 
 
 class _OnSplits:

@@ -8,9 +8,12 @@ from fpcnum.api.methods import check_method, driver
 from fpcnum.api.solving import result, sampling_of, solving, starting_point
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
+from fpcnum.data.containers import as_observed
+from fpcnum.data.features import matched
 from fpcnum.data.limits import require_memory
-from fpcnum.data.observed import annex_of, resolution_of
-from fpcnum.io.saved.checkpoint import Checkpoint, fingerprint
+from fpcnum.data.long import check_not_long
+from fpcnum.data.observed import Observed, annex_of, resolution_of, widened
+from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
 from fpcnum.model.completion import Completion
 from fpcnum.selection.tables.reconsider import check_orderable, no_numbers, reconsidered
 from fpcnum.solvers.options import Options
@@ -34,6 +37,8 @@ def complete(
     weights: Any = None,
     robust: bool | None = None,
     ordered: bool | None = None,
+    row_features: Any = None,
+    col_features: Any = None,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries.
 
@@ -43,10 +48,12 @@ def complete(
         NaN, masked and NA cells are missing. In a sparse matrix the stored entries are observed,
         explicit zeros too, and the rest are missing. A frame's columns of numbers are the matrix. Its
         categories help to predict them, and `Completion.fill` fills both.
-    method : {"auto", "exact", "bayes", "fpca", "fpc", "bregman"}
+    method : {"auto", "exact", "bayes", "implicit", "fpca", "fpc", "bregman"}
         ``"exact"`` recovers a matrix of exactly low rank, and ``"bayes"`` fits noisy data and gives error
         bars; ``"auto"`` returns an exact fit if it can prove one, and else the best predictor of held-out
-        entries. The others are the methods of Ma, Goldfarb and Chen, with their default settings.
+        entries. ``"implicit"`` ranks what to recommend: an entry is a sign of liking, and its absence a weak
+        "no". ``"auto"`` takes it for interactions, which have no values. The others are the
+        methods of Ma, Goldfarb and Chen, with their default settings.
     rank : int, optional
         The rank, if it is known. By default it is found. With ``method="exact"``, data that is not of that
         rank gets the least-squares optimum.
@@ -79,6 +86,10 @@ def complete(
     ordered : bool, optional
         Whether neighbouring rows, or columns, are neighbours in time. By default that is tried if they are
         alike. Either way, neighbours are used only as far as held-out entries show that they help.
+    row_features, col_features : array, sparse matrix or data frame, optional
+        Numbers and categories that describe each row, or each column. They inform the priors of ``"bayes"``,
+        which ``"auto"`` then takes. A frame is matched by label, and a label that only it has becomes a line
+        of the fit. A cell of text may list several levels, as in ``"Comedy|Drama"``.
 
     Returns
     -------
@@ -102,28 +113,34 @@ def complete(
     12.0
     """
     check_method(method)
+    check_not_long(data)
+    method = chosen_method(method, data)
     if checkpoint is not None:
         check_method(method, "checkpoints", "with a checkpoint, ")
     if robust := optional(check_flag, robust, "robust"):
         check_method(method, "robust", "with robust=True, ")
     if ordered := optional(check_flag, ordered, "ordered"):
         check_method(method, "ordered", "with ordered=True, ")
+    if row_features is not None or col_features is not None:
+        check_method(method, "features", "with features, ")
     limits = check_bounds(bounds)
     keeper = Checkpoint(
         checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng, robust=robust
     )
     offer = None if checkpoint is None else keeper.offer
     with solving(max_time, callback, progress, offer) as monitor, keeper:
-        observed, operator = sampling_of(data, weights)
+        observed, features = _with_features(as_observed(data, weights), row_features, col_features)
+        operator = sampling_of(observed)[1]
         if operator.entries.weights is not None:
             check_method(method, "weights", "with weights, ")
         options = checked_options(operator.shape, rank, max_rank, tol, rng)
         annex = annex_of(observed)
         limits = by_position(limits, observed.shape[1], observed.col_labels, annex.places or ())
+        options = dataclasses.replace(options, features=features)
         if ordered:
             check_orderable(operator.entries, options)
         if checkpoint is not None:
-            keeper.open(operator.shape, fingerprint(operator.entries))
+            keeper.open(operator.shape, fingerprint(operator.entries) + checksum(features))
         tol = max(options.tol, resolution_of(observed))
         begin = starting_point(start, operator.shape, observed, operator.scale)
         options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state)
@@ -136,6 +153,25 @@ def complete(
         fit = result(solution, monitor.history, observed, limits)
         keeper.finish(solution.stop_reason)
         return fit
+
+
+def chosen_method(method: str, data: Any) -> str:
+    """Return the method that is asked for, or that which ``"auto"`` means for interactions."""
+    interactions = isinstance(data, Observed) and annex_of(data).interactions
+    return "implicit" if method == "auto" and interactions else method
+
+
+def _with_features(observed: Observed, *given: Any) -> tuple[Observed, Any]:
+    """Return the entries, with any lines that only the features name, and both sides' features."""
+    features: list[Any] = [None, None]
+    labels = [observed.row_labels, observed.col_labels]
+    for axis, name in enumerate(("row_features", "col_features")):
+        if given[axis] is not None:
+            features[axis], labels[axis] = matched(given[axis], labels[axis], observed.shape[axis], name)
+    wider, annex = widened(observed, *labels), annex_of(observed)
+    if wider is not observed and (annex.text or annex.limits):
+        raise ValueError("features cannot add lines to a table with text or limits; give only those it has")
+    return wider, tuple(features)
 
 
 def checked_options(shape: tuple[int, int] | None, rank: Any, max_rank: Any, tol: Any, rng: Any) -> Options:

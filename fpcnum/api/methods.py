@@ -20,14 +20,15 @@ class Method(NamedTuple):
     weights: bool = False
     robust: bool = False
     ordered: bool = False
+    features: bool = False
 
 
+_NOISY = {"robust": True, "ordered": True, "features": True}
 METHODS = {
-    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, robust=True, ordered=True),
+    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, **_NOISY),
     "exact": Method("solvers.exact", checkpoints=True, shards=True, weights=True, robust=True),
-    "bayes": Method(
-        "selection.bayes", checkpoints=True, shards=True, weights=True, robust=True, ordered=True
-    ),
+    "bayes": Method("selection.bayes", checkpoints=True, shards=True, weights=True, **_NOISY),
+    "implicit": Method("selection.implicit", checkpoints=True, shards=True, weights=True),
     "fpca": Method("solvers.paper.fpca"),
     "fpc": Method("solvers.paper.fpc"),
     "bregman": Method("solvers.paper.bregman"),

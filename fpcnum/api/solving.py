@@ -18,6 +18,7 @@ from fpcnum.linalg.compressed import key_offsets
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.model.completion import Completion, fields_of, parts_of
+from fpcnum.model.factors import FactorModel
 from fpcnum.solvers.run import Callback, Monitor, Solution, State
 
 Keeper = Callable[[Callable[[], State]], None]
@@ -37,13 +38,12 @@ class Outline(NamedTuple):
     annex: Annex = Annex()
 
     @classmethod
-    def of(cls, observed: Observed) -> "Outline":
+    def of(cls, observed: Observed, model: FactorModel | None = None) -> "Outline":
         """Return the outline of entries that are at hand."""
         (indptr, positions), width = entries_of(observed)[:2], observed.shape[1]
         rows, cols = (int(np.sum(np.diff(starts) == 0)) for starts in (indptr, key_offsets(positions, width)))
-        return cls(
-            observed.row_labels, observed.col_labels, (rows, cols), (indptr, positions), annex_of(observed)
-        )
+        seen = (indptr, positions) if model is None else model.experienced(entries_of(observed))
+        return cls(observed.row_labels, observed.col_labels, (rows, cols), seen, annex_of(observed))
 
 
 Data = Observed | Outline | None  # None stands for general measurements.
@@ -62,9 +62,9 @@ def solving(
         yield monitor
 
 
-def sampling_of(data: Any, weights: Any = None) -> tuple[Observed, Sampling]:
+def sampling_of(data: Any) -> tuple[Observed, Sampling]:
     """Return the entries of any container, and their operator."""
-    observed = as_observed(data, weights)
+    observed = as_observed(data)
     if len(observed) == 0 and (observed.shape[1] or not annex_of(observed).categories()):
         raise ValueError("data has no observed values")
     return observed, Sampling.of(entries_of(observed))
@@ -95,7 +95,9 @@ def result(
     solution: Solution, history: list[dict[str, Any]], data: Data, bounds: Bounds | None = None
 ) -> Completion:
     """Turn a driver's solution into the caller's result, with one warning if anything is amiss."""
-    outline = Outline.of(data) if isinstance(data, Observed) else data or Outline()
+    outline = Outline.of(data, solution.model) if isinstance(data, Observed) else data or Outline()
+    if isinstance(data, Observed) and solution.method != "implicit" and _are_equal(data.values):
+        solution.details["equal_values"] = True
     notes = _of_outliers(solution.details) + _of_empty_lines(*outline.empty, solution)
     notes += _of_unused(outline.annex, solution)
     if not solution.converged:
@@ -116,6 +118,10 @@ def result(
         row_labels=outline.row_labels,
         col_labels=outline.col_labels,
     )
+
+
+def _are_equal(values: np.ndarray) -> bool:
+    return len(values) > 1 and values[0] == values[-1] and not np.ptp(values)
 
 
 def _of_outliers(details: dict[str, Any]) -> list[str]:

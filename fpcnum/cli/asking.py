@@ -1,6 +1,10 @@
-"""``fpcnum predict`` and ``fpcnum top``: questions to a saved model."""
+"""``fpcnum predict``, ``top`` and ``similar``: questions to a saved model."""
 
 import argparse
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +12,11 @@ import numpy as np
 from fpcnum.cli.arguments import check_outputs, reading_options
 from fpcnum.cli.lists import list_form, write_list
 from fpcnum.cli.report import Report
-from fpcnum.io.pairs import as_labels_of, read_pairs
+from fpcnum.io.pairs import as_labels_of, read_ids, read_pairs
 from fpcnum.io.saved.model import load
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.linalg.tall import slices
+from fpcnum.model.completion import Completion
 
 _LINES_AT_ONCE = 1 << 17
 
@@ -22,9 +27,11 @@ def predict(arguments: argparse.Namespace, report: Report) -> None:
 
     if (arguments.pairs is None) == (arguments.pair is None):
         raise ValueError("give either a file of pairs or --pair ROW COL")
-    check_outputs([arguments.output], [arguments.model, arguments.pairs])
+    check_outputs(
+        [arguments.output], [arguments.model, arguments.pairs, arguments.new_rows, arguments.new_columns]
+    )
     form = list_form(arguments.output, arguments.json)
-    fit = load(arguments.model)
+    fit = _with_new_lines(load(arguments.model), arguments)
     labels = fit.row_labels, fit.col_labels
     if arguments.pairs is not None:
         rows, cols = read_pairs(arguments.pairs, reading_options(arguments), labels)
@@ -39,13 +46,50 @@ def predict(arguments: argparse.Namespace, report: Report) -> None:
 
 def top(arguments: argparse.Namespace, report: Report) -> None:
     """List each row's best columns among those it has no entry in."""
-    check_outputs([arguments.output], [arguments.model])
+    inputs = [arguments.model, arguments.among, arguments.exclude, arguments.new_rows, arguments.new_columns]
+    check_outputs([arguments.output], inputs)
     form = list_form(arguments.output, arguments.json)
-    fit = load(arguments.model)
-    rows: Any = np.arange(fit.shape[0]) if fit.row_labels is None else fit.row_labels
-    if arguments.rows:
-        rows = as_labels_of(fit.row_labels, arguments.rows, "the command")
-    parts = slices(len(rows), min(arguments.n, fit.shape[1]), _LINES_AT_ONCE)
-    frames = (fit.top(rows[part], arguments.n) for part in parts)
-    frames = (frame.assign(value=rounded(frame["value"].to_numpy())) for frame in frames)
-    write_list(frames, arguments.output, form)
+    fit = _with_new_lines(load(arguments.model), arguments)
+    among, exclude = (_columns(fit, name, getattr(arguments, name)) for name in ("among", "exclude"))
+    lists = _lists(partial(fit.top, among=among, exclude=exclude), fit, 0, arguments.rows, arguments.n)
+    write_list(lists, arguments.output, form)
+
+
+def similar(arguments: argparse.Namespace, report: Report) -> None:
+    """List the columns that are most like each column."""
+    check_outputs([arguments.output], [arguments.model])
+    form, fit = list_form(arguments.output, arguments.json), load(arguments.model)
+    write_list(_lists(fit.similar, fit, 1, arguments.cols, arguments.n), arguments.output, form)
+
+
+def _lists(ask: Callable[..., Any], fit: Completion, axis: int, texts: list[str], n: int) -> Iterator[Any]:
+    """Ask for the lists of some lines, or else of all, a part at a time."""
+    ids: Any = (fit.row_labels, fit.col_labels)[axis]
+    if texts or ids is None:
+        ids = as_labels_of(ids, texts, "the command") if texts else np.arange(fit.shape[axis])
+    frames = (ask(ids[part], n) for part in slices(len(ids), min(n, fit.shape[1]), _LINES_AT_ONCE))
+    return (frame.assign(value=rounded(frame["value"].to_numpy())) for frame in frames)
+
+
+def _columns(fit: Completion, flag: str, given: str | None) -> Any:
+    """Return the ids that a flag lists or that its file holds; those to exclude may be pairs."""
+    if given is None:
+        return None
+    if given == "-" or os.path.exists(given):
+        return read_ids(given, (fit.row_labels, fit.col_labels), pairs=flag == "exclude")
+    with suppress(ValueError):
+        ids = as_labels_of(fit.col_labels, given.split(","), flag)
+        if fit.col_labels is None or fit.col_labels.isin(ids).any():
+            return ids
+    raise ValueError(f"--{flag} {given} is neither a file nor a list of the model's columns")
+
+
+def _with_new_lines(fit: Completion, arguments: argparse.Namespace) -> Completion:
+    """Return the fit of any new rows or columns in place of the model's own."""
+    if (path := arguments.new_rows or arguments.new_columns) is None:
+        return fit
+    from fpcnum.io.newcomers import read_newcomers  # The readers are not loaded for nothing.
+
+    axis = int(arguments.new_rows is None)
+    new = read_newcomers(path, (fit.row_labels, fit.col_labels), axis, interactions=fit.method == "implicit")
+    return fit.fold_in(new, axis=("rows", "columns")[axis])

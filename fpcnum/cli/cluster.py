@@ -8,9 +8,9 @@ from fpcnum._extras import optional_import
 from fpcnum.cli.arguments import reading_options
 from fpcnum.cli.lists import write_fit
 from fpcnum.cli.report import Report
+from fpcnum.data.long import entry_columns
 from fpcnum.distributed import complete
 from fpcnum.io.options import Options
-from fpcnum.io.tables.roles import find_roles
 
 
 def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], report: Report) -> None:
@@ -20,8 +20,9 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
     distributed = optional_import("distributed", "dask", "--scheduler")
     frame = _read(dask, arguments.file)
     names = list(frame.columns)
-    weights = None if arguments.weights is None else _chosen(names, [arguments.weights])[0]
-    columns = _chosen(names if arguments.columns else [n for n in names if n != weights], arguments.columns)
+    weights = None if arguments.weights is None else _named(names, [arguments.weights])[0]
+    others = [name for name in names if name != weights]
+    columns = _named(names, arguments.columns) if arguments.columns else entry_columns(others)
     try:
         client = distributed.Client(arguments.scheduler)
     except OSError as error:
@@ -45,7 +46,16 @@ def _refuse_local_options(arguments: argparse.Namespace) -> None:
     given, plain = vars(reading_options(arguments)), vars(Options())
     names = [
         name
-        for name in ("output", "holdout", "plot", "std", "ordered", "column_bounds")
+        for name in (
+            "output",
+            "holdout",
+            "plot",
+            "std",
+            "ordered",
+            "column_bounds",
+            "row_features",
+            "col_features",
+        )
         if getattr(arguments, name)
     ]
     names += [name for name in plain if name not in ("columns", "weights") and given[name] != plain[name]]
@@ -64,15 +74,7 @@ def _read(dask: Any, pattern: str) -> Any:
     raise ValueError(f"{pattern} does not name any Parquet file")
 
 
-def _chosen(names: list[str], given: list[str] | None) -> list[str]:
-    """Return the columns of the row id, the column id and the value: as given, by name, or in order."""
-    if given is not None:
-        by_position = {str(j): name for j, name in enumerate(names)}
-        return [name if name in names else by_position.get(name, name) for name in given]
-    roles = find_roles(names)
-    if all(roles):
-        return [names[found[0]] for found in roles]
-    if len(names) == 3 and all(found in ([], [j]) for j, found in enumerate(roles)):
-        return names
-    cure = "name the row id, column id and value in --columns A,B,C"
-    raise ValueError(f"the columns are {', '.join(names)}; {cure}")
+def _named(names: list[str], given: list[str]) -> list[str]:
+    """Return the columns that are given by name or by position."""
+    by_position = {str(j): name for j, name in enumerate(names)}
+    return [name if name in names else by_position.get(name, name) for name in given]

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.api.complete import complete
+from fpcnum.api.complete import chosen_method, complete
 from fpcnum.cli.arguments import (
     check_outputs,
     reading_options,
 )
 from fpcnum.cli.cluster import run_on_cluster
-from fpcnum.cli.holdout import add_errors, hold_out
+from fpcnum.cli.holdout import add_errors, add_ranking, hold_out
 from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.bounds import check_bounds
 from fpcnum.data.observed import Observed
+from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
 from fpcnum.io.tables.layout import locate
@@ -35,7 +36,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     for name in ("model", "outliers", "std"):
         if getattr(arguments, name) == "-":
             raise ValueError(f"--{name} needs the name of a file")
-    check_outputs([output, model, picture, outliers, std, arguments.checkpoint], [arguments.file])
+    inputs = [arguments.file, arguments.row_features, arguments.col_features]
+    check_outputs([output, model, picture, outliers, std, arguments.checkpoint], inputs)
     if outliers is not None:
         list_form(outliers)
     if arguments.snap and output is None:
@@ -58,11 +60,17 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     with open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
         observed = document.observed
+        ranks = chosen_method(arguments.method, observed) == "implicit"
+        if output is not None and ranks:
+            raise ValueError("preferences are no values to fill in; use --model FILE, and then `fpcnum top`")
         if output is not None:
             check_filled(document, output)
         if std is not None:
             _check_std(arguments, document)
         settings["bounds"] = _bounds(arguments, document)
+        for name, labels in (("row_features", observed.row_labels), ("col_features", observed.col_labels)):
+            if (path := getattr(arguments, name)) is not None:
+                settings[name] = read_features(path, labels)
         report.add_shape(observed.shape, len(observed))
         trial = None
         if arguments.holdout is not None:
@@ -70,12 +78,13 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
             with report.prefixing("with entries held out, "):
                 fit, seconds = solve(training)
             trial = fit, held_out
-            del training
         if trial is None or keeps:  # What is kept is fitted to every entry.
             fit, seconds = solve(observed)
         report.add_fit(fit)
         report.add_time(seconds)
-        if trial is not None:
+        if trial is not None and ranks:
+            add_ranking(report, *trial, training)
+        elif trial is not None:
             add_errors(report, *trial, observed, by_column=not document.triples)
         write_fit(fit, arguments, report)
         if output is not None:
@@ -85,10 +94,11 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
             write_error_bars(document, Filled(observed, fit), std)
             report.add("error bars", std, std=std)
     if picture is not None:
-        write_plot(picture, fit, observed, trial)
+        write_plot(picture, fit, observed, None if ranks else trial)
         report.add("plot", picture, plot=picture)
     if not keeps and arguments.holdout is None and picture is None:
-        report.add("next", "add -o FILE to write the filled matrix, or --model FILE to save the fit")
+        filling = "" if ranks else "-o FILE to write the filled matrix, or "
+        report.add("next", f"add {filling}--model FILE to save the fit")
 
 
 def _bounds(arguments: argparse.Namespace, document: Document) -> Any:

@@ -17,7 +17,9 @@ examples:
   fpcnum complete table.csv -o filled.csv          fill a table's gaps
   fpcnum complete ratings.csv --holdout 0.1        measure the error
   fpcnum complete ratings.csv --model ratings.fpc  save the fit, then
-  fpcnum top ratings.fpc 42                        recommend for user 42
+  fpcnum predict ratings.fpc --pair 42 1196        predict a rating
+  fpcnum complete clicks.csv --method implicit --model clicks.fpc
+  fpcnum top clicks.fpc 42                         recommend to user 42
 
 exit codes: 0 done, 1 the system failed (disk, memory), 2 bad input, 130 interrupted
 """
@@ -28,6 +30,8 @@ _COMPLETE_EXAMPLES = """
     fpcnum complete survey.csv --outliers typos.csv
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
     fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
+    fpcnum complete ratings.csv --col-features movies.csv --model ratings.fpc
+    fpcnum complete plays.csv --method implicit --holdout 0.2 --model plays.fpc
     fpcnum complete 'parts/*.parquet' --scheduler tcp://127.0.0.1:8786 --model ratings.fpc
 """
 _INPAINT_EXAMPLES = """
@@ -52,6 +56,10 @@ _PREDICT_EXAMPLES = """
 _TOP_EXAMPLES = """
     fpcnum top ratings.fpc 42 43 -n 5
     fpcnum top ratings.fpc -o recommendations.csv
+    fpcnum top plays.fpc --new-rows visitors.csv --among in-stock.csv --exclude skipped.csv
+"""
+_SIMILAR_EXAMPLES = """
+    fpcnum similar plays.fpc 1196 -n 5
 """
 
 
@@ -129,7 +137,7 @@ def _add_complete(commands: Any) -> Parser:
     add("--outliers", metavar="FILE", help="list the values that look wrong, beside their estimates")
     add("--std", metavar="FILE", help="write a table of the error bars in its gaps")
     add("--snap", action="store_true", help="fill in only values that a column can hold, such as 0 or 1")
-    about = "hide this share of the entries and report their error"
+    about = "hide this share of the entries and report their error, or how well they are ranked"
     add("--holdout", type=_share, metavar="SHARE", help=about)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
     add = parser.add_argument_group("fitting").add_argument
@@ -144,6 +152,9 @@ def _add_complete(commands: Any) -> Parser:
     add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
     about = "whether to leave out values that are grossly wrong; by default if the data shows some"
     add("--robust", action=argparse.BooleanOptionalAction, help=about)
+    for side, lines in (("row", "rows"), ("col", "columns")):
+        about = f"a table of numbers and categories that describe the {lines}, whose ids come first"
+        add(f"--{side}-features", metavar="FILE", help=about)
     add("--max-time", type=float, metavar="SECONDS", help="stop a fit after this long")
     add("--checkpoint", metavar="FILE", help="keep the fit's state here, and go on from it if it exists")
     add("--scheduler", metavar="ADDRESS", help="fit on this Dask cluster; FILE is then a glob of Parquet")
@@ -169,6 +180,7 @@ def _add_predict(commands: Any) -> Parser:
     add("--pair", nargs=2, action="append", metavar=("ROW", "COL"), help="a pair to predict; repeatable")
     add("--std", action="store_true", help="add the standard deviation of a new observation")
     add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
+    _add_new_lines(parser)
     _add_reading(parser, matrix=False)
     return parser
 
@@ -180,6 +192,26 @@ def _add_top(commands: Any) -> Parser:
     add("model", metavar="MODEL", help=_MODEL_HELP)
     add("rows", metavar="ROW", nargs="*", help="row ids; by default every row")
     add("-n", type=_at_least(1), default=10, metavar="N", help="how many columns for each row (default 10)")
+    add("--among", metavar="IDS", help="offer only these columns: A,B,... or a file of their ids")
+    add("--exclude", metavar="IDS", help="never offer these; or a file of pairs of a row and a column")
+    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
+    _add_new_lines(parser)
+    return parser
+
+
+def _add_new_lines(parser: Parser) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    for lines in ("rows", "columns"):
+        add(f"--new-{lines}", metavar="FILE", help=f"fold in the {lines} of this file, and ask about those")
+
+
+def _add_similar(commands: Any) -> Parser:
+    about = "List the columns that are most like each column."
+    parser = _add_command(commands, "similar", "asking.similar", about, _SIMILAR_EXAMPLES)
+    add = parser.add_argument
+    add("model", metavar="MODEL", help=_MODEL_HELP)
+    add("cols", metavar="COL", nargs="*", help="column ids; by default every column")
+    add("-n", type=_at_least(1), default=10, metavar="N", help="how many others for each (default 10)")
     add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
     return parser
 
@@ -218,6 +250,6 @@ def build_parser() -> Parser:
     parser = Parser(prog="fpcnum", description="Fill in the missing entries of a matrix.", epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"fpcnum {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_add_complete, _add_predict, _add_top, _add_inpaint, _add_info, _add_demo):
+    for add in (_add_complete, _add_predict, _add_top, _add_similar, _add_inpaint, _add_info, _add_demo):
         add(commands).add_argument("--json", action="store_true", help="print the result as JSON")
     return parser

@@ -1,11 +1,14 @@
-"""``--holdout``: hiding some entries, and reporting the errors on them."""
+"""``--holdout``: hiding some entries, and reporting how well they are predicted, or found."""
+
+import dataclasses
 
 import numpy as np
 
 from fpcnum.cli.report import Report
-from fpcnum.data.observed import Observed, annex_of, entries_of, resolution_of, with_annex, with_resolution
+from fpcnum.data.observed import Observed, entries_of, with_entries
 from fpcnum.linalg.holdout import folds, split
-from fpcnum.model.completion import Completion
+from fpcnum.model.completion import Completion, parts_of
+from fpcnum.selection.ranking import LISTED, RankingJudge
 
 MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
 
@@ -17,17 +20,29 @@ def hold_out(observed: Observed, share: float, seed: int) -> tuple[Observed, Obs
         purpose = "fit" if count else "test"
         raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
     parts = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
-    training, held = (
-        Observed(p.lines(), p.positions, p.values, observed.shape, weights=p.weights) for p in parts
-    )
-    return with_annex(with_resolution(training, resolution_of(observed)), annex_of(observed)), held
+    training, held = (with_entries(observed, part) for part in parts)
+    return training, held
+
+
+def add_ranking(report: Report, fit: Completion, held: Observed, training: Observed) -> None:
+    """Report how many of the `held` entries the rows' lists find, beside a list of the most popular."""
+    model, seen = parts_of(fit)[0], entries_of(training)
+    judge = RankingJudge(seen, entries_of(held))
+    ours = judge.places(model.left[judge.rows], model.right)
+    popular = judge.by_popularity(np.bincount(seen.positions[seen.values > 0], minlength=seen.length))
+    report.add("held out", f"{len(held):,}", held_out=len(held))
+    for title, measure in (("NDCG", judge.ndcg), ("recall", judge.recall)):
+        own, plain = (judge.mean(measure(places)) for places in (ours, popular))
+        values = {title.lower(): own, f"popularity_{title.lower()}": plain}
+        report.add(f"{title}@{LISTED}", f"{own:.4g}, against {plain:.4g} for the most popular", **values)
 
 
 def add_errors(
     report: Report, fit: Completion, held: Observed, observed: Observed, *, by_column: bool
 ) -> None:
     """Report the errors on the `held` ones of the `observed` entries."""
-    errors = np.abs(fit.predict(held.rows, held.cols) - held.values)
+    by_position = dataclasses.replace(fit, row_labels=None, col_labels=None)
+    errors = np.abs(by_position.predict(held.rows, held.cols) - held.values)
     rmse, mae = _rms(errors), float(errors.mean())
     span = float(np.max(fit.bounds[1]) - np.min(fit.bounds[0])) if fit.bounds else np.inf
     span = span if np.isfinite(span) else float(np.ptp(observed.values))

@@ -28,6 +28,8 @@ def in_flags(message: str) -> str:
     return (
         _KEYWORD.sub(flag, message)
         .replace(", or go on with start=fit", "")
+        .replace("row_features", "--row-features")
+        .replace("col_features", "--col-features")
         .replace("see fit.outliers", "list them with --outliers FILE")
     )
 
@@ -75,8 +77,13 @@ class Report:
             count = len(fit.details["outliers"][0])
             self.add("outliers", f"{count:,}", outliers=count)
         if "model" in fit.details:  # The key "model" names the saved file.
-            ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             self.add("form", fit.details["model"], form=fit.details["model"])
+        if "held_out_ndcg" in fit.details:
+            ours, popular = (fit.details[key] for key in ("held_out_ndcg", "baseline_ndcg"))
+            text = f"NDCG@10 {ours:.4g} on held-out entries, against {popular:.4g} for the most popular"
+            self.add("ranking", text, held_out_ndcg=ours, baseline_ndcg=popular)
+        if "held_out_rmse" in fit.details:
+            ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             text = f"{ours:.4g} on held-out entries, against {mean:.4g} for the plain mean"
             self.add("error", f"RMSE {text}", held_out_rmse=ours, baseline_rmse=mean)
 

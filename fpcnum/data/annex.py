@@ -75,13 +75,14 @@ class Annex(NamedTuple):
     """All of a table's columns of `text`, and its cells beyond `limits`.
 
     The matrix's columns are at `places` in the container, unless they are all of it. It is `positional` if
-    its lines may also be asked for by position.
+    its lines may also be asked for by position. Pairs of ids that came without values are `interactions`.
     """
 
     text: tuple[Category, ...] = ()
     limits: Limits | None = None
     places: tuple[int, ...] | None = None
     positional: bool = False
+    interactions: bool = False
 
     def categories(self) -> list[Category]:
         """Return the columns of text that have few enough levels to predict and be predicted."""

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 
 from fpcnum.data.annex import Limits
+from fpcnum.linalg.lines import Reduce
+from fpcnum.linalg.tall import slices
 
 # A column is a scale if it has at most so many values, as 0 to 10 in halves does, and they recur so often.
 MOST_LEVELS, RECURRENCE = 21, 3
@@ -13,6 +15,7 @@ PILED_UP = 0.02  # An extreme that makes up this share of a column, and recurs, 
 NEAR = 3  # Gaussian values would have crossed a natural limit within so many deviations of their mean.
 WHOLES = (1.0, 100.0)  # Shares and percentages end here, if they come within `ALMOST` of it.
 ALMOST = 0.95
+_AT_ONCE = 2**16  # So many values are sorted in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,18 @@ class Kinds:
             levels = self.levels[j][~np.isnan(self.levels[j])]
             result[:, j] = levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, table[:, j])]
         return result
+
+
+def evident_scale(values: np.ndarray, allreduce: Reduce) -> tuple[float, float] | None:
+    """Return the ends of the one scale that all of a matrix's values are on, if they show one."""
+    levels = np.zeros(0)
+    for part in slices(len(values), 1, _AT_ONCE):
+        if len(levels := np.union1d(levels, values[part])) > MOST_LEVELS:
+            break
+    shards, count = allreduce(([levels[: MOST_LEVELS + 1]], len(values)))
+    levels = np.unique(np.concatenate(shards))
+    is_scale = 1 < len(levels) <= MOST_LEVELS and count >= RECURRENCE * len(levels)
+    return (float(levels[0]), float(levels[-1])) if is_scale else None
 
 
 def _natural_limits(ordered: np.ndarray, ends: np.ndarray) -> np.ndarray:

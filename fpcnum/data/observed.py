@@ -1,6 +1,7 @@
 """Validated, labelled entries of a matrix."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.annex import Annex
 from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
+from fpcnum.data.long import as_frame, entry_columns
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.lines import Weights
 
@@ -104,7 +106,7 @@ class Observed:
 
     @classmethod
     def from_labels(
-        cls, rows: Any, cols: Any, values: ArrayLike, *, weights: ArrayLike | None = None
+        cls, rows: Any, cols: Any, values: ArrayLike | None = None, *, weights: ArrayLike | None = None
     ) -> "Observed":
         """Build the entries from ids of any type, such as users and items.
 
@@ -112,8 +114,9 @@ class Observed:
         ----------
         rows, cols : sequence
             The row's and the column's id for each entry. The distinct ids, sorted, become the labels.
-        values : array_like of float
-            The value of each entry.
+        values : array_like of float, optional
+            The value of each entry. Without them the pairs are interactions, such as clicks: each counts
+            one, repeats add up, and `complete` ranks them with ``method="implicit"``.
         weights : array_like of float, optional
             The relative precision of each entry.
 
@@ -122,7 +125,29 @@ class Observed:
         Observed
         """
         (i, row_labels), (j, col_labels) = factorize(rows, "rows"), factorize(cols, "cols")
+        if values is None:
+            return counted(i, j, row_labels, col_labels, weights)
         return cls(i, j, values, row_labels=row_labels, col_labels=col_labels, weights=weights)
+
+    @classmethod
+    def from_frame(cls, frame: Any, columns: Sequence[Any] | None = None) -> "Observed":
+        """Build the entries from a long data frame, which has a line for each.
+
+        Parameters
+        ----------
+        frame : pandas, polars or Arrow data frame
+        columns : sequence of names, optional
+            The columns of the row id, the column id and the value. Two are interactions, as in
+            `from_labels`. By default they are found by their names, or are the frame's only ones, in order.
+
+        Returns
+        -------
+        Observed
+        """
+        if (long := as_frame(frame)) is None:
+            raise TypeError(f"frame must be a data frame, not {type(frame).__name__}")
+        rows, cols, *values = (long[name] for name in entry_columns(list(long.columns), columns))
+        return cls.from_labels(rows, cols, *(real_array(x, f"column {x.name!r}") for x in values))
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -156,6 +181,36 @@ class Observed:
 def _read_only(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
+
+
+def counted(rows: np.ndarray, cols: np.ndarray, row_labels: Any, col_labels: Any, weights: Any) -> Observed:
+    """Return how often each pair occurs, marked as interactions."""
+    labels = {"row_labels": row_labels, "col_labels": col_labels}
+    observed = Observed(rows, cols, np.ones(len(rows)), **labels, weights=weights)
+    if len(observed) < len(rows):
+        kept = slice(None) if weights is None else np.asarray(weights) > 0
+        counts = np.unique((rows * np.int64(len(col_labels)) + cols)[kept], return_counts=True)[1]
+        observed._entries = observed._entries._replace(values=counts.astype(float))
+    return with_annex(observed, Annex(interactions=True))
+
+
+def with_entries(observed: Observed, entries: Compressed) -> Observed:
+    """Return some of the entries, with the labels and all else that is known of them."""
+    part = copy.copy(observed)
+    vars(part).pop("rows", None)
+    part._entries = entries
+    return part
+
+
+def widened(observed: Observed, row_labels: Any, col_labels: Any) -> Observed:
+    """Return the same entries under labels that start with their own, and may go on for empty lines."""
+    if row_labels is observed.row_labels and col_labels is observed.col_labels:
+        return observed
+    wider, (m, n) = copy.copy(observed), check_shape((len(row_labels), len(col_labels)))
+    indptr = np.pad(observed._entries.indptr, (0, m - observed.shape[0]), "edge")
+    wider.row_labels, wider.col_labels, wider.shape = row_labels, col_labels, (m, n)
+    wider._entries = observed._entries._replace(indptr=indptr, length=n)
+    return wider
 
 
 def checked_weights(weights: ArrayLike, values: np.ndarray, ids: Callable[[int], tuple]) -> np.ndarray:

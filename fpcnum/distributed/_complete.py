@@ -13,6 +13,7 @@ from fpcnum.api.methods import check_method
 from fpcnum.api.solving import Outline, check_start, result, solving, starting_point
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, optional, real_array
+from fpcnum.data.long import entry_columns
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.model.completion import Completion
 from fpcnum.solvers.options import Options
@@ -21,6 +22,8 @@ from fpcnum.solvers.run import Callback
 if TYPE_CHECKING:
     from dask.dataframe import DataFrame
     from distributed import Client
+
+_COUNT = "count of the pair"
 
 
 def complete(
@@ -51,12 +54,13 @@ def complete(
     ----------
     frame : dask.dataframe.DataFrame
         One entry a row, in any order. Ids are labels, a NaN value is missing, and repeats are averaged.
-    columns : sequence of three names
-        The columns that hold the row id, the column id and the value. Put the longer side first.
+    columns : sequence of names
+        The columns that hold the row id, the column id and the value. Put the longer side first. Two
+        columns are interactions, which are counted, and fitted by ``"implicit"``.
     client : distributed.Client, optional
         By default the current client. If there is none, worker processes are started on this machine, for
         which a script needs the guard ``if __name__ == "__main__":``.
-    method : {"auto", "exact", "bayes"}
+    method : {"auto", "exact", "bayes", "implicit"}
     rank, max_rank, tol, bounds, start, max_time, rng, progress, callback, checkpoint, robust
         As for `fpcnum.complete`. The callback runs, and the checkpoint is written, on the client.
     weights : name, optional
@@ -80,6 +84,10 @@ def complete(
 
     check_method(method, "shards", "on a cluster, ")
     limits, triples = check_bounds(bounds), _triples(frame, columns, weights)
+    if method == "auto" and len(columns) == 2:
+        method = "implicit"
+    if robust:
+        check_method(method, "robust", "with robust=True, ")
     checked_options(None, rank, max_rank, tol, rng)
     check_start(start)
     robust = optional(check_flag, robust, "robust")
@@ -121,20 +129,22 @@ def _triples(frame: Any, columns: Any, weights: Any) -> "DataFrame":
             f"frame must be a Dask DataFrame, not {type(frame).__module__.partition('.')[0]}'s "
             f"{type(frame).__name__}; for data in memory, use fpcnum.complete"
         )
-    names = [] if isinstance(columns, str) or not hasattr(columns, "__iter__") else list(columns)
-    if len(names) != 3 or len(set(names)) != 3:
-        raise ValueError(f"columns must name three columns: row id, column id and value, not {columns!r}")
     present = list(frame.columns)
+    names = entry_columns(present, columns)
+    if len(names) == 2:
+        if weights is not None:
+            raise ValueError("weights need a column of values; for interactions, add a column of ones")
+        return (
+            frame[names]
+            .groupby(names, dropna=False, observed=True)
+            .size(split_out=True)
+            .rename(_COUNT)
+            .reset_index()
+        )
     if weights is not None:
         if not isinstance(weights, Hashable) or present.count(weights) != 1 or weights in names:
             raise ValueError(f"weights must name one of the frame's other columns, not {weights!r}")
         names.append(weights)
-    for name in names:
-        if present.count(name) != 1:
-            raise ValueError(
-                f"the data has {'more than one' if name in present else 'no'} column {name!r}; it has "
-                f"{', '.join(map(repr, present[:20]))}; name the row id, column id and value in columns=[...]"
-            )
     for name in names[2:]:
         if frame[name].dtype != object:
             real_array(frame._meta_nonempty[name], f"column {name!r}")

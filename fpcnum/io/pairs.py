@@ -1,19 +1,20 @@
 """The rows and columns that a user asks a saved model about, given as text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fpcnum.data.roles import find_roles
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import Options
 from fpcnum.io.source import open_source
-from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.grid import Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.ids import IdColumn, as_integer, clean_labels
 from fpcnum.io.tables.layout import locate
 from fpcnum.io.tables.numerals import Missing
-from fpcnum.io.tables.roles import find_roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,25 +22,59 @@ if TYPE_CHECKING:
 
 def read_pairs(path: Any, options: Options, labels: tuple[Any, Any]) -> list[np.ndarray]:
     """Return the row ids and column ids in a file, in its order and in the types of the model's `labels`."""
+    with _opened(path, options) as (grid, head):
+        return _pairs(grid, head, options, labels)
+
+
+def read_ids(path: Any, labels: tuple[Any, Any], *, pairs: bool) -> Any:
+    """Return the column ids that a file lists or, if it may hold `pairs` and does, a frame of those."""
+    import pandas as pd
+
+    with _opened(path, Options()) as (grid, head):
+        rows, cols, _ = find_roles(head.names or [])
+        if pairs and head.width > 1 and (rows or not cols):
+            return pd.DataFrame(dict(enumerate(_pairs(grid, head, Options(), labels))))
+        if head.width == 1:  # Only the model can tell a lone column's name from an id.
+            head = find_head(grid, False, Missing.declared(None))
+        codes, distinct = id_columns(grid, head, cols[:1] or [0])[0]
+    texts = [distinct[code] for code in codes]
+    if head.width == 1 and not _is_known(labels[1], texts[0]):
+        del texts[0]
+    return as_labels_of(labels[1], texts, grid.name)
+
+
+def _is_known(labels: "pd.Index | None", text: str) -> bool:
+    if labels is None or labels.dtype.kind == "i":
+        return as_integer(text) is not None
+    return as_labels_of(labels, [text], "")[0] in labels
+
+
+@contextmanager
+def _opened(path: Any, options: Options) -> Iterator[tuple[Grid, Head]]:
     from fpcnum.io.reading import open_grid  # Asking about one pair needs none of the readers.
 
     with open_source(path, options.member) as source:
-        grid, missing = open_grid(source, options), Missing.declared(None)
-        head = find_head(grid, options.header, missing)
-        rows, cols, _ = find_roles(head.names or [])
-        keys = options.columns or (rows[:1] + cols[:1] if rows and cols else [0, 1])
-        if len(keys) != 2 or head.width < 2:
-            raise ValueError(f"{grid.name} must have two columns of ids; name them with columns=[...]")
-        plan = Plan(head, True, [locate(grid, head, key) for key in keys], [], missing, None)
-        columns = IdColumn(), IdColumn()
-        for chunk in grid.chunks(plan):
-            for column, part in zip(columns, chunk.ids, strict=True):
-                column.extend(part)
+        grid = open_grid(source, options)
+        yield grid, find_head(grid, options.header, Missing.declared(None))
+
+
+def _pairs(grid: Grid, head: Head, options: Options, labels: tuple[Any, Any]) -> list[np.ndarray]:
+    rows, cols, _ = find_roles(head.names or [])
+    keys = options.columns or (rows[:1] + cols[:1] if rows and cols else [0, 1])
+    if len(keys) != 2 or head.width < 2:
+        raise ValueError(f"{grid.name} must have two columns of ids; name them with columns=[...]")
+    columns = zip(labels, id_columns(grid, head, [locate(grid, head, key) for key in keys]), strict=True)
+    return [as_labels_of(known, distinct, grid.name)[codes] for known, (codes, distinct) in columns]
+
+
+def id_columns(grid: Grid, head: Head, places: list[int]) -> list[tuple[np.ndarray, list[str]]]:
+    """Return, for each of those columns, its cells' codes and the distinct cells as text."""
+    columns = [IdColumn() for _ in places]
+    for chunk in grid.chunks(Plan(head, True, places, [], Missing.declared(None), None)):
+        for column, part in zip(columns, chunk.ids, strict=True):
+            column.extend(part)
     finished = (column.finish(grid.name, typed=True) for column in columns)
-    return [
-        as_labels_of(known, list(map(str, distinct.tolist())), grid.name)[codes]
-        for known, (codes, distinct) in zip(labels, finished, strict=True)
-    ]
+    return [(codes, list(map(str, distinct.tolist()))) for codes, distinct in finished]
 
 
 def as_labels_of(labels: "pd.Index | None", texts: Sequence[str], name: str) -> np.ndarray:

@@ -67,7 +67,8 @@ def read(
         Whether each line holds a row id, a column id and a value, or a row of the matrix.
     columns : list of str or int, optional
         Columns, by name or by position from 0. Three are the row id, column id and value of triples;
-        any other number, or any with ``layout="table"``, are the columns of a table to read.
+        any other number, or any with ``layout="table"``, are the columns of a table to read. Two with
+        ``layout="triples"`` are interactions, as in `Observed.from_labels`; so is a file of two ids.
     header : bool, optional
         Whether the file has a row of column names.
     index : bool, optional

@@ -19,15 +19,17 @@ _LOT, _MERGED_LOT = 2**21, 2**24
 
 
 class Prior(NamedTuple):
-    """Line i's factor is Gaussian about ``centre[0] + feature[i] * centre[1]``."""
+    """Line i's factor is Gaussian about ``centre[0] + feature[i] * centre[1] + shifts[i]``."""
 
     centre: np.ndarray
     covariance: np.ndarray
     feature: np.ndarray
+    shifts: np.ndarray | None = None
 
     def means(self) -> np.ndarray:
         """Return each line's prior mean."""
-        return np.stack([np.ones_like(self.feature), self.feature], axis=1) @ self.centre
+        means = np.stack([np.ones_like(self.feature), self.feature], axis=1) @ self.centre
+        return means if self.shifts is None else np.add(means, self.shifts, out=means)
 
 
 class Posteriors(NamedTuple):

@@ -18,17 +18,26 @@ from fpcnum.data.kinds import Kinds
 from fpcnum.data.labels import flat_labels, locate
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import annex_of, entries_of
-from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.tall import slices
 from fpcnum.model.factors import BLOCK, FactorModel
-from fpcnum.model.ranking import best_unseen
+from fpcnum.model.matching import are_pairs, excluded, offers, on_fitted_lines, returning, with_history
+from fpcnum.model.ranking import Hidden, best_unseen, most_similar
 from fpcnum.model.tables import TableFit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _WRITER = "fpcnum.io.saved.model"  # Files are a layer above this one, so their module is found by name.
+_FOLDED_DETAILS = "mean_weight", "scale", "equal_values"  # These hold for new lines too.
+_EQUAL_VALUES = (
+    'all the fitted values were equal, and cannot be ranked; for interactions, use method="implicit"'
+)
+_NONE_LEFT = "there is nothing to offer: no column is left after the rows' entries, among and exclude"
+_ALL_SEEN = (
+    "there is nothing to offer, since those rows have an entry in every column; if a value such as 0 stands "
+    "for a gap, make it NaN, or read the file with missing=0"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,7 +122,7 @@ class Completion:
         Returns
         -------
         ndarray
-            The estimates, clipped to `bounds` and to the range that a table's column shows.
+            The estimates, clipped to `bounds` and to the range that a column or a rating scale shows.
         """
         i, j = self._pairs(rows, cols)
         return self._clipped(self._model.predict(i.ravel(), j.ravel()), j.ravel()).reshape(i.shape)[()]
@@ -179,52 +188,76 @@ class Completion:
         fill = functools.partial(self._fill_table, snap=check_flag(snap, "snap"))
         return filled(data, fill, self._category_names(), snapped=snap)
 
-    def fold_in(self, data: Any, *, weights: Any = None) -> "Completion":
-        """Complete new rows without a refit, holding the column side fixed.
+    def fold_in(self, data: Any, *, weights: Any = None, axis: str = "rows") -> "Completion":
+        """Complete new rows without a refit, holding the column side fixed; or new columns.
 
         Parameters
         ----------
         data : array, masked array, DataFrame, sparse matrix or Observed
-            The new rows' entries. Columns are matched by label if both have labels, and else by position.
+            The new lines' entries, laid out as the fitted data was. The other side is matched by label if
+            both have labels, and else by position.
         weights : array, DataFrame or sparse matrix, optional
             As for `complete`, on the scale of this fit's weights. An entry without one counts as their mean,
             which is 1 if the fit had none.
+        axis : {"rows", "columns"}
+            Which lines are new.
 
         Returns
         -------
         Completion
-            The new rows, over this fit's columns. A row's result does not depend on the other rows.
+            The new rows over this fit's columns, or its rows over the new columns. A line's result does not
+            depend on the other new lines. A row that the fit knows by its id keeps its features, and its
+            earlier entries stay out of `top`.
         """
-        new = as_observed(data, weights, self._category_names())
-        entries, row_labels = entries_of(new), new.row_labels if self.col_labels is not None else None
-        annex = annex_of(new)
-        if row_labels is not None:
-            places = self._positions(new.col_labels, 1)
-            entries, annex = self._on_fitted_columns(entries, places), annex.on_columns(places)
-        elif new.shape[1] != self.shape[1]:
-            raise ValueError(f"data has {new.shape[1]:,} columns, but the fit has {self.shape[1]:,}")
-        details = {name: value for name, value in self.details.items() if name == "mean_weight"}
+        if axis not in ("rows", "columns"):
+            raise ValueError(f"axis must be 'rows' or 'columns', not {axis!r}")
+        new, own = as_observed(data, weights, self._category_names()), int(axis == "columns")
+        entries, annex = entries_of(new).transposed() if own else entries_of(new), annex_of(new)
+        labels, fitted = [new.row_labels, new.col_labels], (self.row_labels, self.col_labels)
+        other, kind = 1 - own, ("columns", "rows")[own]
+        if labels[0] is not None and fitted[0] is not None:
+            places = self._positions(labels[other], other)
+            entries, labels[other] = on_fitted_lines(entries, places, self.shape[other], kind), fitted[other]
+            annex = annex if own else annex.on_columns(places)
+        elif new.shape[other] == self.shape[other]:
+            labels = [None, None]
+        else:
+            raise ValueError(f"data has {new.shape[other]:,} {kind}, but the fit has {self.shape[other]:,}")
+        details = {name: value for name, value in self.details.items() if name in _FOLDED_DETAILS}
         if entries.weights is not None:
             weights = entries.weights / details.get("mean_weight", 1)
             entries = entries._replace(weights=None if np.all(weights == 1) else weights)
-        table, model = (
-            self._table.fold_in(self._model, entries, annex)
-            if self._table
-            else (None, self._model.fold_in(entries))
-        )
-        fields = fields_of(model, entries[:2])
-        fields.update(row_labels=row_labels, col_labels=None if row_labels is None else self.col_labels)
-        return dataclasses.replace(self, **fields, history=[], details=details, _table=table)
+        known, table, bounds = returning(fitted[own], new, own), None, self.bounds
+        if own:
+            model = self._model.transposed().fold_in(entries, known).transposed()
+            seen = self._model.experienced(entries.transposed())
+            bounds = None if bounds is None or np.ndim(bounds[0]) else bounds
+        elif self._table:
+            (table, model), seen = self._table.fold_in(self._model, entries, annex), entries[:2]
+        else:
+            model, seen = self._model.fold_in(entries, known), self._model.experienced(entries)
+        if not own and known is not None and self._seen is not None:
+            seen = with_history(seen, Hidden(*self._seen, known), self.shape[1])
+        fields: dict[str, Any] = fields_of(model, seen) | {"row_labels": labels[0], "col_labels": labels[1]}
+        return dataclasses.replace(self, **fields, history=[], details=details, bounds=bounds, _table=table)
 
-    def top(self, rows: Any, n: int = 10) -> "pd.DataFrame":
+    def top(self, rows: Any, n: int = 10, *, among: Any = None, exclude: Any = None) -> "pd.DataFrame":
         """Return each row's best columns among those it has no observed entry in.
+
+        After ``method="implicit"`` they are those it is most likely to take up, which is what to recommend.
+        After any other, they are those with the highest estimates.
 
         Parameters
         ----------
         rows : scalar or array_like
             The rows.
         n : int
-            How many columns to return for each; a row with fewer unseen columns gets them all.
+            How many columns to return for each; a row with fewer left gets them all.
+        among : array_like, optional
+            The only columns to offer, such as the items in stock.
+        exclude : array_like, data frame, Observed or sparse matrix, optional
+            Columns to offer to no row. Or pairs of a row and a column not to offer, such as what was
+            watched but not rated: the lines of a long frame, or the entries of a matrix.
 
         Returns
         -------
@@ -232,22 +265,46 @@ class Completion:
             Columns ``row``, ``col`` and ``value``, in the order of `rows` and best first. The order is
             that of the estimates before clipping.
         """
-        import pandas as pd
-
         n = min(check_integer(n, "n"), self.shape[1])
         if self._seen is None:
             raise ValueError("this fit does not hold its observed entries; use fold_in(entries).top(rows)")
         i = self._positions(rows, 0).ravel()
         _warn_of_unseen(rows=(rows, i))
         require_memory(48 * len(i) * n, f"the top {n:,} of {len(i):,} rows", "ask for fewer at a time")
-        cols, scores = best_unseen(self._model, self._seen, i, n)
-        which, place = np.nonzero(scores > -np.inf)
-        j = cols[which, place]
-        if self.col_labels is None:
-            names = {"row": i[which], "col": j}
-        else:
-            names = {"row": flat_labels(rows, i.size)[which], "col": self.col_labels[j].to_flat_index()}
-        return pd.DataFrame({**names, "value": self._clipped(scores[which, place], j)})
+        hidden, offered = [Hidden(*self._seen, i)], offers(among, exclude, self.shape[1], self._positions)
+        if are_pairs(exclude):
+            hidden.append(excluded(exclude, rows, i, self.shape, self._positions))
+        cols, scores = best_unseen(self._model, i, n, hidden, offered)
+        if self.details.get("equal_values"):
+            warn(_EQUAL_VALUES)
+        elif len(i) and not np.any(scores > -np.inf):
+            warn(_ALL_SEEN if among is None and exclude is None else _NONE_LEFT)
+        return self._listed(("row", "col"), rows, i, cols, self._clipped(scores.copy(), cols), scores)
+
+    def similar(self, cols: Any, n: int = 10) -> "pd.DataFrame":
+        """Return the columns that are most like each of some columns.
+
+        Parameters
+        ----------
+        cols : scalar or array_like
+            The columns.
+        n : int
+            How many others to return for each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``col``, ``similar`` and ``value``, in the order of `cols` and most alike first. The
+            value is a cosine, from -1 to 1. A column that the fit knows nothing of has no list.
+        """
+        n, j = min(check_integer(n, "n"), self.shape[1]), self._positions(cols, 1).ravel()
+        require_memory(48 * len(j) * n, f"the top {n:,} of {len(j):,} columns", "ask for fewer at a time")
+        others, cosines = most_similar(self._model, j, n)
+        if unknown := np.count_nonzero(~np.any(cosines > -np.inf, axis=1)):
+            warn(
+                f"{unknown:,} of the columns asked for get no list: the fit knows nothing to compare them by"
+            )
+        return self._listed(("col", "similar"), cols, j, others, cosines, cosines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, whole or not at all, for `fpcnum.load`.
@@ -267,7 +324,8 @@ class Completion:
         if self._table is not None:
             kinds = self._table.kinds
             clip(values, (kinds.low, kinds.high), cols)
-        return values if self.bounds is None else clip(values, self.bounds, cols)
+        bounds = self.bounds or self.details.get("scale")
+        return values if bounds is None else clip(values, bounds, cols)
 
     def _category_names(self) -> list[Any]:
         return [column.name for column in self._table.categories] if self._table else []
@@ -308,15 +366,17 @@ class Completion:
             annex.limits.enforce(table)
         return self._table.at(i, annex) if self._table else []
 
-    def _on_fitted_columns(self, entries: Compressed, places: np.ndarray) -> Compressed:
-        cols = places[entries.positions].astype(np.int32)
-        known = cols >= 0
-        if not known.all():
-            lost, columns = np.count_nonzero(~known), np.count_nonzero(places < 0)
-            warn(f"{lost:,} entries were not used: they lie in {columns:,} columns that the fit never saw")
-        shape = len(entries.indptr) - 1, self.shape[1]
-        kept = entries.only(np.flatnonzero(known))
-        return sorted_entries(kept.lines(), cols[known], kept.values, shape, kept.weights)[0]
+    def _listed(self, names: tuple[str, str], ids: Any, at: np.ndarray, *lists: np.ndarray) -> "pd.DataFrame":
+        """Lay out, for the `ids` at those positions, the `lists` of columns, of values and of scores."""
+        import pandas as pd
+
+        kept = lists[2] > -np.inf
+        which, j = np.nonzero(kept)[0], lists[0][kept]
+        if self.col_labels is None:
+            first, second = at[which], j
+        else:
+            first, second = flat_labels(ids, at.size)[which], self.col_labels[j].to_flat_index()
+        return pd.DataFrame({names[0]: first, names[1]: second, "value": lists[1][kept]})
 
 
 def estimates(fit: Completion, rows: np.ndarray, cols: np.ndarray, kinds: Kinds | None = None) -> np.ndarray:

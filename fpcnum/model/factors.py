@@ -7,11 +7,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from fpcnum.linalg.compressed import Compressed
-from fpcnum.linalg.lines import Lines, Pair, alone
+from fpcnum.linalg.factored import whitening
+from fpcnum.linalg.lines import Lines, Pair, Reduce, alone
 from fpcnum.linalg.tall import inner, slices
 
 # How many numbers a temporary array may hold, wherever work is done in blocks.
 BLOCK = 2**22
+_FLAT = 1e-12  # A direction with a smaller share of a factor's variance is rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +21,11 @@ class FactorModel:
     """The estimate ``scale * left @ right.T``, and a Gaussian prior for the rows of `left`.
 
     Position -1 stands for a row or column never seen, which gets its side's mean. `noise` is the
-    variance of an observation about ``left @ right.T``. Every field is an array or a float, so that a
+    variance of an observation about ``left @ right.T``. Every field holds only numbers, so that a
     model, or a subclass with more fields, is saved field by field.
     """
 
-    # The fields that have an item for each row, and so are split over shards.
+    # The fields that have an item for each row, and so are split over shards, unless they are None.
     ROW_FIELDS: ClassVar[tuple[str, ...]] = ("left",)
 
     left: np.ndarray
@@ -49,12 +51,7 @@ class FactorModel:
             seen = side.counts > 0
             sums, lines = side.allreduce((seen @ factor, int(np.count_nonzero(seen))))
             factor[~seen] = mean[:] = sums / lines
-        centred, allreduce = left - means[0], sides[0].allreduce if sides else alone
-        scatter, rows = allreduce((inner(centred, centred), len(centred)))
-        # One pseudo-row of independent components keeps the prior open when there are few rows. Only one
-        # that never varies is given room by its size: a large mean is no sign of a large spread.
-        spread, size = np.diag(scatter) / rows, means[0] ** 2
-        covariance = (scatter + np.diag(np.where(spread > np.finfo(float).eps * size, spread, size))) / rows
+        covariance = _covariance(left, means[0], sides[0].allreduce if sides else alone)
         return cls(left, right, means[0], means[1], covariance, noise, scale)
 
     def left_rows(self, rows: np.ndarray) -> np.ndarray:
@@ -76,8 +73,26 @@ class FactorModel:
         """Return the standard deviation of a new observation at each pair, or None if it is not known."""
         return None
 
-    def fold_in(self, entries: Compressed) -> Self:
-        """Return the model of new rows: each row's posterior mean, given its entries and `right`."""
+    def experienced(self, entries: Compressed) -> Pair:
+        """Return the offsets and positions of the entries that are no longer to be offered."""
+        return entries.indptr, entries.positions
+
+    def directions(self) -> np.ndarray:
+        """Return a vector for each column. Their products are the correlations of the columns' estimates."""
+        centred = self.left - self.left.mean(axis=0)
+        return unit_rows(self.right @ whitening(inner(centred, centred), _FLAT)[1].T)
+
+    def transposed(self) -> "FactorModel":
+        """Return the model of the transposed matrix, whose rows are drawn like the columns here."""
+        covariance = _covariance(self.right, self.right_mean, alone)
+        means = self.right_mean, self.left_mean
+        return FactorModel(self.right, self.left, *means, covariance, self.noise, self.scale)
+
+    def fold_in(self, entries: Compressed, known: np.ndarray | None = None) -> Self:
+        """Return the model of new rows: each row's posterior mean, given its entries and `right`.
+
+        `known` has each row's position in this model, or -1, for a model that knows its rows' features.
+        """
         eigenvalues, vectors = np.linalg.eigh(self.left_covariance)
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
         basis, k = self.right @ root, len(root)  # In this basis the prior is a standard normal.
@@ -94,6 +109,21 @@ class FactorModel:
             shifts = np.linalg.solve(normal, lines.multiply(pulls, basis)[:, :, None])
             left[first : first + step] = self.left_mean + shifts[:, :, 0] @ root.T
         return dataclasses.replace(self, left=left)
+
+
+def unit_rows(vectors: np.ndarray, doubt: np.ndarray | float = 0.0) -> np.ndarray:
+    """Divide each row by its length, to whose square any `doubt` is added. Zero stays zero."""
+    lengths = np.sqrt(np.vecdot(vectors, vectors) + doubt)
+    return vectors / np.where(lengths > 0, lengths, 1)[:, None]
+
+
+def _covariance(factor: np.ndarray, mean: np.ndarray, allreduce: Reduce) -> np.ndarray:
+    centred = factor - mean
+    scatter, rows = allreduce((inner(centred, centred), len(centred)))
+    # One pseudo-row of independent components keeps the prior open when there are few rows. Only one
+    # that never varies is given room by its size: a large mean is no sign of a large spread.
+    spread, size = np.diag(scatter) / rows, mean**2
+    return (scatter + np.diag(np.where(spread > np.finfo(float).eps * size, spread, size))) / rows
 
 
 def rows_or_mean(factor: np.ndarray, mean: np.ndarray, positions: np.ndarray) -> np.ndarray:

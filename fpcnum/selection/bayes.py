@@ -6,16 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from fpcnum.data.kinds import evident_scale
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.holdout import folds
 from fpcnum.linalg.lines import alone
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.taste import Pattern
+from fpcnum.model.patterned import PatternPosterior
 from fpcnum.model.posterior import FactorPosterior
-from fpcnum.selection.candidates import FORMS, MOST_SWEEPS, Snapshot, Trial, is_narrow, resumed
+from fpcnum.selection.candidates import (
+    FORMS,
+    MOST_SWEEPS,
+    SPARSEST_TABLE,
+    Snapshot,
+    Trial,
+    is_narrow,
+    resumed,
+)
 from fpcnum.selection.judge import ONE_UNIT, Judge, single_entries
 from fpcnum.selection.verdict import Score, score
 from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.bayes.mean import constant_model
+from fpcnum.solvers.bayes.side import FEWEST_LINES
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution, State
 
@@ -39,6 +51,7 @@ class Contest:
         operator.unload()
         self.turned = rows_are_variables(operator, options)
         self.operator = operator = operator.transposed() if self.turned else operator
+        options = dataclasses.replace(options, patterned=_is_patterned(operator, options))
         self.options, self.monitor, self.columns = options, monitor, Columns.of(operator)
         self.narrow = is_narrow(operator.shape, operator, options)
         sample, self.sampled = operator, np.ones(operator.rows.size, bool)
@@ -122,10 +135,13 @@ class Contest:
         del leader, self.trials[:], judge.trainings[:]  # They hold copies of the entries.
         model, words, settled = self._fitted(state, MOST_SWEEPS) if state else self._mean()
         reason, advice = self._verdict(found, settled)
-        details = {"noise": _noise_level(self.operator, model), "model": words}
+        details: dict[str, Any] = {"noise": _noise_level(self.operator, model), "model": words}
         details |= {"held_out_rmse": found.held_out_rmse, "baseline_rmse": found.baseline_rmse}
+        if not judge.units_differ and (scale := evident_scale(self.operator.entries.values, judge.allreduce)):
+            details["scale"] = scale
         model = model.transposed() if self.turned else model
-        return Solution(model, "bayes", reason, advice, details, str(state.get("owner", "")))
+        linked = self.options.features[0] is not None, self.options.features[1] is not None
+        return Solution(model, "bayes", reason, advice, details, str(state.get("owner", "")), linked=linked)
 
     def _verdict(self, found: Score, settled: bool) -> tuple[str, str]:
         """Return the reason for stopping, and what to tell a caller whose answer is not certain."""
@@ -155,8 +171,10 @@ class Contest:
             model = fit.model()
         except np.linalg.LinAlgError:
             return self._fitted(state, 0) if sweeps else self._mean()
-        words = FORMS[form].words.format(rank=fit.rank, line="row" if self.turned else "column")
-        return model, words, fit.done or not (sweeps or monitor.stop_reason)
+        words = FORMS[form].words.format(
+            rank=fit.rank + 2 * isinstance(model, PatternPosterior), line="row" if self.turned else "column"
+        )
+        return model, words + _of_priors(model), fit.done or not (sweeps or monitor.stop_reason)
 
     def _mean(self) -> tuple[FactorPosterior, str, bool]:
         judge, operator = self.judge, self.operator
@@ -168,7 +186,7 @@ class Contest:
 def rows_are_variables(operator: Sampling, options: Options) -> bool:
     """Tell whether a wide matrix is a narrow table on its side, or has rows in different units."""
     m, n = operator.shape
-    if operator.allreduce is not alone or n < 2 * m:
+    if operator.allreduce is not alone or n < 2 * m or options.has_features:
         return False
     narrow = is_narrow((n, m), operator, options)
     return narrow or Columns.of(operator.transposed()).disparity() > ONE_UNIT
@@ -180,6 +198,19 @@ def some_rows(operator: Sampling, rng: np.random.Generator) -> np.ndarray:
     wanted = np.clip(SAMPLED_SHARE * m, *np.multiply(ROWS_PER_COLUMN, n))
     wanted = min(max(wanted, SAMPLED_ENTRIES * m / operator.count), m)
     return np.isin(np.arange(own) + operator.before(own), folds(m, int(wanted), rng))
+
+
+def _is_patterned(operator: Sampling, options: Options) -> bool:
+    """Tell whether the pattern of entries may say something of their values. It needs a free rank."""
+    if options.rank or options.max_rank or operator.count >= SPARSEST_TABLE * math.prod(operator.shape):
+        return False
+    return min(operator.shape) >= FEWEST_LINES and Pattern(operator).is_telling()
+
+
+def _of_priors(model: FactorPosterior) -> str:
+    sources = ["the pattern of entries"] * isinstance(model, PatternPosterior)
+    sources += ["the features"] * (model.left_shifts is not None or model.right_shifts is not None)
+    return f", whose priors follow {' and '.join(sources)}" if sources else ""
 
 
 def _noise_level(operator: Sampling, model: FactorPosterior) -> float:

@@ -45,11 +45,11 @@ FORMS = {form.name: form for form in _FORMS}
 def is_narrow(shape: tuple[int, int], operator: Sampling, options: Options) -> bool:
     """Tell whether a table may be fitted at full width: that is allowed, affordable and has rows enough.
 
-    That form has no noise of its own for weights to divide.
+    That form has no noise of its own for weights to divide, and no prior for features to inform.
     """
     (m, n), count = shape, operator.count if operator.entries.weights is None else 0
     allowed = options.rank is None and (options.max_rank or n) >= n and 2 <= n <= min(WIDEST_TABLE, m - 1)
-    return allowed and count >= m * max(SPARSEST_TABLE * n, n - MOST_GAPS)
+    return allowed and not options.has_features and count >= m * max(SPARSEST_TABLE * n, n - MOST_GAPS)
 
 
 class Snapshot(NamedTuple):

@@ -16,7 +16,8 @@ class Options:
 
     Every shard's `rng` starts in the same state and must stay in step, so draw from it only for the
     column side. `resume` is a state that the same driver offered to its monitor on the same data. The
-    exact method shows `inspect` each greedy fit that is no proof, with its entries.
+    exact method shows `inspect` each greedy fit that is no proof, with its entries. The `features` of the
+    rows and of the columns inform the Bayesian priors, as may the pattern of entries if it is `patterned`.
     """
 
     rng: np.random.Generator
@@ -27,4 +28,11 @@ class Options:
     resume: State | None = None
     robust: bool | None = None
     ordered: bool | None = None
+    features: tuple[np.ndarray | None, np.ndarray | None] = (None, None)
+    patterned: bool = False
     inspect: Callable[[Sampling, Pair], None] | None = None
+
+    @property
+    def has_features(self) -> bool:
+        """Whether the caller gave features of either side."""
+        return any(side is not None for side in self.features)

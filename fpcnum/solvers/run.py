@@ -26,7 +26,7 @@ class Solution:
     """A driver's answer. `advice` says, when it has not converged, what happened and what to try.
 
     After ``bayes``, `form` names the candidate that won, if one did. Empty rows, or columns, are `linked` if
-    their neighbours or their categories say more of them than the prior does.
+    their neighbours, categories or features say more of them than the prior does.
     """
 
     model: FactorModel

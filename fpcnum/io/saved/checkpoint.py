@@ -7,7 +7,8 @@ import numbers
 import os
 import time
 import zipfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
@@ -44,6 +45,12 @@ def fingerprint(entries: Compressed, first_row: int = 0) -> int:
                 hashes ^= hashes >> np.uint64(32)
         total += int(hashes.sum())
     return total % 2**64
+
+
+def checksum(features: Iterable[np.ndarray | None]) -> int:
+    """Return a hash of both sides' features, which is zero if there are none."""
+    sums = [0 if side is None else zlib.crc32(np.ascontiguousarray(side).data) for side in features]
+    return sums[0] << 32 | sums[1]
 
 
 class Checkpoint:

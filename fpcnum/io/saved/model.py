@@ -19,7 +19,9 @@ from fpcnum.model.blend import Blend, Member, Space
 from fpcnum.model.completion import Completion, parts_of
 from fpcnum.model.factors import FactorModel
 from fpcnum.model.groups import Groups
+from fpcnum.model.patterned import PatternPosterior
 from fpcnum.model.posterior import FactorPosterior, TablePosterior
+from fpcnum.model.preference import Preferences
 from fpcnum.model.scales import Powers, Scores
 from fpcnum.model.tables import Cellwise, TableFit
 
@@ -29,7 +31,9 @@ _MODELS: dict[str, type[FactorModel]] = {
     "factors": FactorModel,
     "factor posterior": FactorPosterior,
     "table posterior": TablePosterior,
+    "pattern posterior": PatternPosterior,
     "cellwise": Cellwise,
+    "preferences": Preferences,
 }
 # All that a file may name. Each holds only data.
 _RECORDS: dict[str, type] = _MODELS | {
@@ -138,11 +142,12 @@ def _checked(fit: Completion) -> Completion:
     model, seen = parts_of(fit)
     (m, n), k = fit.shape, model.left.shape[1]
     shapes: list[tuple[Any, tuple]] = [(fit.U, (m, fit.rank)), (fit.Vt, (fit.rank, n)), (model.right, (n, k))]
-    shapes += [(model.left_mean, (k,)), (model.right_mean, (k,)), (model.left_covariance, (k, k))]
+    shapes += [(model.left_mean, (k,)), (model.right_mean, (k,))]
+    shapes += [(model.left_covariance, (k - 2 * isinstance(model, PatternPosterior),) * 2)]
     if fit.row_labels is not None or fit.col_labels is not None:
         shapes += [(fit.row_labels, (m,)), (fit.col_labels, (n,))]
     sound = all(np.shape(part) == shape for part, shape in shapes)
-    sound &= all(len(getattr(model, field)) == m for field in model.ROW_FIELDS)
+    sound &= all(len(field) == m for name in model.ROW_FIELDS if (field := getattr(model, name)) is not None)
     if seen is not None:
         indptr, cols = seen
         sound &= indptr.shape == (m + 1,) and indptr[0] == 0 and cols.shape == (indptr[-1],)

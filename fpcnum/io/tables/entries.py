@@ -8,7 +8,7 @@ import numpy as np
 
 from fpcnum._warnings import warn
 from fpcnum.data.annex import Annex, Limits
-from fpcnum.data.observed import Observed, checked_weights, with_annex
+from fpcnum.data.observed import Observed, checked_weights, counted, with_annex
 from fpcnum.io.tables.categories import text_columns
 from fpcnum.io.tables.grid import Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels
@@ -19,20 +19,25 @@ _NUMBER_WITH_UNIT = re.compile(r"[-+(<>~$€£¥\s]*[\d.,]+\s*[%)$€£¥-]?")
 
 
 def read_triples(grid: Grid, plan: Plan) -> Observed:
-    """Read rows of row id, column id, value and any weight. A row with no value adds only its ids."""
+    """Read rows of row id, column id, value and any weight. A row with no value adds only its ids.
+
+    If the plan has no column of values, the rows are interactions.
+    """
     ids, values = (IdColumn(), IdColumn()), [Growing(np.float64) for _ in plan.values]
     for chunk in grid.chunks(plan):
         for column, part in zip(ids, chunk.ids, strict=True):
             column.extend(part)
         for field, part in zip(values, blank_columns(chunk.values, plan.values, plan.marks).T, strict=True):
             field.extend(part)
-    numbers = _require_values(grid, values[0])
-    if plan.head.names is None and numbers[0] == len(numbers) - 1 > numbers[1:].max(initial=9):
-        warn(f"{grid.name}: its first line was read as an entry; if it gives the sizes, remove it")
     (rows, row_labels), (cols, col_labels) = (column.finish(grid.name, grid.typed) for column in ids)
     for j, labels in zip(plan.ids, (row_labels, col_labels), strict=True):
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
+    if not values:
+        return counted(rows, cols, row_labels, col_labels, None)
+    numbers = _require_values(grid, values[0])
+    if plan.head.names is None and numbers[0] == len(numbers) - 1 > numbers[1:].max(initial=9):
+        warn(f"{grid.name}: its first line was read as an entry; if it gives the sizes, remove it")
     named: Any = {"row_labels": row_labels, "col_labels": col_labels}
     if len(values) == 1:
         return Observed(*_without_gaps(rows, cols, numbers), **named)

@@ -4,9 +4,9 @@ import itertools
 from collections import Counter
 
 from fpcnum._warnings import warn
+from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
 from fpcnum.io.tables.grid import Grid, Head, Record, fits, fitted, is_comment, looks_like_comment
 from fpcnum.io.tables.numerals import Missing, is_limit, is_number, is_whole, rises
-from fpcnum.io.tables.roles import find_roles, names_a_label, names_a_sequence
 
 _LONGEST_PREAMBLE = 100
 

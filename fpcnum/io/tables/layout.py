@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from fpcnum._warnings import warn
+from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence, names_a_time
 from fpcnum.io.options import Options
 from fpcnum.io.tables.grid import Grid, Head, Plan
 from fpcnum.io.tables.header import find_head, holds_numbers
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_number, is_whole, rises, to_number
-from fpcnum.io.tables.roles import find_roles, names_a_label, names_a_sequence, names_a_time
 
 _JESTER_GAP = 99.0
 _MANY_ROWS = 50
@@ -107,7 +107,7 @@ def _weighted_triple(
         head, names=head.names and ["" if j == weights else name for j, name in enumerate(head.names)]
     )
     triple = None if options.layout == "table" else _find_triple(grid, head, others, chosen, options)
-    if triple is None:
+    if triple is None or len(triple) < 3:
         raise ValueError(
             f"{grid.name} reads as a table, but a column of weights needs triples; "
             "name row id, column id and value with columns=[...]"
@@ -118,14 +118,15 @@ def _weighted_triple(
 def _find_triple(
     grid: Grid, head: Head, columns: list[Column], chosen: list[int] | None, options: Options
 ) -> list[int] | None:
-    """Return the columns of row ids, column ids and values, or None for a table."""
+    """Return the columns of row ids, column ids and values, or None for a table. Interactions have two."""
     forced = options.layout == "triples"
     if options.layout == "table" or (options.index and not forced):
         return None
     if chosen is not None:
-        if forced and len(chosen) != 3:
+        if forced and len(chosen) not in (2, 3):
             raise ValueError("columns must name three columns for triples: row id, column id and value")
-        return chosen if len(chosen) == 3 else None
+        are_ids = forced or not any(columns[j].numeric for j in chosen) or _are_named_ids(columns, chosen)
+        return chosen if len(chosen) == 3 or (len(chosen) == 2 and are_ids) else None
     columns = [column for column in columns if not column.blank]
     if head.names and (named := _triple_by_name(grid, head.names, columns, forced)):
         return named
@@ -133,11 +134,23 @@ def _find_triple(
         if not forced and len(columns) > 4:
             return None
         columns = columns[1:]
-    if forced and (width := len(columns)) < 3:
-        raise ValueError(f"{grid.name} has {width} columns, but triples need row id, column id and value")
+    if forced and len(columns) < 2:
+        raise ValueError(f"{grid.name} has one column, but triples need row id, column id and value")
+    if len(columns) == 2 and (forced or _are_interactions(*columns)):
+        return [column.j for column in columns]
     if len(columns) >= 3 and (forced or _triples_by_content(grid, head, columns)):
         return [column.j for column in columns[:3]]
     return None
+
+
+def _are_named_ids(columns: list[Column], chosen: list[int]) -> bool:
+    return all(find_roles([columns[j].name for j in chosen])[:2])
+
+
+def _are_interactions(first: Column, second: Column) -> bool:
+    """Tell whether two columns are ids, since they hold no numbers to fill or are named as ids."""
+    named = names_a_label(first.name) and names_a_label(second.name)
+    return not (first.gaps or second.gaps) and (named or not (first.numeric or second.numeric))
 
 
 def _triple_by_name(grid: Grid, names: list[str], columns: list[Column], forced: bool) -> list[int] | None:
@@ -147,6 +160,8 @@ def _triple_by_name(grid: Grid, names: list[str], columns: list[Column], forced:
     others = [c.j for c in columns if c.j not in rows + cols and c.name and not c.is_time]
     if rows and cols:
         numeric = [j for j in others if by_place[j].numeric and not names_a_label(names[j])]
+        if not others:
+            return [rows[0], cols[0]]
         values = [j for j in values if by_place[j].numeric] or values
         tied = len(values) > 1 and all(names[j].lower().endswith(("rating", "score")) for j in values[:2])
         exact = names[values[0]].lower() in ("rating", "score") if values else False

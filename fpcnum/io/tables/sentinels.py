@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from fpcnum._warnings import warn
+from fpcnum.data.kinds import MOST_LEVELS
 from fpcnum.data.observed import Observed, entries_of
 from fpcnum.io.tables.grid import Plan
 from fpcnum.io.tables.numerals import to_number
@@ -13,6 +14,7 @@ _SAMPLE = 200_000
 _MOST_COLUMNS = 500
 _NINES = re.compile(r"-9|-?99+(\.9+)?|-?99+[78]")
 _HUGE = 1e30
+_FEWEST_RATINGS, _MANY_ZEROS = 3, 1 / 3  # A scale has so many levels; few users rate two items in three.
 _CODES_APART = 2  # Yes and no are 0 and 1, 1 and 2, or -1 and 1; a marker for gaps lies farther off.
 
 
@@ -27,6 +29,8 @@ def warn_of_sentinel(observed: Observed, name: str, by_column: bool) -> None:
         cols = entries_of(observed).positions[::step]
         columns = np.split(sample[np.argsort(cols)], np.cumsum(np.bincount(cols))[:-1])
         found = next(filter(None, (_sentinel(column, only_nines=True) for column in columns)), None)
+    if found is None and by_column and _zero_is_a_gap(sample):
+        found = 0.0
     if found is not None:
         count = np.count_nonzero(values == found)
         shown, times = repr(found).removesuffix(".0"), "once" if count == 1 else f"{count:,} times"
@@ -53,6 +57,15 @@ def warn_of_lost_values(observed: Observed, name: str, plan: Plan, columns: list
                 f'if it is a value there, name the columns where it is a gap, as in missing={{"A": {marker}}}'
             )
             warn(f"{name}: {marker} is one of the two values of {title}, so only the other is left; {cure}")
+
+
+def _zero_is_a_gap(values: np.ndarray) -> bool:
+    """Tell a pivot table of ratings, mostly zeros, from one of counts, which fall off from zero smoothly."""
+    levels, counts = np.unique(values, return_counts=True)
+    on_a_scale = _FEWEST_RATINGS < len(levels) <= MOST_LEVELS and levels[0] == 0
+    return bool(
+        on_a_scale and counts[0] > counts[1:].max() > counts[1] and _MANY_ZEROS * len(values) < counts[0]
+    )
 
 
 def _sentinel(values: np.ndarray, only_nines: bool) -> float | None:

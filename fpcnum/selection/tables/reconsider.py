@@ -93,6 +93,7 @@ def _obstacle(entries: Compressed, options: Options) -> str:
         "rank": options.rank,
         "max_rank": (options.max_rank or side) < side,
         "weights": entries.weights is not None,
+        "features": options.has_features,
     }
     return next((name for name in given if given[name]), "")
 
@@ -117,6 +118,8 @@ def _blended(contest: Contest, plain: Solution, annex: Annex, *, turned: bool) -
     found = contest.score(estimate.shape[1] if turned or not n else n, scale)
     details = {"noise": float(np.sqrt(model.noise) * scale), "model": contest.words()}
     details |= {"held_out_rmse": found.held_out_rmse, "baseline_rmse": found.baseline_rmse}
+    if "scale" in plain.details and not annex.limits:
+        details["scale"] = plain.details["scale"]
     if "outliers" in plain.details:
         rows, cols, values = outliers = plain.details["outliers"]
         wrong = np.abs(values - model.predict(rows, cols)) > SIGNIFICANCE * model.std(rows, cols)

@@ -1,6 +1,7 @@
 """One side of the variational model: its lines' beliefs, and the prior and noise levels learned from them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from fpcnum.linalg.gaussian import Posteriors, Prior, count_feature, noise_ratio
 from fpcnum.linalg.lines import Lines, Weights
 from fpcnum.linalg.tall import inner, times
 from fpcnum.solvers.bayes.levels import NEGLIGIBLE, level_sums, noise_spread
+from fpcnum.solvers.bayes.regression import Regression
 
 DAMPING = 0.1  # This share of the lines is added to what the data says of the prior, to damp its step.
 WIDEST_SPREAD = 0.15  # Noise levels differ between lines by no more than this relative variance.
@@ -35,7 +37,8 @@ class Side:
     A line's factor has a `mean`, and a `variance` of which a `share` stands in for its covariance when the
     other side reads it. An entry's noise variance is the overall one times the `noise` of its row and of
     its column, which vary about one with variance `spread`. The prior's mean follows the logarithm of a
-    line's count, since popular items are rated differently from obscure ones.
+    line's count, since popular items are rated differently from obscure ones, and any `regression` on
+    further features.
     """
 
     lines: Lines
@@ -50,6 +53,7 @@ class Side:
     # How many equally full lines would be as informative as these.
     effective_size: float
     spread: float = 0.0
+    regression: Regression | None = None
 
     @classmethod
     def empty(cls, lines: Lines, totals: np.ndarray) -> "Side":
@@ -75,16 +79,48 @@ class Side:
             centre=np.hstack([self.prior.centre, [centre, np.zeros_like(centre)]]),
             covariance=scipy.linalg.block_diag(self.prior.covariance, np.diag(variances)),
         )
+        if self.regression:
+            self.regression.slopes = np.pad(self.regression.slopes, ((0, 0), (0, len(centre))))
 
     def transform(self, change: np.ndarray) -> None:
         """Multiply the factors by `change`."""
         self.mean, self.variance = times(self.mean, change), times(self.variance, change**2)
-        centre, covariance, features = self.prior
-        self.prior = Prior(centre @ change, change.T @ covariance @ change, features)
+        centre, covariance, feature, _ = self.prior
+        self.prior = Prior(centre @ change, change.T @ covariance @ change, feature)
+        if self.regression:
+            self.regression.slopes = self.regression.slopes @ change
+
+    def regress(self, features: np.ndarray) -> None:
+        """Let the prior follow those features. Any that it already follows come last among them."""
+        before = self.regression
+        self.regression = Regression(features, self.prior, self.totals, self.lines.allreduce)
+        self.regression.slopes = np.zeros((features.shape[1], self.mean.shape[1]))
+        if before:
+            known = slice(-len(before.slopes), None)
+            self.regression.slopes[known], self.regression.relevance[known] = before.slopes, before.relevance
+
+    def blank_variance(self) -> np.ndarray:
+        """Return the variances of the factor of a line with no entries, and so no pattern to go by."""
+        own = np.diag(self.prior.covariance)
+        if not self.regression:
+            return own
+        shifts = self.regression.shifts()[self.lines.counts > 0]
+        count, first, second = self.lines.allreduce(
+            (len(shifts), shifts.sum(axis=0), np.sum(shifts**2, axis=0))
+        )
+        return own + second / count - (first / count) ** 2
+
+    def full_prior(self) -> Prior:
+        """Return the prior, with what any features add to its means."""
+        return self.prior._replace(shifts=self.regression.shifts()) if self.regression else self.prior
 
     def newcomer(self) -> np.ndarray:
         """Return the prior mean of a line with no entries."""
         return self.prior._replace(feature=count_feature(np.zeros(1), self.trait_scale)).means()[0]
+
+    def estimates(self) -> np.ndarray:
+        """Return the lines' means. An empty line has its prior's as that now stands."""
+        return np.where(self.lines.counts[:, None] == 0, self.full_prior().means(), self.mean)
 
     def regressors(self, dtype: DTypeLike) -> np.ndarray:
         """Return what the other side needs of this one."""
@@ -96,6 +132,13 @@ class Side:
         weighted *= np.sqrt(self.totals)[:, None]
         return self.lines.allreduce(inner(weighted, weighted))
 
+    def signal(self) -> np.ndarray:
+        """Return the second moment of a factor at an average entry, over its line's relative noise."""
+        weights = self.totals / self.noise
+        weighted = self.mean * np.sqrt(weights, dtype=np.float32)[:, None]
+        second = inner(weighted, weighted) + np.diag((weights * self.share) @ self.variance)
+        return np.divide(*self.lines.allreduce((second, float(self.totals.sum()))))
+
     def floor_prior(self, least: np.ndarray) -> None:
         """Widen the prior to a variance of at least `least`, one for each component, in every direction."""
         covariance = self.prior.covariance
@@ -105,27 +148,38 @@ class Side:
     def infer(self, values: np.ndarray, weights: Weights, other: "Side", noise: float) -> Posteriors:
         """Update the lines' factors, given the other side."""
         known = other.regressors(values.dtype)
-        found = posteriors(self.lines, values, known, self.mean, self.prior, noise * self.noise, weights)
+        prior = self.full_prior()
+        found = posteriors(self.lines, values, known, self.mean, prior, noise * self.noise, weights)
         # Scaled so that the uncertainty of the fit at the line's own entries is the true one.
         self.share = np.clip(found.freedom / np.maximum(found.implied, NEGLIGIBLE), 0, 1).astype(np.float32)
         self.mean, self.variance = found.mean, found.variance
         return found
 
-    def learn(self, found: Posteriors) -> Sums:
-        """Re-estimate the prior and the lines' noise levels."""
+    def learn(self, found: Posteriors, weights: Weights, other: "Side", noise: float) -> Sums:
+        """Re-estimate the prior and the lines' noise levels, after `infer`."""
         features = np.stack([np.ones_like(self.prior.feature), self.prior.feature], axis=1)
-        shifts, counts = found.mean - self.prior.means(), self.lines.counts
+        shifts, counts = found.mean - self.full_prior().means(), self.lines.counts
         spare = np.maximum(counts - found.freedom, 0)
         error, log_noise = found.error @ (1 / self.noise), counts @ np.log(self.noise)
         sums = [error, found.freedom.sum(), found.change.sum(), log_noise]
         moments = features.T @ features, features.T @ shifts, inner(shifts, shifts), found.covariances
         local = *moments, level_sums(found.error, spare, self.spread), np.array([spare.sum(), *sums])
         *merged, levels, (all_spare, *sums) = self.lines.allreduce(local)
-        self.prior = Prior(*_learned_prior(self.prior, *merged), self.prior.feature)
+        centre, covariance = _learned_prior(self.prior, *merged)
+        if self.regression:
+            curvature = partial(self._curvature, weights, other, noise)
+            centre += self.regression.learn(self.prior.covariance, other.signal() / noise, shifts, curvature)
+        self.prior = Prior(centre, covariance, self.prior.feature)
         self.spread = min(noise_spread(levels), WIDEST_SPREAD)
         # Levels are relative to this update's own errors, so they stay near one however fast the noise falls.
         self.noise = noise_ratios(found.error * (all_spare / max(sums[0], NEGLIGIBLE)), spare, self.spread)
         return Sums(*sums)
+
+    def _curvature(self, weights: Weights, other: "Side", noise: float, moves: np.ndarray) -> np.ndarray:
+        """Return the squared change of each line's entries under such `moves`, in units of their noise."""
+        known = (other.mean / np.sqrt(other.noise)[:, None]).astype(np.float32)
+        zeros = np.zeros(len(self.lines.positions), np.float32)
+        return self.lines.descent(zeros, moves, known, weights)[1] / (noise * self.noise)
 
 
 def _learned_prior(

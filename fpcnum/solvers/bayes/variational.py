@@ -9,15 +9,19 @@ Raiko, Practical approaches to principal component analysis in the presence of m
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from fpcnum.linalg.gaussian import Posteriors, Prior, heavy_tails
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling, unknowns
+from fpcnum.linalg.tall import times
+from fpcnum.linalg.taste import Pattern, imprints, pooled
+from fpcnum.model.patterned import PatternPosterior
 from fpcnum.model.posterior import FactorPosterior
 from fpcnum.solvers.bayes.levels import Columns
-from fpcnum.solvers.bayes.side import Side
+from fpcnum.solvers.bayes.side import Side, Sums
 from fpcnum.solvers.bayes.width import GRACE, Growth, grow, prune
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import State
@@ -25,6 +29,7 @@ from fpcnum.solvers.run import State
 # Sweeps end when one moves the fit by less than this share of its own variance. It doubles every so many
 # sweeps, since the hyperparameters of a tiny problem can wander for ever.
 TOLERANCE, DOUBLING_SWEEPS = 1e-3, 40
+PATTERN_TOLERANCE = 5e-3  # Slopes on the pattern creep on for long, but no longer to any gain.
 SINGLE_PRECISION = 4e-4  # Under this noise variance, thin lines are too ill-conditioned for float32.
 UNDER_TOL, LEAST_NOISE = 0.1, 1e-12  # The noise is taken as a tenth of `tol` at least, and above rounding.
 MOST_USED = 0.9  # The share of the entries that the parameters use up is capped, to be divided by the rest.
@@ -58,6 +63,9 @@ class Variational:
         self.noise, self.residual, self.used = 1.0, 1.0, 0.0
         self.growth, self.done = Growth(), False
         self.dtype: type = np.float32
+        self.features, self.patterned = options.features, options.patterned and not scaled
+        self.bases: Pair | tuple[None, None] = None, None  # What the rows pool, and what the columns pool.
+        self._regress((options.resume or {}).get("basis"))
         if options.resume is not None:
             self._resume(options.resume)
         elif options.start is not None and options.start.rank:
@@ -65,6 +73,15 @@ class Variational:
             self._start_from(U * (s * self.scale / operator.scale), V / self.units[:, None])
         else:
             self._start_from_offsets()
+
+    def _regress(self, basis: np.ndarray | None) -> None:
+        """Give each side a regression on any features of the pattern, followed by the caller's."""
+        if basis is not None:
+            self.bases = basis, Pattern(self.operator).row_vectors(basis)
+        for side, own, given in zip((self.rows, self.cols), self.bases, self.features, strict=True):
+            parts = [] if own is None else [pooled(side.lines, own)]
+            if parts := parts + ([] if given is None else [given]):
+                side.regress(np.hstack(parts))
 
     @property
     def rank(self) -> int:
@@ -82,6 +99,11 @@ class Variational:
         return self.growth.searching
 
     @property
+    def _awaits_pattern(self) -> bool:
+        """The pattern joins after the search for the width, since it would let chance components thrive."""
+        return self.patterned and self.bases[0] is None
+
+    @property
     def parameters(self) -> int:
         """The number of unknowns that the rows share."""
         return self.cols.mean.size
@@ -89,7 +111,20 @@ class Variational:
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the estimate at pairs of positions."""
         products = np.einsum("ik,ik->i", self.rows.mean[rows], self.cols.mean[cols], dtype=float)
+        if patterns := self._patterns():
+            factors, counts = (
+                (self.rows.mean[rows], self.cols.mean[cols]),
+                (self.rows.lines.counts[rows], self.cols.lines.counts[cols]),
+            )
+            products += np.vecdot(*imprints(factors, (patterns[0][cols], patterns[1][rows]), counts))
         return products * self.units[cols] * (self.operator.scale / self.scale)
+
+    def _patterns(self) -> Pair | None:
+        """Return what an entry in each column adds to its row's prior mean, and the other way round."""
+        if self.bases[0] is None or not (self.rows.regression and self.cols.regression):
+            return None
+        slopes, width = (self.rows.regression.slopes, self.cols.regression.slopes), self.bases[0].shape[1]
+        return times(self.bases[0], slopes[0][:width]), times(self.bases[1], slopes[1][:width])
 
     def factors(self) -> Pair:
         """Return the estimate's factors."""
@@ -100,16 +135,17 @@ class Variational:
         """Add any components that are planned, update both sides and the noise, and judge the width."""
         self._choose_precision()
         operator, rows, cols, noise = self.operator, self.rows, self.cols, self.noise
+        if self._awaits_pattern and not self.searching:
+            self._regress(Pattern(operator).col_vectors())
         if self.growth.before and not self.growth.age:
             # Two spare components let the offsets give way to stronger ones.
             room = min(self.most + 2, *operator.shape) - self.rank
             added = room if self.rank_given else min(self.growth.added, room)
             grow(operator, rows, cols, noise, added, self.rng)
         U, V, count = rows.mean, cols.mean, operator.count
-        by_row = rows.learn(self._infer_rows())
-        by_col = cols.learn(
-            cols.infer(operator.col_values(self.dtype), operator.weights(1, self.dtype), rows, noise)
-        )
+        by_row = self._learn(0, self._infer_rows())
+        entries = operator.col_values(self.dtype), operator.weights(1, self.dtype)
+        by_col = self._learn(1, cols.infer(*entries, rows, noise))
         freedom = by_row.freedom + by_col.freedom
         # The error includes the rows' uncertainty, which follows the old noise. EM leaves that in; taking
         # it out has the same fixed point and is quicker. One more residual of the old size keeps both sane.
@@ -128,19 +164,26 @@ class Variational:
         entries = self.operator.row_values(self.dtype), self.operator.weights(0, self.dtype)
         return self.rows.infer(*entries, self.cols, self.noise)
 
+    def _learn(self, axis: int, found: Posteriors) -> Sums:
+        own, other = (self.cols, self.rows) if axis else (self.rows, self.cols)
+        weights = self.operator.weights(axis, np.float32) if own.regression else None
+        return own.learn(found, weights, other, self.noise)
+
     def _adapt_width(self, move: float, risk: float) -> None:
         rows, cols, growth, width = self.rows, self.cols, self.growth, self.rank
         growth.age += 1
         judged = growth.age >= GRACE
         most = self.most if judged else width
-        weak_too = judged and not self.rank_given
+        weak_too = judged and not self.rank_given and self.bases[0] is None
         strength = prune(rows, cols, self.operator.count, self.noise, most, weak_too=weak_too)
         growth.plan(strength, self.most, move, risk, self.used)
-        self.done = (
-            not growth.searching
-            and move < TOLERANCE * 2 ** (growth.age // DOUBLING_SWEEPS)
-            and self.rank == width
+        if self._awaits_pattern and not growth.searching:
+            growth.borrow(strength)
+        tolerance = (TOLERANCE if self.bases[0] is None else PATTERN_TOLERANCE) * 2 ** (
+            growth.age // DOUBLING_SWEEPS
         )
+        waiting = growth.searching or growth.age < GRACE
+        self.done = not waiting and move < tolerance and self.rank == width
 
     def _choose_precision(self) -> None:
         if self.noise < SINGLE_PRECISION and self.dtype is np.float32:
@@ -183,7 +226,12 @@ class Variational:
     def state(self) -> State:
         """Return the column side and the hyperparameters, from which a fit can go on."""
         rows, cols = self.rows, self.cols
-        return {
+        state = {} if self.bases[0] is None else {"basis": self.bases[0]}
+        for name, side in (("row", rows), ("col", cols)):
+            if side.regression:
+                state[f"{name}_slopes"] = side.regression.slopes
+                state[f"{name}_relevance"] = side.regression.relevance
+        return state | {
             "units": self.units,
             "scale": np.array(self.operator.scale / self.scale),
             "mean": cols.mean,
@@ -200,6 +248,10 @@ class Variational:
         rows, cols = self.rows, self.cols
         for side, *prior in zip((rows, cols), state["centres"], state["covariances"], strict=True):
             side.prior = Prior(prior[0], prior[1], side.prior.feature)
+        for name, side in (("row", rows), ("col", cols)):
+            if side.regression:
+                side.regression.slopes = state[f"{name}_slopes"]
+                side.regression.relevance = state[f"{name}_relevance"]
         change = state["units"] / self.units  # The units follow the entries, which may now be more.
         change = change.astype(state["mean"].dtype)[:, None]
         cols.mean, cols.variance = state["mean"] * change, state["variance"] * change**2
@@ -208,8 +260,8 @@ class Variational:
         searching, age, before, added, risk = state["growth"].tolist()
         self.growth = Growth(bool(searching), int(age), int(before), int(added), risk)
         self._choose_precision()
-        rows.mean = rows.prior.means()
-        rows.learn(self._infer_rows())
+        rows.mean = rows.full_prior().means()
+        self._learn(0, self._infer_rows())
 
     def reopened(self, count: int) -> State:
         """Return what changes in the state if a fit of `count` entries should seek its width again."""
@@ -229,10 +281,10 @@ class Variational:
         # The column side gets one more line, for a column never seen.
         unseen, more = np.append(cols.lines.counts == 0, True)[:, None], ((0, 1), (0, 0))
         units = np.append(self.units, np.exp(np.log(self.units).mean())) * (self.operator.scale / self.scale)
-        right = np.where(unseen, cols.newcomer(), np.pad(cols.mean, more)) * units[:, None]
-        variance = np.where(unseen, np.diag(cols.prior.covariance), np.pad(cols.variance * inflation, more))
-        return FactorPosterior(
-            left=np.where(rows.lines.counts[:, None] == 0, rows.newcomer(), rows.mean),
+        right = np.vstack([cols.estimates(), cols.newcomer()]) * units[:, None]
+        variance = np.where(unseen, cols.blank_variance(), np.pad(cols.variance * inflation, more))
+        core = FactorPosterior(
+            left=rows.estimates(),
             right=right[:-1],
             left_mean=rows.newcomer(),
             right_mean=right[-1],
@@ -247,4 +299,21 @@ class Variational:
             left_centre=rows.prior.centre,
             trait_scale=rows.trait_scale,
             spread=rows.spread,
+            **self._for_new_lines(float(units[-1]), inflation),
         )
+        patterns = self._patterns()
+        return (
+            PatternPosterior.of(core, patterns, (rows.lines.counts, cols.lines.counts)) if patterns else core
+        )
+
+    def _for_new_lines(self, unit: float, inflation: float) -> dict[str, Any]:
+        """Return the model's fields for features and new columns, which need the columns' one `unit`."""
+        rows, cols, fields = self.rows, self.cols, {}
+        sides = zip(("left_shifts", "right_shifts"), (rows, cols), self.features, (1, unit), strict=True)
+        for name, side, given, size in sides:
+            if side.regression and given is not None:
+                fields[name] = times(given, side.regression.slopes[-given.shape[1] :] * size)
+        if np.ptp(self.units) > 0:
+            return fields
+        prior = cols.prior.centre * unit, cols.prior.covariance * unit**2, cols.trait_scale, cols.spread
+        return fields | {"right_prior": prior, "left_share": rows.share / inflation}

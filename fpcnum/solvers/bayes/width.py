@@ -18,6 +18,7 @@ WORTHWHILE = 0.05  # Growth goes on while it lowers the error by this share of t
 FEW, ONE_NEW_IN = 4, 4  # A cautious widening adds a few components, and more as the rank grows.
 UNKNOWN_RISK = 1e3  # Above any logarithm of an error, so that the first widening pays.
 DYING, DEAD = 0.35, 1e-4  # Strengths under which a component is dying, and dead.
+BORROWING = 5  # By the pattern, thin lines share their evidence, and can sustain so many weak components.
 WIDE_GAP = 20  # Components beyond such a ratio of strengths may be chance.
 CLEAR_STRENGTH, CLEAR_SIGNAL = 5, 0.3  # They are not, with this strength and this signal to noise in a line.
 NARROWEST = 1e-4  # No direction of a prior is narrower than this, in units of the noise's variance.
@@ -60,6 +61,10 @@ class Growth:
             self.searching = False
             return
         self.age, self.before, self.added, self.risk = 0, rank, count, risk
+
+    def borrow(self, strength: np.ndarray) -> None:
+        """Plan the components that are added after the search, for the pattern's features to sustain."""
+        self.age, self.before, self.added = 0, len(strength), max(BORROWING - int(np.sum(strength < 1)), 1)
 
 
 def prune(rows: Side, cols: Side, count: int, noise: float, most: int, *, weak_too: bool) -> np.ndarray:

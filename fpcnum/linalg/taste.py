@@ -1,0 +1,76 @@
+"""Features of lines that need no input: which lines of the other side they have entries in.
+
+What a user chose to rate says something of how they rate (Koren, Factorization meets the neighborhood, KDD,
+2008). The leading singular vectors of the 0/1 pattern sum that up. Each line is divided by the root of its
+count plus the mean count, so that neither the fullest nor the emptiest draw the vectors to themselves (Qin
+and Rohe, Regularized spectral clustering under the degree-corrected stochastic blockmodel, NeurIPS, 2013).
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from fpcnum.linalg.krylov import subspace_iteration
+from fpcnum.linalg.lines import Lines, Pair
+from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.tall import inner, times
+
+VECTORS, STEPS = 64, 4  # More vectors, or more exact ones, predict no better.
+PROBES = 8  # So many show whether there is anything to find.
+
+
+def pooled(lines: Lines, vectors: np.ndarray) -> np.ndarray:
+    """Return the sum of the `vectors` at each line's entries, over the root of their number."""
+    sums = lines.multiply(np.ones(len(lines.positions), vectors.dtype), vectors)
+    return sums / np.sqrt(np.maximum(lines.counts, 1), dtype=vectors.dtype)[:, None]
+
+
+def imprints(factors: Pair, patterns: Pair, counts: Pair) -> Pair:
+    """Return two more components of the `factors`, for what a new entry would add to both lines' priors.
+
+    Each fitted entry is among those that its row and its column pool, so a predicted one must be too. The
+    rows pool the first of the `patterns`, and the columns the second.
+    """
+    (U, V), (row_share, col_share) = factors, (1 / np.sqrt(side + 1) for side in counts)
+    by_row, by_col = np.vecdot(U, patterns[1]), np.vecdot(V, patterns[0])
+    return np.column_stack([by_row, row_share]), np.column_stack([col_share, by_col])
+
+
+class Pattern:
+    """The normalised pattern of an operator's entries."""
+
+    def __init__(self, operator: Sampling) -> None:
+        self.rows, self.cols = operator.rows, operator.cols
+        self._ones = np.ones(len(self.rows.positions), np.float32)
+        self._by_row, self._by_col = (
+            (1 / (side.counts + operator.count / size)).astype(np.float32)[:, None]
+            for side, size in zip((self.rows, self.cols), operator.shape, strict=True)
+        )
+
+    def is_telling(self) -> bool:
+        """Tell whether it has more structure than the lines' counts, which give it its first vector."""
+        # A random pattern's second value is under the sum of the roots of an entry's mean weights.
+        by_row = self.rows.allreduce(float(self.rows.counts @ self._by_row[:, 0]))
+        chance = np.sqrt(np.array([by_row, self.cols.counts @ self._by_col[:, 0]]) / self.cols.counts.sum())
+        return bool(np.any(self._leading(PROBES)[1][1:] > chance.sum()))
+
+    def col_vectors(self) -> np.ndarray:
+        """Return a vector for each column, to be pooled over a row's entries."""
+        return self._leading(VECTORS)[0]
+
+    def row_vectors(self, col_vectors: np.ndarray) -> np.ndarray:
+        """Return the vector of each row that goes with those."""
+        return self._by_row * self.rows.multiply(self._ones, col_vectors)
+
+    def _leading(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns' vectors and their singular values, by subspace iteration."""
+        roots = np.sqrt(self._by_col)
+        start = np.random.default_rng(0).standard_normal((self.cols.size, count), np.float32)
+        bases = subspace_iteration(
+            lambda V: roots * self.cols.multiply(self._ones, self.row_vectors(roots * V)), start
+        )
+        *_, (V, _) = islice(bases, STEPS)
+        V = roots * V
+        left = self.row_vectors(V)
+        squares, turn = np.linalg.eigh(self.rows.allreduce(inner(left / self._by_row, left)))
+        return times(V, turn[:, ::-1]), np.sqrt(squares[::-1].clip(0))

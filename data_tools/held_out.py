@@ -103,3 +103,11 @@ def _tenth(entries: sparse.coo_array, seed: int) -> tuple[sparse.coo_array, spar
         for part in (~hidden, hidden)
     )
     return train, test
+
+
+def film_features() -> pd.DataFrame:
+    """Return the genres and the year of each column of ml-latest-small."""
+    ids = pd.read_csv(find("ml-latest-small/ratings.csv"))["movieId"].unique()
+    films = pd.read_csv(find("ml-latest-small/movies.csv"), index_col="movieId").loc[ids]
+    years = films["title"].str.extract(r"\((\d{4})\)")[0].astype(float)
+    return pd.DataFrame({"genres": films["genres"], "year": years}).reset_index(drop=True)

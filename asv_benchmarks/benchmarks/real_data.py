@@ -5,10 +5,10 @@ import time
 import warnings
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import fpcnum
 from data_tools import held_out, images, masks
+from data_tools.baselines.ratings import by_cmfrec, by_myfm, by_surprise
 from data_tools.folder import MissingDataError
 
 SEEDS = (0, 1, 2)
@@ -25,27 +25,6 @@ def by_fpcnum(split, method):
     """Predict with default options and the bounds."""
     fit = fpcnum.complete(split.train, method=method, bounds=split.bounds)
     return fit.predict(split.test.row, split.test.col)
-
-
-def by_cmfrec(split, penalty):
-    """Predict with cmfrec at 40 factors."""
-    from cmfrec import CMF
-
-    with threadpool_limits(1, "blas"):  # It threads by itself.
-        model = CMF(k=40, lambda_=float(penalty), precompute_for_predictions=False, verbose=False)
-        return model.fit(split.train).predict(split.test.row, split.test.col)
-
-
-def by_surprise(split):
-    """Predict with Surprise's SVD at its defaults."""
-    import pandas as pd
-    import surprise
-
-    train, test = split.train, split.test
-    frame = pd.DataFrame({"user": train.row, "item": train.col, "rating": train.data})
-    data = surprise.Dataset.load_from_df(frame, surprise.Reader(rating_scale=split.bounds))
-    model = surprise.SVD(random_state=0).fit(data.build_full_trainset())
-    return np.array([model.predict(user, item).est for user, item in zip(test.row, test.col, strict=True)])
 
 
 def by_imputer(split, name):

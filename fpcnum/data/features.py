@@ -33,7 +33,10 @@ def matched(features: Any, labels: "pd.Index | None", size: int, name: str) -> t
         return matrix, labels
     own = as_labels(range(size), name) if labels is None else labels
     frame = _by_label(frame, own, name)
-    places = locate(frame.index, own, name)
+    try:
+        places = locate(frame.index, own, name)
+    except TypeError:  # One has numbers, and the other text.
+        places = np.full(size, -1)
     if places.max() < 0:
         example = f"it has {frame.index[:1].tolist()}, and the data {own[:1].tolist()}"
         raise ValueError(f"{name} has none of the data's labels: {example}; make the ids its index")

@@ -102,7 +102,7 @@ def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
         solution = driver(request.method)(operator, request.options, monitor)
         model = solution.model
         _check_alike(group, {"right": model.right})
-        rows = {name: field for name in model.ROW_FIELDS if (field := getattr(model, name)) is not None}
+        rows = model.row_fields()
         if group.place:
             return Result(rows, channel.bytes_sent, caught)
         solution = dataclasses.replace(

@@ -18,17 +18,21 @@ from fpcnum.io.source import Source, open_source
 def read_newcomers(path: str, labels: tuple[Any, Any], axis: int, *, interactions: bool) -> Observed:
     """Return the entries of new lines along `axis`, as triples if those name some of the model's `labels`."""
     with open_source(path) as source:
-        are_triples, known = False, labels[1 - axis]
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            trial = _read(source, "triples", labels, axis)
-            are_triples = known is not None and known.isin((trial.col_labels, trial.row_labels)[axis]).any()
-            with suppress(ValueError):
-                table = _read(source, "table", labels, axis)
-                are_triples &= not known.isin((table.col_labels, table.row_labels)[axis]).all()
-        new = _read(source, "triples" if are_triples else "auto", labels, axis)
+        as_triples, as_table = (_share_known(source, layout, labels, axis) for layout in ("triples", "table"))
+        new = _read(source, "triples" if as_triples > as_table else "auto", labels, axis)
     if annex_of(new).interactions and not interactions:
         raise ValueError(f"{path} has no values, which only a model of --method implicit can do without")
     return new
+
+
+def _share_known(source: Source, layout: str, labels: tuple[Any, Any], axis: int) -> float:
+    """Return the share of the ids on the fitted side that the model knows, if the file is read so."""
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        new = _read(source, layout, labels, axis)
+        own, known = (new.col_labels, new.row_labels)[axis], labels[1 - axis]
+        if own is not None and known is not None:
+            return float(own.isin(known).mean())
+    return 0.0
 
 
 def _read(source: Source, layout: str, labels: tuple[Any, Any], axis: int) -> Observed:

@@ -77,7 +77,7 @@ class Member:
         """Forget the rows that it was fitted to."""
         if isinstance(self.model, Groups):
             return self
-        rows = {name: getattr(self.model, name)[:0].copy() for name in self.model.ROW_FIELDS}
+        rows = {name: field[:0].copy() for name, field in self.model.row_fields().items()}
         return Member(self.scale, dataclasses.replace(self.model, **rows))
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -53,6 +53,10 @@ class FactorModel:
             factor[~seen] = mean[:] = sums / lines
         covariance = _covariance(left, means[0], sides[0].allreduce if sides else alone)
         return cls(left, right, means[0], means[1], covariance, noise, scale)
+
+    def row_fields(self) -> dict[str, Any]:
+        """Return those of the `ROW_FIELDS` that this model has."""
+        return {name: field for name in self.ROW_FIELDS if (field := getattr(self, name)) is not None}
 
     def left_rows(self, rows: np.ndarray) -> np.ndarray:
         """Return the left factor at those positions."""

@@ -110,7 +110,7 @@ def test_traffic_does_not_grow_with_the_rows(client, frame_of):
         ({}, {"start": 3}, TypeError, "start must be a Completion"),
         ({}, {"max_time": -1}, ValueError, "max_time"),
         ({}, {"client": "somewhere"}, TypeError, "client must be"),
-        ({}, {"columns": "user"}, ValueError, "three columns"),
+        ({}, {"columns": "user"}, ValueError, "must name a row id"),
         ({}, {"columns": ["user", "film", "rating"]}, ValueError, "no column 'film'"),
         ({"rating": "good"}, {}, TypeError, "column 'rating' must hold .*not text"),
         ({"rating": np.nan}, {}, ValueError, "no observed values"),
@@ -156,3 +156,14 @@ def test_weights_and_wrong_values_are_treated_as_on_one_machine(client):
         complete(dd.from_pandas(table, 4), weights="rating")
     with pytest.raises(ValueError, match="weights must be finite, and zero or more"):
         complete(dd.from_pandas(table.assign(w=-table.w), 4), weights="w")
+
+
+def test_interactions_are_counted_and_ranked_as_on_one_machine(client):
+    rng = np.random.default_rng(0)
+    users = rng.integers(200, size=3000)
+    pairs = pd.DataFrame({"user": users, "item": 4 * rng.integers(20, size=3000) + users % 4})
+    fit = complete(dd.from_pandas(pairs, 4), ["user", "item"], client)
+    local = fpcnum.complete(observed := fpcnum.Observed.from_frame(pairs))
+    assert fit.method == "implicit" and fit.details["model"] == local.details["model"]
+    np.testing.assert_allclose(fit.to_dense(), local.to_dense(), atol=0.01)
+    assert all(fit.fold_in(observed).top(1, 3)["col"] % 4 == 1)

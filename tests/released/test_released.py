@@ -55,8 +55,11 @@ def test_a_checkpoint_is_gone_on_from(name, method, tmp_path):
 def test_signatures_only_gain_keywords_that_have_defaults():
     now = SURFACE["signatures"]()
     for name, promised in PROMISED["signatures"].items():
-        added = [parameter for parameter in now[name] if parameter not in promised]
-        assert [parameter for parameter in now[name] if parameter in promised] == promised, name
+        required = {parameter for parameter, _, default in promised if default is None}
+        # A parameter that was required may have gained a default.
+        own = [[p, kind, None if p in required else default] for p, kind, default in now[name]]
+        added = [parameter for parameter in own if parameter not in promised]
+        assert [parameter for parameter in own if parameter in promised] == promised, name
         assert all(kind == "KEYWORD_ONLY" and default is not None for _, kind, default in added), name
 
 

@@ -147,7 +147,7 @@ def _checked(fit: Completion) -> Completion:
     if fit.row_labels is not None or fit.col_labels is not None:
         shapes += [(fit.row_labels, (m,)), (fit.col_labels, (n,))]
     sound = all(np.shape(part) == shape for part, shape in shapes)
-    sound &= all(len(field) == m for name in model.ROW_FIELDS if (field := getattr(model, name)) is not None)
+    sound &= all(len(field) == m for field in model.row_fields().values())
     if seen is not None:
         indptr, cols = seen
         sound &= indptr.shape == (m + 1,) and indptr[0] == 0 and cols.shape == (indptr[-1],)

@@ -1,6 +1,7 @@
 """Held-out error and time on public data, beside the peers on the same splits. Needs FPCNUM_DATA."""
 
 import functools
+import itertools
 import time
 import warnings
 
@@ -12,12 +13,14 @@ from data_tools.baselines.ratings import by_cmfrec, by_myfm, by_surprise
 from data_tools.folder import MissingDataError
 
 SEEDS = (0, 1, 2)
-# Five values of cmfrec's penalty around the best one for each set.
+# Around cmfrec's best for each set: the penalties of the offsets and the factors, and the pattern's weight.
 GRIDS = {
-    "jester-2000": (80, 100, 120, 150, 200),
-    "jester": (250, 320, 400, 500, 650),
-    "ml-latest-small": (7, 10, 12, 14, 20),
-    "movietweetings": (7, 10, 14, 20, 28),
+    "jester-2000": ((5,), (80, 100, 120), (0, 8)),
+    "jester": ((5,), (320, 400, 500), (0, 8)),
+    "ml-latest-small": ((3,), (12, 15, 18), (0.25, 0.5)),
+    "movietweetings": ((2,), (20, 30, 40), (0.4, 1)),
+    "douban": ((3,), (12, 16, 20), (1, 2)),
+    "flixster": ((1, 2), (10, 15), (1, 2)),
 }
 
 
@@ -41,9 +44,9 @@ def by_imputer(split, name):
 def candidates(name, solver):
     """Return the solver's settings, each as a function from a split to its predictions."""
     if solver == "cmfrec":
-        return [functools.partial(by_cmfrec, penalty=penalty) for penalty in GRIDS[name]]
-    if solver == "Surprise":
-        return [by_surprise]
+        return [lambda split, x=x: by_cmfrec(split, *x) for x in itertools.product(*GRIDS[name])]
+    if solver in ("Surprise", "myFM"):
+        return [by_surprise if solver == "Surprise" else by_myfm]
     if solver.endswith("Imputer"):
         return [functools.partial(by_imputer, name=solver)]
     return [functools.partial(by_fpcnum, method=solver)]
@@ -58,6 +61,7 @@ def timed(function, *args):
 
 def measure(name, solver, seeds=SEEDS):
     """Return the mean error of the setting that is best on the test sets, and the time to try them all."""
+    seeds = seeds[:1] if name in held_out.PUBLISHED else seeds
     splits, settings = [held_out.split(name, seed) for seed in seeds], candidates(name, solver)
     if solver in ("auto", "bayes"):
         timed(settings[0], splits[0])  # Compiles the kernels.
@@ -115,9 +119,10 @@ class Compared:
 
 
 class Ratings(Compared):
-    """Root mean square error. cmfrec's is that of its best penalty, and its time that of the whole grid."""
+    """Root mean square error. cmfrec's is that of its best setting, and its time that of the whole grid."""
 
-    params = [list(held_out.RATINGS), ["auto", "bayes", "cmfrec", "Surprise"]]
+    params = [list(GRIDS), ["auto", "bayes", "cmfrec", "myFM", "Surprise"]]
+    timeout = 7200
 
     def setup_cache(self):
         return self.all()
@@ -143,7 +148,7 @@ class Inpainting(Compared):
 
 
 class _OnSplits:
-    params = list(held_out.RATINGS + held_out.TABLES)
+    params = list(held_out.RATINGS + held_out.PUBLISHED + held_out.TABLES)
     param_names = ["data"]
 
     def setup(self, name):
@@ -185,3 +190,44 @@ class FoldIn(_OnSplits):
         return float(np.divide(*np.mean(errors, axis=0)))
 
     track_rmse_over_refit.unit = "times"
+
+
+def with_features(solver, kind):
+    """Return the RMSE on ml-latest-small's films that have no training rating, and on all."""
+    films, errors = held_out.film_features(), []
+    years = (films["year"] - films["year"].mean()) / films["year"].std()
+    numbers = np.column_stack([films["genres"].str.get_dummies("|"), years.fillna(0)])
+    given = {"none": None, "genres": numbers, "random": np.random.default_rng(0).normal(size=numbers.shape)}[
+        kind
+    ]
+    for split in (held_out.split("ml-latest-small", seed) for seed in SEEDS):
+        test, cold = split.test, ~np.isin(split.test.col, split.train.col)
+        if solver == "fpcnum":
+            fit = timed(functools.partial(fpcnum.complete, col_features=given), split.train)[0]
+            runs = [fit.predict(test.row, test.col)]
+        else:
+            runs = [
+                by_cmfrec(split, 3, penalty, pattern, given) for penalty in (15, 25) for pattern in (0.5, 1.5)
+            ]
+        misses = (np.clip(runs, *split.bounds) - test.data) ** 2
+        errors.append(np.sqrt([misses[:, cold].mean(axis=1), misses.mean(axis=1)]))
+    return np.mean(errors, axis=0).min(axis=1).tolist()
+
+
+class Features:
+    """The films' genres and years, or as many random features. cmfrec has the best of four settings."""
+
+    params = [["fpcnum", "cmfrec"], ["none", "genres", "random"]]
+    param_names = ["solver", "features"]
+
+    def setup(self, solver, kind):
+        try:
+            self.errors = with_features(solver, kind)
+        except MissingDataError as error:
+            raise NotImplementedError(str(error)) from error
+
+    def track_rmse_of_new_films(self, solver, kind):
+        return self.errors[0]
+
+    def track_rmse(self, solver, kind):
+        return self.errors[1]

@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -68,21 +69,43 @@ def run_local(kind, millions):
     return judged(fpcnum.complete(observed), kind, millions, began) | reading
 
 
+@contextmanager
+def cluster_of(workers):
+    """Start workers of one thread each."""
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster, Client(cluster):
+        yield
+
+
 def run_cluster(kind, millions):
     """Do the same on two workers of one thread each, which have started and loaded their kernels."""
     import dask.dataframe as dd
-    from distributed import Client, LocalCluster
 
     def solve(size):
         return fpcnum.distributed.complete(dd.read_parquet(files_of(kind, size)[0], split_row_groups=True))
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster):
+    with cluster_of(2):
         solve(1)
         began = time.perf_counter()
         fit = solve(millions)
         traffic = {name: fit.details[name] / len(fit.history) for name in ("bytes_sent", "exchanges")}
         return judged(fit, kind, millions, began) | traffic
+
+
+def run_implicit(kind, millions, workers=0):
+    """Rank by the same entries, on one machine or on so many workers."""
+    began, path = time.perf_counter(), files_of(kind, millions)[0]
+    if workers:
+        import dask.dataframe as dd
+
+        with cluster_of(workers):
+            fit = fpcnum.distributed.complete(dd.read_parquet(path, split_row_groups=True), method="implicit")
+    else:
+        fit = fpcnum.complete(fpcnum.read(path), "implicit")
+    figures = {"seconds": time.perf_counter() - began, "peak": peak_bytes(), "steps": len(fit.history)}
+    return figures | fit.details | {"first_row": (fit.U[0] * fit.s @ fit.Vt).tolist()}
 
 
 def run_cmfrec(kind, millions, penalty):
@@ -200,3 +223,23 @@ class TwoWorkers:
         return measured[kind][0]["exchanges"]
 
     track_exchanges_per_step.unit = "exchanges"
+
+
+class Implicit:
+    """The targets: 60 bytes an entry at 100 million, and the same preferences from two workers at 10."""
+
+    def setup_cache(self):
+        local = {size: apart(run_implicit, "noisy", size) for size in MILLIONS}
+        return local[MILLIONS[-1]], local[10], apart(run_implicit, "noisy", 10, 2)
+
+    setup_cache.timeout = 7200
+
+    def track_seconds(self, measured):
+        return measured[0]["seconds"]
+
+    def track_peak_bytes_per_entry(self, measured):
+        return measured[0]["peak"] / (MILLIONS[-1] * 1e6)
+
+    def track_difference_of_two_workers(self, measured):
+        local, cluster = (np.array(run["first_row"]) for run in measured[1:])
+        return float(np.linalg.norm(cluster - local) / np.linalg.norm(local))

@@ -29,7 +29,9 @@ def by_myfm(split: HeldOut, samples: int = 200) -> np.ndarray:
     seen = sparse.csr_array((np.ones(train.nnz), train.coords), train.shape)
     blocks = [
         sparse.csr_matrix(
-            sparse.hstack([sparse.eye_array(side.shape[0]), side / np.sqrt(side.sum(axis=1).clip(1))[:, None]])
+            sparse.hstack(
+                [sparse.eye_array(side.shape[0]), side / np.sqrt(side.sum(axis=1).clip(1))[:, None]]
+            )
         )
         for side in (seen, seen.T)
     ]

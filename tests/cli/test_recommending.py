@@ -58,11 +58,19 @@ def test_features_from_a_file_predict_an_item_without_ratings(cli):
     users, items = np.nonzero(rng.random((120, 90)) < 0.25)
     stars = (2 + 2 * (items % 2) + rng.normal(0, 0.4, len(users))).round(2)
     pd.DataFrame({"userId": users, "movieId": items, "rating": stars}).to_csv("ratings.csv", index=False)
-    films = {"movieId": range(92), "title": [f"Film, no. {j}" for j in range(92)], "genres": ["A|B", "C"] * 46}
+    films = {
+        "movieId": range(92),
+        "title": [f"Film, no. {j}" for j in range(92)],
+        "genres": ["A|B", "C"] * 46,
+    }
     pd.DataFrame(films).to_csv("films.csv", index=False)
-    report = cli("complete ratings.csv --col-features films.csv --model m.fpc --holdout 0.1 -o all.csv --json")
+    report = cli(
+        "complete ratings.csv --col-features films.csv --model m.fpc --holdout 0.1 -o all.csv --json"
+    )
     assert report.json()["rmse"] < 0.5 and "'title'" in report.err and len(pd.read_csv("all.csv")) == 120 * 90
-    np.testing.assert_allclose(listed(cli("predict m.fpc --pair 0 90 --pair 0 91"))["value"], [2, 4], atol=0.3)
+    np.testing.assert_allclose(
+        listed(cli("predict m.fpc --pair 0 90 --pair 0 91"))["value"], [2, 4], atol=0.3
+    )
     Path("new.csv").write_text("userId,movieId,rating\n500,1,4\n")
     assert 3.5 < listed(cli("predict m.fpc --new-rows new.csv --pair 500 91"))["value"][0] < 4.5
 

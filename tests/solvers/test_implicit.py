@@ -139,7 +139,11 @@ def test_any_small_pattern_gives_finite_preferences(seed):
 
 @pytest.mark.parametrize(
     ("sign", "options", "message"),
-    [(-1, {}, "needs positive values"), (1, {"robust": True}, "robust"), (1, {"col_features": [1]}, "features")],
+    [
+        (-1, {}, "needs positive values"),
+        (1, {"robust": True}, "robust"),
+        (1, {"col_features": [1]}, "features"),
+    ],
 )
 def test_what_it_cannot_use_is_refused(sign, options, message):
     with pytest.raises(ValueError, match=message):
@@ -153,7 +157,9 @@ def test_the_judges_ndcg_is_that_of_sorted_lists(seed):
     split = interactions.Interactions(sparse.csr_array(counts * ~hidden), sparse.csr_array(counts * hidden))
     judge = RankingJudge(*(sampling_of(part)[1].entries for part in (split.train, split.liked)))
     left, right = rng.normal(size=(300, 4)), rng.normal(size=(120, 4))
-    assert judge.mean(judge.ndcg(judge.places(left[judge.rows], right))) == pytest.approx(split.ndcg(left, right))
+    assert judge.mean(judge.ndcg(judge.places(left[judge.rows], right))) == pytest.approx(
+        split.ndcg(left, right)
+    )
 
 
 def test_on_movielens_it_ranks_far_better_than_popularity(data_folder):

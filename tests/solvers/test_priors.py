@@ -95,7 +95,9 @@ def test_a_label_that_only_the_features_have_becomes_a_column():
     truth, table, features = described()
     rows, cols = np.nonzero(~np.isnan(table))
     observed = fpcnum.Observed.from_labels(rows, cols + 1000, table[rows, cols])
-    shuffled = features.assign(id=np.arange(260) + 1000)[["id", "genres", "year"]].sample(frac=1, random_state=0)
+    shuffled = features.assign(id=np.arange(260) + 1000)[["id", "genres", "year"]].sample(
+        frac=1, random_state=0
+    )
     fit = fpcnum.complete(observed, col_features=shuffled.reset_index(drop=True))
     assert fit.shape == (200, 260)
     assert rms(fit.predict(np.arange(200), 1259) - truth[:, 259]) < 0.4 * truth.std()

@@ -16,6 +16,8 @@ from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import inner, times
 
 VECTORS, STEPS = 64, 4  # More vectors, or more exact ones, predict no better.
+COUNT_VECTORS = 5  # Lines so full that they saturate bend a few more vectors than the first to their counts.
+TELLING = 0.8  # Random patterns reach 0.7 of the bound on their values, as mean counts halve the weights.
 PROBES = 8  # So many show whether there is anything to find.
 
 
@@ -48,28 +50,35 @@ class Pattern:
         )
 
     def is_telling(self) -> bool:
-        """Tell whether it has more structure than the lines' counts, which give it its first vector."""
-        # A random pattern's second value is under the sum of the roots of an entry's mean weights.
+        """Tell whether it has more structure than the lines' counts alone would give it."""
+        # Apart from those, a random pattern's values are under the sum of the roots of an entry's mean weights.
         by_row = self.rows.allreduce(float(self.rows.counts @ self._by_row[:, 0]))
         chance = np.sqrt(np.array([by_row, self.cols.counts @ self._by_col[:, 0]]) / self.cols.counts.sum())
-        return bool(np.any(self._leading(PROBES)[1][1:] > chance.sum()))
+        counts = self.cols.counts[:, None]
+        powers = (np.log1p(counts) / np.log1p(counts.max())) ** np.arange(COUNT_VECTORS)
+        by_counts = np.linalg.qr(powers * counts * np.sqrt(self._by_col))[0].astype(np.float32)
+        return bool(np.any(self._leading(PROBES, by_counts)[1] > TELLING * chance.sum()))
 
     def col_vectors(self) -> np.ndarray:
         """Return a vector for each column, to be pooled over a row's entries."""
-        return self._leading(VECTORS)[0]
+        return self._leading(VECTORS, np.zeros((self.cols.size, 0), np.float32))[0]
 
     def row_vectors(self, col_vectors: np.ndarray) -> np.ndarray:
         """Return the vector of each row that goes with those."""
         return self._by_row * self.rows.multiply(self._ones, col_vectors)
 
-    def _leading(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the columns' vectors and their singular values, by subspace iteration."""
+    def _leading(self, count: int, known: np.ndarray) -> Pair:
+        """Return the columns' vectors and their singular values, apart from some `known` vectors."""
         roots = np.sqrt(self._by_col)
+
+        def product(V: np.ndarray) -> np.ndarray:
+            V = roots * self.cols.multiply(self._ones, self.row_vectors(roots * V))
+            return V - known @ (known.T @ V) if known.size else V
+
         start = np.random.default_rng(0).standard_normal((self.cols.size, count), np.float32)
-        bases = subspace_iteration(
-            lambda V: roots * self.cols.multiply(self._ones, self.row_vectors(roots * V)), start
-        )
-        *_, (V, _) = islice(bases, STEPS)
+        *_, (V, _) = islice(subspace_iteration(product, start), STEPS)
+        if not V.size:
+            return V, np.zeros(0)
         V = roots * V
         left = self.row_vectors(V)
         squares, turn = np.linalg.eigh(self.rows.allreduce(inner(left / self._by_row, left)))

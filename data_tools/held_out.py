@@ -65,9 +65,9 @@ def split(name: str, seed: int) -> HeldOut:
         return HeldOut(*_tenth(entries(name), seed), _BOUNDS.get(name))
     if name in PUBLISHED:
         with np.load(find(f"monti/{name}.npz")) as file:
-            parts = [file[part].T for part in ("train", "test")]
+            halves = [file[part].T for part in ("train", "test")]
         train, test = (
-            sparse.coo_array((x, (i.astype(int), j.astype(int))), (3000, 3000)) for i, j, x in parts
+            sparse.coo_array((x, (i.astype(int), j.astype(int))), (3000, 3000)) for i, j, x in halves
         )
         return HeldOut(train, test, (train.data.min(), train.data.max()))
     if name == "wsdream":

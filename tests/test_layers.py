@@ -13,7 +13,7 @@ TREES = {
 }
 # From the bottom up.
 LAYERS = [
-    "_version _warnings _extras _lazy",
+    "_version _warnings _extras _lazy _machine",
     "kernels",
     "linalg",
     "data",

@@ -12,6 +12,7 @@ from fpcnum.data.bounds import Bounds
 from fpcnum.data.checks import check_number, optional
 from fpcnum.data.containers import as_observed
 from fpcnum.data.labels import locate
+from fpcnum.data.limits import require_room_to_solve
 from fpcnum.data.observed import Observed, annex_of, entries_of
 from fpcnum.kernels.threads import single_blas_thread
 from fpcnum.linalg.compressed import key_offsets
@@ -67,6 +68,7 @@ def sampling_of(data: Any) -> tuple[Observed, Sampling]:
     observed = as_observed(data)
     if len(observed) == 0 and (observed.shape[1] or not annex_of(observed).categories()):
         raise ValueError("data has no observed values")
+    require_room_to_solve(observed.shape)
     return observed, Sampling.of(entries_of(observed))
 
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -19,6 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     if argv is None:
         _spare_the_collector()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # The console may know only ASCII.
+            sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
     report = Report(arguments.json, to_stderr=getattr(arguments, "output", None) == "-")
     try:
@@ -33,6 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it again at exit.
         return PIPE_CLOSED
+    except MemoryError as error:
+        tell(f"error: out of memory. {error}")
+        return FAILED
     except (ValueError, TypeError, ImportError) as error:
         tell(f"error: {error}")
         return BAD_INPUT
@@ -40,9 +46,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         bad_path = isinstance(error, FileNotFoundError | NotADirectoryError | PermissionError)
         return BAD_INPUT if bad_path else FAILED
-    except MemoryError as error:
-        tell(f"error: out of memory. {error}")
-        return FAILED
     return 0
 
 

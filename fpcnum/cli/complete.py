@@ -21,8 +21,8 @@ from fpcnum.data.observed import Observed
 from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
-from fpcnum.io.tables.layout import locate
 from fpcnum.io.tables.numerals import is_number
+from fpcnum.io.tables.plan import locate
 from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled
 from fpcnum.io.writing.writers import form_of

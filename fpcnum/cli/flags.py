@@ -97,6 +97,9 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
     columns = "row id, column id and value; or a table's columns" if matrix else "row id and column id"
     about = f"by name or position from 0: {columns}"
     add("--columns", type=lambda text: text.split(","), metavar="A,B,...", help=about)
+    if matrix:
+        about = "columns to leave out; here and in --columns, * matches any text"
+        add("--exclude", type=lambda text: text.split(","), metavar="A,B,...", help=about)
     add("--header", action=argparse.BooleanOptionalAction, help="whether there is a row of column names")
     about = "such as ';', '::', tab or space"
     add("--separator", type=lambda text: _SEPARATOR_NAMES.get(text, text), metavar="TEXT", help=about)

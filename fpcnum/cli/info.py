@@ -27,6 +27,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     observed = document.observed
     _describe_reading(document, report)
     report.add_shape(observed.shape, len(observed))
+    if not len(observed):  # It has only categories.
+        return
     low, high = float(observed.values.min()), float(observed.values.max())
     report.add("values", f"{low:g} to {high:g}", min=low, max=high)
     (indptr, cols), n = entries_of(observed)[:2], observed.shape[1]
@@ -48,6 +50,8 @@ def _describe_reading(document: Document, report: Report) -> None:
         titles = clean_labels([plan.head.title(j) for j in plan.ids + plan.values], grid.name)
         roles = zip(("rows", "columns", "values", "weights"), titles, strict=False)
         report.add("triples", ", ".join(f"{role} from {title}" for role, title in roles))
+        places = [*plan.ids, *plan.values[:1]]
+        report.add("that is", f"--columns {','.join(map(str, places))}", columns=places)
 
 
 def _describe_lines(name: str, counts: np.ndarray, rank: int, report: Report) -> None:

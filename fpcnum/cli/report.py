@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fpcnum.model.completion import Completion
 
-_OPTIONS = "missing layout columns separator decimal encoding sheet member method rank max_rank max_time tol"
+_OPTIONS = (
+    "missing layout columns exclude separator decimal encoding sheet member method rank max_rank max_time tol"
+)
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
 _SWITCH = re.compile(r"\b(header|index|robust|ordered)=(True|False)")
 
@@ -63,7 +65,7 @@ class Report:
 
     def add_shape(self, shape: tuple[int, int], entries: int) -> None:
         """Add the size of the data."""
-        (m, n), density = shape, entries / (shape[0] * shape[1])
+        (m, n), density = shape, entries / max(shape[0] * shape[1], 1)
         self.add("shape", f"{m:,} x {n:,}", shape=[m, n])
         self.add("observed", f"{entries:,} ({100 * density:.3g}%)", entries=entries, density=density)
 

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from fpcnum._warnings import warn
 from fpcnum.data.foreign import as_pandas
+from fpcnum.data.layout import MOSTLY, Column, Doubt, Keys, find_entries
 from fpcnum.data.roles import find_roles, names_a_time
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SAMPLE = 100_000  # So many lines show whether ids recur.
-_DISTINCT = 0.9  # Triples may repeat a few pairs. A table's keys repeat most of them.
+_WIDEST = 20  # A list of entries has no more columns.
+_SAMPLE = 1000  # So many lines show the layout, as they do in a file.
 
 
 def as_frame(data: Any) -> "pd.DataFrame | None":
@@ -51,18 +52,25 @@ def entry_columns(names: Sequence[Any], given: Any = None) -> list[Any]:
 
 def check_not_long(data: Any) -> None:
     """Speak up if a frame that is to be a table is named and filled like a list of entries."""
-    if (frame := as_frame(data)) is None:
+    if (frame := as_frame(data)) is None or frame.empty or frame.shape[1] > _WIDEST:
         return
-    rows, cols, _ = find_roles([str(name) for name in frame.columns])
-    if not (rows and cols):
+    if not any(find_roles([str(name) for name in frame.columns])):
         return
-    ids = frame.iloc[:_SAMPLE, [rows[0], cols[0]]]
-    if any(column.dtype.kind == "f" and (column % 1 > 0).any() for _, column in ids.items()):
+    columns = [_sampled(j, name, cells) for j, (name, cells) in enumerate(frame.iloc[:_SAMPLE].items())]
+    try:
+        ids = [columns[j] for j in (find_entries(columns) or [])[:2]]
+    except Doubt:
         return
-    if ids.nunique().min() == len(ids) or len(ids.drop_duplicates()) < _DISTINCT * len(ids):
+    if not ids or not (keys := Keys(*ids)).distinct > MOSTLY or not (keys.long or ids[0].repeats):
         return
-    finding = f"data looks like a list of entries, with ids in {ids.columns[0]!r} and {ids.columns[1]!r}"
+    finding = f"data looks like a list of entries, with ids in {ids[0].name!r} and {ids[1].name!r}"
     advice = f"{finding}; pass fpcnum.Observed.from_frame(data), or if it is a table, make them its index"
-    if not frame.isna().any(axis=None):  # As a table it has nothing to fill.
+    if all(column.named_as_id for column in ids) and not frame.isna().any(axis=None):  # Nothing is to fill.
         raise ValueError(advice)
     warn(advice)
+
+
+def _sampled(j: int, name: Any, column: "pd.Series") -> Column:
+    numeric, present = column.dtype.kind in "biuf", column.dropna().tolist()
+    cells, numbers = list(map(str, column.tolist())), list(map(float, present)) if numeric else []
+    return Column(j, str(name), cells, list(map(str, present)), numbers, numeric)

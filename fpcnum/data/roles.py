@@ -57,4 +57,11 @@ def names_a_sequence(name: str) -> bool:
 
 def names_a_time(name: str) -> bool:
     """Tell whether a column of this name says when something happened."""
-    return _plain(name) in ("date", "time", "datetime", "timestamp", "ts", "unixtime")
+    return _plain(name) in ("date", "time", "datetime", "timestamp", "ts", "unixtime", "unixreviewtime")
+
+
+def names_a_rating(name: str) -> bool:
+    """Tell whether a column of this name holds opinions. Weights and counts are as often a table's."""
+    return _plain(name) in ("ratings", "stars", "overall", "plays", "playcount") or _plain(name).endswith(
+        "rating"
+    )

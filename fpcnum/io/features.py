@@ -9,8 +9,9 @@ from fpcnum.io.options import Options
 from fpcnum.io.pairs import as_labels_of, id_columns
 from fpcnum.io.reading import open_grid
 from fpcnum.io.source import open_source
-from fpcnum.io.tables.header import find_head, holds_numbers
-from fpcnum.io.tables.numerals import Missing, decimal_mark, to_number
+from fpcnum.io.tables.header import find_head
+from fpcnum.io.tables.numerals import Missing, decimal_mark
+from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers, value_of
 
 
 def read_features(path: str, labels: Any) -> pd.DataFrame:
@@ -34,9 +35,9 @@ def read_features(path: str, labels: Any) -> pd.DataFrame:
         gaps = np.array([missing.spells(cell) for cell in cells])
         values = np.array(cells, object)
         values[gaps] = None
-        if holds_numbers(cells, missing):
-            mark = decimal_mark(values[~gaps], grid.separator)[0]
-            numbers = [None if cell is None else to_number(cell, mark) for cell in values]
+        if holds_numbers(cells, missing) and not are_codes(list(values[~gaps])):
+            mark = decimal_mark(map(bare, values[~gaps]), grid.separator)[0]
+            numbers = [None if cell is None else value_of(cell, mark) for cell in values]
             if (bad := np.array([number is None for number in numbers]) & ~gaps).any():
                 raise ValueError(f"{grid.name} has {cells[int(np.argmax(bad))]!r} in a column of numbers")
             values = np.array(numbers, float)

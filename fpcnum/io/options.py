@@ -2,7 +2,7 @@
 
 import codecs
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ class Options:
 
     missing: Any = None
     layout: str = "auto"
-    columns: Sequence[str | int] | None = None
+    columns: Any = None
     header: bool | None = None
     index: bool | None = None
     separator: str | None = None
@@ -22,6 +22,7 @@ class Options:
     sheet: str | None = None
     member: str | None = None
     weights: str | int | None = None
+    exclude: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in (("layout", ("auto", "triples", "table")), ("decimal", (None, ".", ","))):
@@ -30,12 +31,12 @@ class Options:
         for name in ("header", "index"):
             if not isinstance(value := getattr(self, name), bool | None):
                 raise TypeError(f"{name} must be True, False or None, not {value!r}")
-        if self.columns is not None:
-            listed = isinstance(self.columns, Iterable) and not isinstance(self.columns, str)
-            columns = list(self.columns) if listed else []
-            if not columns or not all(isinstance(column, str | numbers.Integral) for column in columns):
-                raise TypeError(f"columns must be a list of names or positions, not {self.columns!r}")
-            object.__setattr__(self, "columns", columns)
+        for name in ("columns", "exclude"):
+            if (keys := getattr(self, name)) is not None:
+                listed = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else []
+                if not listed or not all(isinstance(key, str | numbers.Integral) for key in listed):
+                    raise TypeError(f"{name} must be a list of names or positions, not {keys!r}")
+                object.__setattr__(self, name, listed)
         if not isinstance(self.weights, str | numbers.Integral | None):
             raise TypeError(f"weights must be the name or position of a column, not {self.weights!r}")
         if (separator := self.separator) is not None and not _is_separator(separator):

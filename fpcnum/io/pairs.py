@@ -13,8 +13,8 @@ from fpcnum.io.source import open_source
 from fpcnum.io.tables.grid import Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.ids import IdColumn, as_integer, clean_labels
-from fpcnum.io.tables.layout import locate
 from fpcnum.io.tables.numerals import Missing
+from fpcnum.io.tables.plan import locate
 
 if TYPE_CHECKING:
     import pandas as pd

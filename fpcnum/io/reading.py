@@ -1,21 +1,26 @@
 """Reading any supported file into observed entries."""
 
 import os
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
 from fpcnum.data.observed import Observed, with_resolution
 from fpcnum.io.formats.arrays import load_matrix, matrix_entries
 from fpcnum.io.formats.market import banner, read_market
 from fpcnum.io.formats.parquet import ParquetGrid
+from fpcnum.io.formats.records import JsonLines, text_grid
 from fpcnum.io.formats.sheets import SheetGrid
 from fpcnum.io.options import Options
 from fpcnum.io.source import Source, open_source
 from fpcnum.io.tables.entries import read_table, read_triples
-from fpcnum.io.tables.grid import Grid, Plan
-from fpcnum.io.tables.layout import make_plan
+from fpcnum.io.tables.grid import BadCell, Grid, Plan
+from fpcnum.io.tables.ids import field_text
+from fpcnum.io.tables.plan import make_plan
 from fpcnum.io.tables.sentinels import warn_of_lost_values, warn_of_sentinel
+from fpcnum.io.tables.spellings import are_codes
 from fpcnum.io.text.delimited import TextGrid
 
 
@@ -23,8 +28,8 @@ from fpcnum.io.text.delimited import TextGrid
 class Document:
     """A file's entries, and what it takes to write the file again with its gaps filled.
 
-    `form` is text, excel, parquet, market, npy or npz. The first three have a `grid` and a `plan`, and if
-    they are tables, `columns` says which of their columns became the matrix's.
+    `form` is text, json, excel, parquet, market, npy or npz. The first four have a `grid` and a `plan`, and
+    if they are tables, `columns` says which of their columns became the matrix's.
     """
 
     observed: Observed
@@ -49,6 +54,7 @@ def read(
     sheet: str | None = None,
     member: str | None = None,
     weights: str | int | None = None,
+    exclude: Sequence[str | int] | None = None,
 ) -> Observed:
     r"""Read the observed entries of a matrix from a file.
 
@@ -69,6 +75,7 @@ def read(
         Columns, by name or by position from 0. Three are the row id, column id and value of triples;
         any other number, or any with ``layout="table"``, are the columns of a table to read. Two with
         ``layout="triples"`` are interactions, as in `Observed.from_labels`; so is a file of two ids.
+        A pattern such as ``"LFQ*"`` stands for all the names that match it.
     header : bool, optional
         Whether the file has a row of column names.
     index : bool, optional
@@ -85,6 +92,8 @@ def read(
         The file to read from a zip archive, or the array from an npz file, if there are several.
     weights : str or int, optional
         The column, in a text, Excel or Parquet file of triples, that holds each entry's relative precision.
+    exclude : list of str or int, optional
+        Columns to leave out, given as in `columns`.
 
     Returns
     -------
@@ -110,7 +119,7 @@ def read(
     Observed(2 × 2, 3 entries, 75% observed, labelled)
     """
     options = Options(
-        missing, layout, columns, header, index, separator, decimal, encoding, sheet, member, weights
+        missing, layout, columns, header, index, separator, decimal, encoding, sheet, member, weights, exclude
     )
     with open_source(path, member) as source:
         return read_document(source, options).observed
@@ -119,8 +128,12 @@ def read(
 def read_document(source: Source, options: Options) -> Document:
     """Read an open file, which must stay open if it is to be written out again."""
     document = _read(source, options)
+    if options.exclude is not None and document.plan is None:
+        raise ValueError(f"{source.name} has no columns to exclude; choose some with columns=[...]")
     if options.weights is not None and document.plan is None:
         raise ValueError(f"{source.name} has no column of weights; only text, Excel and Parquet triples can")
+    if not document.observed.shape[1]:  # It has only categories.
+        return document
     if not len(document.observed):
         raise ValueError(f"{source.name} has no observed values")
     warn_of_sentinel(document.observed, source.name, by_column=not document.triples)
@@ -136,7 +149,7 @@ def open_grid(source: Source, options: Options) -> Grid:
     if source.kind in ("npy", "npz"):
         raise ValueError(f"{source.name} must be text, Excel or Parquet")
     if source.kind == "text":
-        return TextGrid(source, options)
+        return text_grid(source, options)
     return ParquetGrid(source) if source.kind == "parquet" else SheetGrid(source, options)
 
 
@@ -148,11 +161,32 @@ def _read(source: Source, options: Options) -> Document:
     if isinstance(grid, TextGrid) and (words := banner(grid)) is not None:
         observed, triples = read_market(grid, words, options)
         return Document(observed, "market", triples)
-    form = "excel" if isinstance(grid, SheetGrid) else source.kind
-    plan = make_plan(grid, options)
-    observed, columns = (read_triples(grid, plan), []) if plan.triples else read_table(grid, plan)
+    form = {SheetGrid: "excel", JsonLines: "json"}.get(type(grid), source.kind)
+    plan, observed, columns = _read_grid(grid, options)
     if isinstance(grid, ParquetGrid):
         observed = with_resolution(
             observed, grid.resolution(plan.values[:1] if plan.triples else plan.values)
         )
     return Document(observed, form, plan.triples, grid, plan, columns)
+
+
+def _read_grid(grid: Grid, options: Options) -> tuple[Plan, Observed, list[int]]:
+    """Read by a plan, and by another whenever a column that seemed to hold numbers turns out to be codes."""
+    codes: list[int] = []
+    while True:
+        with warnings.catch_warnings(action="ignore") if codes else nullcontext():  # They have been given.
+            plan = make_plan(grid, options, codes)
+        try:
+            return (plan, read_triples(grid, plan), []) if plan.triples else (plan, *read_table(grid, plan))
+        except BadCell as bad:
+            if plan.triples or options.columns:
+                raise
+            chunks = grid.chunks(replace(plan, ids=[bad.column], values=[]))
+            cells = (
+                field_text(cell) if isinstance(cell, bytes) else str(cell)
+                for chunk in chunks
+                for cell in chunk.ids[0]
+            )
+            if not are_codes([cell for cell in cells if not plan.missing.spells(cell)]):
+                raise
+            codes.append(bad.column)

@@ -16,6 +16,8 @@ from fpcnum.data.limits import require_memory
 MODEL_MEMBER = "fpcnum.json"
 
 _DEEPEST_NESTING = 3
+_READ_FROM_THE_END = b"PK\x03\x04", b"PK\x05\x06", b"PAR1", b"\xd0\xcf\x11\xe0"
+_MOST_INFLATION, _ALWAYS_UNPACKED = 100, 1 << 28  # Such files are compressed already.
 # By name, because some builds of Python lack bz2 or lzma.
 _COMPRESSORS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "lzma"}
 _COMPRESSORS |= {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
@@ -72,6 +74,8 @@ def parsing(name: str, form: str) -> Iterator[None]:
     """Report any failure of a library that parses a binary `form`: they raise all sorts on damaged files."""
     try:
         yield
+    except MemoryError:
+        raise
     except Exception as error:
         reason = str(error) or type(error).__name__
         raise ValueError(f"{name} is damaged, cut short or not {form} ({reason})") from error
@@ -101,10 +105,13 @@ def _seekable(path: Any, stack: ExitStack) -> tuple[str, IO[bytes]]:
 
 
 def _unpacked(name: str, stream: IO[bytes], member: str | None, stack: ExitStack) -> Source:
-    for _ in range(_DEEPEST_NESTING + 1):
+    most = max(_ALWAYS_UNPACKED, _MOST_INFLATION * stream.seek(0, os.SEEK_END))
+    for depth in range(_DEEPEST_NESTING + 1):
         stream.seek(0)
         start = stream.read(512)
         stream.seek(0)
+        if depth and start.startswith(_READ_FROM_THE_END):
+            stream = _copied(name, stream, most, stack)
         if compressor := _by_signature(start, _COMPRESSORS):
             stream = stack.enter_context(importlib.import_module(compressor).open(stream))
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -125,6 +132,16 @@ def _unpacked(name: str, stream: IO[bytes], member: str | None, stack: ExitStack
         else:
             return Source(name, _by_signature(start, _KINDS) or "text", stream)
     raise ValueError(f"{name} is packed more than {_DEEPEST_NESTING} times over; unpack it first")
+
+
+def _copied(name: str, stream: IO[bytes], most: int, stack: ExitStack) -> IO[bytes]:
+    """Unpack a file that is read from its end, which a compressor may never reach."""
+    copy: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    while block := stream.read(1 << 20):
+        if copy.tell() + copy.write(block) > most:
+            raise ValueError(f"{name} unpacks to over {_MOST_INFLATION} times its size; unpack it first")
+    copy.seek(0)
+    return copy
 
 
 def _by_signature(start: bytes, table: dict[Any, Any]) -> Any:

@@ -8,11 +8,12 @@ import functools
 import itertools
 import os
 import queue
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from fpcnum._machine import usable_cores
 
 # Work is counted in multiply-adds. Less than the first is not worth waking a thread for; no piece is
 # much longer than the second, so that Ctrl-C is noticed soon.
@@ -79,9 +80,8 @@ def thread_count() -> int:
 
 @functools.cache
 def _process_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
     asked = os.environ.get("NUMBA_NUM_THREADS", "")
-    return (int(asked) if asked.isdecimal() else 0) or cores or 1
+    return (int(asked) if asked.isdecimal() else 0) or usable_cores()
 
 
 @contextmanager

@@ -51,7 +51,7 @@ class Pattern:
 
     def is_telling(self) -> bool:
         """Tell whether it has more structure than the lines' counts alone would give it."""
-        # Apart from those, a random pattern's values are under the sum of the roots of an entry's mean weights.
+        # A random pattern's other values are under the sum of the roots of an entry's mean weights.
         by_row = self.rows.allreduce(float(self.rows.counts @ self._by_row[:, 0]))
         chance = np.sqrt(np.array([by_row, self.cols.counts @ self._by_col[:, 0]]) / self.cols.counts.sum())
         counts = self.cols.counts[:, None]

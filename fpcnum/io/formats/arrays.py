@@ -1,5 +1,6 @@
 """NumPy's npy and npz files, and SciPy's sparse npz."""
 
+import io
 import math
 from typing import Any
 
@@ -7,11 +8,11 @@ import numpy as np
 
 from fpcnum.data.checks import are_whole
 from fpcnum.data.containers import as_observed
+from fpcnum.data.layout import either_layout
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
 from fpcnum.io.options import Options
 from fpcnum.io.source import Source, parsing
-from fpcnum.io.tables.layout import ambiguous_layout
 from fpcnum.io.tables.numerals import Missing, blank_columns
 
 
@@ -21,7 +22,9 @@ def read_array(stream: Any, name: str) -> np.ndarray:
     with parsing(name, "a NumPy array"):
         header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = header(stream)
-    require_memory(math.prod(shape) * dtype.itemsize, f"the array of shape {shape} in {name}")
+    size = math.prod(shape) * dtype.itemsize
+    is_real = not isinstance(stream, io.BufferedReader) or stream.seek(0, io.SEEK_END) >= size
+    require_memory(size, f"the array of shape {shape} in {name}", real=is_real)
     stream.seek(0)
     with parsing(name, "a NumPy array"):
         return npy.read_array(stream, allow_pickle=False)
@@ -36,7 +39,11 @@ def load_matrix(source: Source, member: str | None) -> Any:
     with archive:
         if {"format", "shape", "data"} <= set(archive.files):
             return _load_sparse(source)
-        key = archive.files[0] if member is None and len(archive.files) == 1 else member
+        key = (
+            archive.files[0]
+            if member is None and len(archive.files) == 1
+            else (member or "").removesuffix(".npy")
+        )
         if key not in archive.files:
             listing = ", ".join(archive.files[:10])
             raise ValueError(f'{source.name} holds {listing}; choose one, as in member="{archive.files[0]}"')
@@ -87,14 +94,14 @@ def matrix_entries(matrix: Any, name: str, options: Options) -> tuple[Observed, 
         rows, cols = matrix[:, columns[:2]].astype(np.int64).T
         return Observed.from_labels(rows, cols, _blanked(matrix[:, columns[2]], missing)), True
     if options.layout == "auto" and shape[1] == 3 and len(matrix) > 3 and _are_ids(matrix[:, :2]):
-        raise ambiguous_layout(name, 3)
+        raise ValueError(f"{name} {either_layout(3)}")
     return as_observed(_blanked(matrix[:, columns] if columns else matrix, missing)), False
 
 
 def _blanked(values: np.ndarray, missing: Missing) -> np.ndarray:
     """Keep narrow floats narrow, since their type tells how exact the values are."""
     blanked = missing.blank_out(values)
-    return blanked.astype(values.dtype, copy=False) if values.dtype == np.float32 else blanked
+    return blanked.astype(values.dtype, copy=False) if values.dtype.kind == "f" else blanked
 
 
 def _are_ids(ids: np.ndarray) -> bool:

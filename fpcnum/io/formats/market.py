@@ -6,6 +6,7 @@ import numpy as np
 
 from fpcnum._warnings import warn
 from fpcnum.data.checks import check_shape
+from fpcnum.data.limits import require_room_to_solve
 from fpcnum.data.observed import Observed
 from fpcnum.io.options import Options
 from fpcnum.io.tables.grid import Head, Plan, is_data, looks_like_comment
@@ -29,6 +30,7 @@ def read_market(grid: TextGrid, words: list[str], options: Options) -> tuple[Obs
     grid.separator = " "
     line, sizes = _sizes(grid, 2 if dense else 3)
     m, n = shape = check_shape(sizes[:2])
+    require_room_to_solve(shape)
     if mirror and m != n:
         raise grid.error(line, f"a {words[3]} matrix must be square, not {m} × {n}")
     width = 1 if dense else 3

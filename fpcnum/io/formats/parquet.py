@@ -31,6 +31,11 @@ class ParquetGrid(Grid):
             raise ValueError(f"{self.name} has two columns of the same name; rename one")
         self.names = ["" if name.startswith("__index_level_") else name for name in self.schema.names]
         self.index_columns = [j for j, name in enumerate(self.schema.names) if name in index]
+        for kept in (item for item in index if isinstance(item, dict)):  # A range is stored as its ends.
+            with parsing(self.name, "Parquet"):
+                labels = range(kept["start"], kept["stop"], kept["step"])
+            if labels != range(len(labels)) and len(labels) == self.file.metadata.num_rows:
+                self.row_labels = labels
 
     def resolution(self, columns: list[int]) -> float:
         """Return the relative rounding error of the narrowest floats in `columns`."""
@@ -87,4 +92,4 @@ class ParquetGrid(Grid):
 
     def _texts(self, column: Any) -> list[str]:
         with parsing(self.name, "Parquet"):
-            return [cell_text(value) for value in column.to_pylist()]
+            return [cell_text(+value if isinstance(value, bool) else value) for value in column.to_pylist()]

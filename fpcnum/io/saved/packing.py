@@ -6,6 +6,7 @@ import math
 import sys
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -57,13 +58,25 @@ def _index_parts(index: Any) -> tuple[str, list[Any]]:
     if isinstance(index, pd.MultiIndex):
         return "levels", [index.get_level_values(level) for level in range(index.nlevels)]
     if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        return "zoned", [index.tz_convert(None).to_numpy(), str(index.tz)]
+        return "zoned", [index.tz_convert(None).to_numpy(), _zone(index)]
     if isinstance(index, pd.PeriodIndex):
         return "periods", [index.array.asi8, index.freqstr]
     if isinstance(index, pd.IntervalIndex):
         return "intervals", [index.left, index.right, index.closed]
     items = index.to_numpy()
     return "labels", [items.tolist() if items.dtype == object else items]
+
+
+def _zone(index: Any) -> str:
+    """Return a name that pandas knows for the labels' time zone. Failing that, UTC keeps their instants."""
+    spelled, offset = str(index.tz), "".join(index[:1].strftime("%z"))
+    for name in (spelled, "dateutil/" + spelled.rpartition("zoneinfo/")[2].rstrip("')"), offset):
+        with suppress(ValueError, KeyError, TypeError, OSError):
+            if (again := index.tz_convert(name)).tz and again.tz_localize(None).equals(
+                index.tz_localize(None)
+            ):
+                return name
+    return "UTC"
 
 
 def unpack(data: Any, array: Callable[[int], np.ndarray]) -> Any:

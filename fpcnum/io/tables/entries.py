@@ -1,6 +1,5 @@
 """From a grid's chunks to observed entries."""
 
-import re
 from itertools import islice
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from fpcnum._warnings import warn
 from fpcnum.data.annex import Annex, Limits
-from fpcnum.data.observed import Observed, checked_weights, counted, with_annex
+from fpcnum.data.labels import as_labels
+from fpcnum.data.observed import Observed, checked_weights, counted, with_annex, without_columns
 from fpcnum.io.tables.categories import text_columns
 from fpcnum.io.tables.grid import Grid, Plan
-from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels
+from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import DATE_OR_TIME, blank_columns, is_number
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
-_NUMBER_WITH_UNIT = re.compile(r"[-+(<>~$€£¥\s]*[\d.,]+\s*[%)$€£¥-]?")
 
 
 def read_triples(grid: Grid, plan: Plan) -> Observed:
@@ -33,6 +32,7 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     for j, labels in zip(plan.ids, (row_labels, col_labels), strict=True):
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
+        warn_of_twins(labels, f"{grid.name}, {plan.head.title(j)}")
     if not values:
         return counted(rows, cols, row_labels, col_labels, None)
     numbers = _require_values(grid, values[0])
@@ -103,7 +103,7 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
         counts += present.sum(axis=0)
         seen += len(present)
         height = height if chunk.trailing == len(present) else seen - chunk.trailing
-    numbers = _require_values(grid, values)
+    numbers = _require_values(grid, values) if plan.values else values.array()
     kept = _real_columns(plan, counts)
     places = cols.array() if kept.all() else (np.cumsum(kept, dtype=np.int32) - 1)[cols.array()]
     columns = np.array(plan.values)[kept].tolist()
@@ -111,9 +111,17 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     annex = Annex(text_columns(plan, finished), Limits.joined(limits), tuple(columns)).on_columns(
         np.cumsum(kept) - 1
     )
-    row_labels, used = _row_labels(grid, plan, finished)
+    row_labels, used = (grid.row_labels, []) if grid.row_labels else _row_labels(grid, plan, finished)
     used += [column.place for column in annex.categories()]
     _warn_of_unused(grid, plan, [j for j in plan.ids if j not in used])
+    if not plan.values:
+        if not annex.categories():
+            raise ValueError(
+                f'{grid.name} has no numbers or categories; for pairs of ids, pass layout="triples"'
+            )
+        return with_annex(
+            without_columns(as_labels(range(seen) if row_labels is None else row_labels, "rows")), annex
+        ), []
     col_labels = _column_labels(grid, plan, columns)
     labels: dict[str, Any] = {}
     if row_labels is not None or col_labels is not None:
@@ -149,12 +157,12 @@ def _row_labels(grid: Grid, plan: Plan, finished: dict[int, tuple]) -> tuple[np.
     columns = {j: labels[codes] for j, (codes, labels) in finished.items()}
     if total := next((c[-1] for c in columns.values() if str(c[-1]).lower().rstrip(":") in _TOTALS), None):
         warn(f"{grid.name}: its last row, {total!r}, was read as data; remove it if it sums up the others")
-    usable = [j for j in plan.ids if not _has_units(plan.head.column(j))]
-    names = [[j] for j in usable if not any(map(DATE_OR_TIME.fullmatch, plan.head.column(j)))]
-    leading = [j for k, j in enumerate(usable) if j == k]
-    for used in [*names, leading[:1], leading, *([j] for j in usable)]:
+    names = [[j] for j in plan.ids if not any(map(DATE_OR_TIME.fullmatch, plan.head.column(j)))]
+    leading = [j for k, j in enumerate(plan.ids) if j == k]
+    for used in [*names, leading[:1], leading, *([j] for j in plan.ids)]:
         labels = _joined([columns[j] for j in used])
         if used and len(set(labels.tolist())) == len(labels):
+            warn_of_twins(labels, grid.name)
             return labels, used
     return None, []
 
@@ -163,12 +171,6 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
     if len(columns) == 1:
         return columns[0]
     return np.array([" ".join(map(str, cells)).strip() for cells in zip(*columns, strict=True)], dtype=object)
-
-
-def _has_units(cells: list[str]) -> bool:
-    """Tell whether text is really numbers, such as ``12%``, which would make poor labels."""
-    marked = [c for c in cells if _NUMBER_WITH_UNIT.fullmatch(c) and not DATE_OR_TIME.fullmatch(c)]
-    return 2 * sum(not is_number(cell) for cell in marked) > len(cells)
 
 
 def _warn_of_unused(grid: Grid, plan: Plan, unused: list[int]) -> None:

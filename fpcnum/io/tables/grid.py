@@ -11,12 +11,22 @@ import numpy as np
 
 from fpcnum.data.annex import split_limit
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_limit, to_number
+from fpcnum.io.tables.spellings import bare, value_of
 
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 30_000
 FEWEST_SAMPLE_ROWS = 30
 
+_GEO_NOTE = re.compile(r"![A-Za-z]+_\w|\^[A-Z]+ = ")  # As in !Sample_title.
 _SPREADSHEET_ERROR = re.compile(r"#N/?A|#[A-Z/0]+[!?]", re.IGNORECASE)
+
+
+class BadCell(ValueError):
+    """The `error` of a cell that is no number, in a `column` of numbers."""
+
+    def __init__(self, error: ValueError, column: int = -1) -> None:
+        super().__init__(str(error))
+        self.column = column
 
 
 class Record(NamedTuple):
@@ -64,7 +74,7 @@ class Head:
 
     def title(self, j: int) -> str:
         """Return how messages name column `j`."""
-        return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
+        return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j} (from 0)"
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class Plan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
     Triples have one column of values, or that and then one of weights. Some columns have `marks` of their own
-    for gaps.
+    for gaps. A table's columns of text may be `categories`.
     """
 
     head: Head
@@ -82,6 +92,7 @@ class Plan:
     missing: Missing
     decimal: str | None
     marks: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    categories: bool = True
 
 
 class Grid(ABC):
@@ -92,6 +103,7 @@ class Grid(ABC):
     typed = False  # Whether the format tells the text "5" from the number.
     names: list[str] | None = None
     index_columns: Sequence[int] = ()
+    row_labels: range | None = None  # Those that the format keeps apart from the columns.
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -132,16 +144,16 @@ class Grid(ABC):
         limits = {} if plan.triples else {cell: split_limit(cell) for cell in texts if is_limit(cell)}
         texts |= {cell: text for cell, (_, text) in limits.items()}
         mark, doubtful = (
-            (plan.decimal, None) if plan.decimal else decimal_mark(texts.values(), self.separator)
+            (plan.decimal, None) if plan.decimal else decimal_mark(map(bare, texts.values()), self.separator)
         )
         meaning = {}
         for cell, text in texts.items():
             is_gap = cell.lower() in plan.missing.words and cell not in limits
-            number = math.nan if is_gap else to_number(text, mark or ".")
-            if number is None or math.isinf(number) or text == doubtful:
+            number = math.nan if is_gap else value_of(text, mark or ".")
+            if number is None or math.isinf(number) or bare(text) == doubtful:
                 i, j = divmod(flat.index(cell), len(columns))
                 where = f"{cell[:60]!r} in {plan.head.title(columns[j])}"
-                raise self.error(lines[i], f"{where} {_fault(text, mark, plan)}")
+                raise BadCell(self.error(lines[i], f"{where} {_fault(bare(text), mark, plan)}"), columns[j])
             meaning[cell] = number
         values = np.fromiter(map(meaning.__getitem__, flat), np.float64, len(flat)).reshape(cells.shape)
         if not limits:
@@ -171,7 +183,7 @@ def _fault(cell: str, mark: str | None, plan: Plan) -> str:
     if is_limit(cell):
         return "is a detection limit, which only a table can hold; pivot the triples, or give it a number"
     if number is None:
-        cure = "" if plan.triples else ", or choose the columns of numbers with columns=[...]"
+        cure = "" if plan.triples else ", or leave its column out with exclude=[...]"
         return f'is not a number; mend it, or pass missing="{cell[:60]}" if it stands for a gap{cure}'
     if mark is None:
         return 'may be a fraction or thousands; pass decimal="." or decimal=","'
@@ -190,6 +202,8 @@ def fits(cells: list[str], used: int, width: int) -> bool:
 
 def looks_like_comment(record: Record) -> bool:
     """Tell whether a line of text starts as comments do."""
+    if _GEO_NOTE.match(record.raw):
+        return True
     return record.raw.lstrip()[:1] in ("#", "%") and not _SPREADSHEET_ERROR.fullmatch(record.cells[0])
 
 
@@ -198,7 +212,7 @@ def is_comment(record: Record, used: int, width: int, numbered: bool) -> bool:
     if not looks_like_comment(record):
         return False
     spaced = record.raw.lstrip().lstrip("#%")[:1].isspace()
-    return numbered or spaced or not fits(record.cells, used, width)
+    return numbered or spaced or record.raw[0] in "!^" or not fits(record.cells, used, width)
 
 
 def is_data(record: Record, plan: Plan) -> bool:

@@ -6,7 +6,8 @@ from collections import Counter
 from fpcnum._warnings import warn
 from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
 from fpcnum.io.tables.grid import Grid, Head, Record, fits, fitted, is_comment, looks_like_comment
-from fpcnum.io.tables.numerals import Missing, is_limit, is_number, is_whole, rises
+from fpcnum.io.tables.numerals import Missing, is_number, is_whole, rises
+from fpcnum.io.tables.spellings import holds_numbers, is_value
 
 _LONGEST_PREAMBLE = 100
 
@@ -77,17 +78,10 @@ def _numeric_columns(records: list[Record], width: int, missing: Missing) -> lis
     return [j for j in range(width) if holds_numbers([cells[j] for cells in rows], missing)]
 
 
-def holds_numbers(cells: list[str], missing: Missing) -> bool:
-    """Tell whether at least half of the cells that are not missing are numbers, or limits among numbers."""
-    present = [cell for cell in cells if not missing.spells(cell)]
-    numbers = sum(map(is_number, present))
-    return 2 * (numbers + sum(map(is_limit, present if numbers else ()))) >= len(present)
-
-
 def _tally(record: Record, numeric: list[int], missing: Missing) -> tuple[int, int]:
     """Count the words and the numbers that a row has in the columns of numbers."""
     cells = [record.cells[j] for j in numeric if j < len(record.cells)]
-    numbers = sum(is_number(cell) or is_limit(cell) for cell in cells)
+    numbers = sum(is_value(cell) for cell in cells)
     return sum(not missing.spells(cell) for cell in cells) - numbers, numbers
 
 
@@ -114,11 +108,21 @@ def _header_position(
         if _is_years(top, body, numeric) or (not worded and _is_numbering(grid, top, body, numeric, header)):
             return first_full
     if not numeric and not header:
-        return 0 if any(find_roles(records[0].cells)[:2]) else None
+        return 0 if _heads_text(records) else None
     if worded:
         # Names are known, or at least all different, unlike groups and units.
         return max(worded, key=lambda k: (all(find_roles(records[k].cells)), len({*records[k].cells} - {""})))
     return (first_full or 0) if header else None
+
+
+def _heads_text(records: list[Record]) -> bool:
+    """Tell whether the first row of a file without numbers has known names, or none of the levels below."""
+    names, *rows = (record.cells for record in records)
+    if any(find_roles(names)[:2]) or any(map(names_a_label, names)):
+        return True
+    columns = [{row[j] for row in rows if j < len(row)} for j in range(len(names))]
+    new = all(name not in levels for name, levels in zip(names, columns, strict=True))
+    return new and any(len(levels) ** 2 <= len(rows) for levels in columns)
 
 
 def _is_years(top: Record, body: list[list[str]], numeric: list[int]) -> bool:

@@ -19,6 +19,7 @@ _MOST_WAITING = 1 << 27  # Bytes of ids to gather, so that few distinct ones rea
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How programs write an integer that they hold as a float: 12.0, or NumPy's 1.200000000000000000e+01.
 _FLOAT_INTEGER = re.compile(r"-?(0|[1-9][0-9]{0,14})\.0+|-?[0-9]\.[0-9]{6,}e\+(0[0-9]|1[0-4])")
+_NO_BREAK = dict.fromkeys((0xA0, 0x2007, 0x202F), " ")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
@@ -32,7 +33,9 @@ class Growing:
     def extend(self, items: np.ndarray) -> None:
         """Append `items`."""
         # An entry takes 40 bytes at the peak of reading, and each of its three parts at least 4.
-        require_memory(40 * (len(self._bytes) // self.dtype.itemsize + len(items)), "the file's entries")
+        require_memory(
+            40 * (len(self._bytes) // self.dtype.itemsize + len(items)), "the file's entries", real=True
+        )
         self._bytes += np.ascontiguousarray(items, self.dtype).data
 
     def array(self) -> np.ndarray:
@@ -162,7 +165,7 @@ def as_integer(text: str) -> int | None:
 
 
 def clean_labels(texts: Sequence[str], name: str) -> list[str]:
-    """Trim ids, compose their accents, and read the bytes in them that are not UTF-8 as cp1252."""
+    """Trim ids, make their spaces plain, compose their accents, and read what is not UTF-8 as cp1252."""
     labels = [text.strip() for text in texts]
     guessed = None
     for k, label in enumerate(labels):
@@ -170,10 +173,26 @@ def clean_labels(texts: Sequence[str], name: str) -> list[str]:
             if _UNDECODED.search(label):
                 label = label.translate(_WESTERN)
                 guessed = guessed or label
-            labels[k] = unicodedata.normalize("NFC", label)
+            labels[k] = unicodedata.normalize("NFC", label.translate(_NO_BREAK))
     if guessed:
         warn(
             f"{name} is not UTF-8, so it was read as Western European (cp1252); "
             f'if {guessed[:40]!r} looks wrong, name its code page, as in encoding="cp1251"'
         )
     return labels
+
+
+def warn_of_twins(labels: np.ndarray, where: str) -> None:
+    """Warn of ids that differ only in letter case or width."""
+    texts = labels.tolist() if labels.dtype == object else []
+    whole = "\0".join(texts)
+    folded = unicodedata.normalize("NFKC", whole).casefold()
+    if folded != whole and len(set(keys := folded.split("\0"))) < len(texts) == len(keys):
+        firsts: dict[str, str] = {}
+        twins = [
+            (firsts[key], text)
+            for key, text in zip(keys, texts, strict=True)
+            if firsts.setdefault(key, text) != text
+        ]
+        count, (first, second) = len(twins), twins[0]
+        warn(f"{where}: {count:,} ids differ from another only in case or width, like {first!r}, {second!r}")

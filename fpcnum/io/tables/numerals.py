@@ -15,24 +15,31 @@ from fpcnum.data.annex import split_limit
 DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 _USUAL_MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "#n/a", "#na"),
-    *("\\n", "?", ".", "..", "...", "-", "--", "–", "—"),
+    *("\\n", "?", ".", "..", "...", "-", "--", "–", "—", ":", ": c", ": z", ": u"),
 )
 _SPACES = " '’\u00a0\u202f\u2009"
 
 
 def _numeral(point: str, group: str) -> re.Pattern[str]:
-    plain = rf"(?:\d+(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?"
+    plain = rf"(?:\d+(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+|[dD][-+]\d+)?"  # Fortran writes D.
     grouped = rf"[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+(?:[{point}]\d*)?"
     return re.compile(rf"[-+−]?(?:{plain}|{grouped})")
 
 
 _NUMERAL = {".": _numeral(".", ","), ",": _numeral(",", ".")}
-_TO_PYTHON = {".": str.maketrans("−", "-", "," + _SPACES), ",": str.maketrans("−,", "-.", "." + _SPACES)}
+_TO_PYTHON = {
+    ".": str.maketrans("−dD", "-ee", "," + _SPACES),
+    ",": str.maketrans("−,dD", "-.ee", "." + _SPACES),
+}
+
+
+class Typed(str):
+    """A number that its file holds as one, and whose point is therefore no matter of dialect."""
 
 
 def to_number(cell: str, decimal: str | None = None) -> float | None:
     """Return the number in `cell`, or None. With no `decimal` mark given, either will do."""
-    for mark in decimal or ".,":
+    for mark in "." if isinstance(cell, Typed) else decimal or ".,":
         if _NUMERAL[mark].fullmatch(cell):
             return float(cell.translate(_TO_PYTHON[mark]))
     return None
@@ -69,7 +76,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> tuple[str | None, str 
     """
     votes, doubtful = {".": 0, ",": 0}, []
     for cell in cells:
-        if "." in cell or "," in cell:
+        if ("." in cell or "," in cell) and not isinstance(cell, Typed):
             marks = [mark for mark in ".," if _NUMERAL[mark].fullmatch(cell)]
             if len(marks) == 2:
                 doubtful.append(cell)

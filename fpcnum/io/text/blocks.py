@@ -14,7 +14,7 @@ from fpcnum.io.tables.ids import field_text
 from fpcnum.io.tables.numerals import usual_mark
 from fpcnum.kernels import fields
 
-_WIDEST_PACKED = 64
+_WIDEST_PACKED, _EXACT_DIGITS = 64, 15
 
 
 def parse_block(block: bytes, lines: int, separator: str, plan: Plan) -> Chunk | None:
@@ -43,6 +43,10 @@ def _values(text: np.ndarray, spans: np.ndarray, plan: Plan, decimal: str) -> np
     listed = cells[:size].tobytes()
     if not listed.isascii():
         return None
+    # Before 3.1, pandas' quick parser is exact only for short decimals.
+    rough = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) and (
+        b"e" in listed.lower() or np.ptp(spans[:, plan.values], axis=2).max() > _EXACT_DIGITS
+    )
     try:
         column = pd.read_csv(
             io.BytesIO(listed),
@@ -54,6 +58,7 @@ def _values(text: np.ndarray, spans: np.ndarray, plan: Plan, decimal: str) -> np
             keep_default_na=False,
             skip_blank_lines=False,
             low_memory=False,
+            **{"float_precision": "round_trip"} if rough else {},
         )[0]
     except (ValueError, OverflowError):
         return None

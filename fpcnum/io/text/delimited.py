@@ -1,6 +1,5 @@
 """Delimited text in any encoding, read in blocks on several threads."""
 
-import codecs
 import io
 from collections import deque
 from collections.abc import Iterator
@@ -8,11 +7,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from fpcnum.data.limits import require_memory
 from fpcnum.io.options import Options
 from fpcnum.io.source import Source, reporting_damage
 from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, Chunk, Grid, Plan, Record, take_sample
 from fpcnum.io.text.blocks import parse_block
 from fpcnum.io.text.dialect import declared_separator, find_separator, split_records
+from fpcnum.io.text.encodings import find_encoding
 from fpcnum.kernels.threads import thread_count
 
 BLOCK_SIZE = 1 << 22
@@ -20,9 +21,9 @@ SMALL_BLOCK = 1 << 16  # Reading less cell by cell is quicker than loading the k
 LONGEST_LINE = 1 << 28
 
 _LONGEST_QUOTE = 1000  # Lines to look ahead for a closing quote before a block ends regardless.
+_MOST_BLANK = 100_000  # Lines in a block.
 _MOST_THREADS = 8
-# The mark of UTF-32 starts with that of UTF-16, so it comes first.
-_ENCODINGS_WITH_A_MARK = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
+_BYTES_PER_CHARACTER = 40  # Of a line that is split into cells.
 _STARTS_OF_MARKUP = ("<?xml", "<!doctype", "<html", "<table", '{"', "[{", "[[")
 
 
@@ -34,7 +35,7 @@ class TextGrid(Grid):
         self.source = source
         with reporting_damage(self.name):
             start = source.rewound().read(1 << 16)
-        self.mark, self.encoding = _find_encoding(start, options.encoding)
+        self.mark, self.encoding = find_encoding(start, options.encoding, self.name)
         self.errors = "surrogateescape" if self.encoding == "utf-8" else "strict"
         decoded = start.decode(self.encoding, "replace")
         self.newline = next((ending for ending in ("\r\n", "\n", "\r") if ending in decoded), "\n")
@@ -50,7 +51,7 @@ class TextGrid(Grid):
 
     def records(self, width: int) -> Iterator[Record]:
         """Yield every line as a row, blank ones and comments too."""
-        for first, _, block in self._blocks(BLOCK_SIZE):
+        for first, _, block in self.blocks(BLOCK_SIZE):
             yield from split_records(_lines(block), first, self.separator, width)
 
     def chunks(self, plan: Plan) -> Iterator[Chunk]:
@@ -60,7 +61,7 @@ class TextGrid(Grid):
         threads = min(thread_count(), _MOST_THREADS)
         pending: deque[tuple[int, bytes, Future[Chunk | None] | None]] = deque()
         with ThreadPoolExecutor(threads) as pool:
-            for first, lines, block in self._blocks(BLOCK_SIZE):
+            for first, lines, block in self.blocks(BLOCK_SIZE):
                 if (above := plan.head.first_line - first) > 0:
                     first, block = first + above, block.split(b"\n", above)[-1]
                 large = len(block) >= SMALL_BLOCK
@@ -76,7 +77,7 @@ class TextGrid(Grid):
             return chunk
         return self.convert(split_records(_lines(block), first, self.separator, plan.head.width), plan)
 
-    def _blocks(self, size: int) -> Iterator[tuple[int, int, bytes]]:
+    def blocks(self, size: int) -> Iterator[tuple[int, int, bytes]]:
         """Yield whole rows as UTF-8 with plain newlines, after the number of the first line and the count."""
         stream = self.source.rewound()
         stream.read(len(self.mark))
@@ -89,6 +90,8 @@ class TextGrid(Grid):
                     block += "" if block.endswith("\n") else "\n"
                     data = block.encode("utf-8", "surrogateescape")
                     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+                    if lines > _MOST_BLANK and lines - len(data.translate(None, b" \t\n")) > _MOST_BLANK:
+                        raise self.error(first, f"over {_MOST_BLANK:,} blank lines follow; remove them")
                     yield first, lines, data
                     first += lines
         except UnicodeError as error:
@@ -100,23 +103,31 @@ class TextGrid(Grid):
                 text.detach()
 
     def _rest_of_row(self, text: io.TextIOWrapper, block: str) -> str:
-        rest = [text.readline(LONGEST_LINE)]
-        if len(rest[0]) == LONGEST_LINE:
-            raise ValueError(f"{self.name} has a line of more than {LONGEST_LINE >> 20} MiB")
-        quotes = rest[0].count('"') + (block.count('"') if '"' in block else 0)
-        while quotes % 2 and rest[-1] and len(rest) < _LONGEST_QUOTE:
-            rest.append(text.readline(LONGEST_LINE))
-            quotes += rest[-1].count('"')
+        rest = [self._line(text)]
+        quotes, room = rest[0].count('"') + (block.count('"') if '"' in block else 0), BLOCK_SIZE
+        while quotes % 2 and rest[-1] and len(rest) < _LONGEST_QUOTE and room > 0:
+            rest.append(self._line(text))
+            quotes, room = quotes + rest[-1].count('"'), room - len(rest[-1])
         return "".join(rest)
+
+    def _line(self, text: io.TextIOWrapper) -> str:
+        if len(line := text.readline(LONGEST_LINE)) == LONGEST_LINE:
+            raise ValueError(f"{self.name} has a line of more than {LONGEST_LINE >> 20} MiB")
+        require_memory(_BYTES_PER_CHARACTER * len(line), f"a line of {self.name}")
+        return line
 
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
         rows = 0
-        for _, _, block in self._blocks(1 << 17):
+        for _, _, block in self.blocks(1 << 17):
             added = _lines(block)
-            rows += sum(line.strip()[:1] not in "#%" for line in added)
+            rows += sum(line.strip()[:1] not in "#%!" for line in added)
             lines += added
-            if rows >= FEWEST_SAMPLE_ROWS or len(lines) > 1_000_000:
+            if (
+                rows >= FEWEST_SAMPLE_ROWS
+                or len(lines) > 1_000_000
+                or (rows > 2 and sum(map(len, lines)) > BLOCK_SIZE)
+            ):
                 break
         return lines
 
@@ -132,16 +143,3 @@ class TextGrid(Grid):
 
 def _lines(block: bytes) -> list[str]:
     return block.decode("utf-8", "surrogateescape").split("\n")[:-1]
-
-
-def _find_encoding(start: bytes, declared: str | None) -> tuple[bytes, str]:
-    """Return the byte-order mark and the encoding. A mark outranks what the user declares."""
-    for encoding in _ENCODINGS_WITH_A_MARK:
-        if start.startswith(mark := "\ufeff".encode(encoding)):
-            return mark, encoding
-    if declared is not None and (name := codecs.lookup(declared).name) != "utf-16":
-        return b"", name.removesuffix("-sig")
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
-        return b"", "utf-16-le" if odd > even else "utf-16-be"
-    return b"", "utf-8"

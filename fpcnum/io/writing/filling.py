@@ -9,6 +9,7 @@ from fpcnum.data.limits import require_memory
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, is_data
 from fpcnum.io.tables.numerals import decimal_mark, usual_mark
+from fpcnum.io.tables.spellings import bare
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.writing import rewriting
 from fpcnum.io.writing.estimates import Filled
@@ -23,7 +24,7 @@ _TOO_BIG = "save a model instead, and ask it with predict or top"
 
 def check_filled(document: Document, path: Destination) -> str:
     """Return the form in which `path` will be written, or raise ValueError if it cannot be."""
-    same = "text" if path == "-" and document.form != "market" else document.form
+    same = "text" if (path == "-" and document.form != "market") or document.form == "json" else document.form
     form = form_of(path, same)
     m, n = document.observed.shape
     check_destination(path, (24 if document.triples and form != "npy" else 8) * m * n, _TOO_BIG)
@@ -71,7 +72,7 @@ def _style(document: Document, path: Destination) -> Style:
 def _decimal(grid: TextGrid, plan: Plan) -> str:
     """Return the file's decimal mark, looking past the sample if that had only whole numbers."""
     rows = (record.cells for record in grid.records(plan.head.width) if is_data(record, plan))
-    cells = (row[j] for row in rows for j in plan.values if j < len(row))
+    cells = (bare(row[j]) for row in rows for j in plan.values if j < len(row))
     return plan.decimal or decimal_mark(cells, grid.separator)[0] or usual_mark(grid.separator)
 
 

@@ -1,28 +1,30 @@
 """Copying a table's file with its gaps filled, and its titles, text columns and observed cells intact."""
 
+import functools
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
 
 from fpcnum.data.observed import entries_of
 from fpcnum.io.formats.parquet import ParquetGrid
-from fpcnum.io.formats.sheets import SheetGrid, load_workbook
+from fpcnum.io.formats.sheets import SheetGrid, load_workbook, unsaved_formulas
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
-from fpcnum.io.tables.numerals import to_number
+from fpcnum.io.tables.spellings import Spelling, value_of
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.text.dialect import split
 from fpcnum.io.writing.estimates import Filled
-from fpcnum.io.writing.writers import Style, is_formula, save_workbook, write_parquet, write_sheet
+from fpcnum.io.writing.writers import Style, is_risky, save_workbook, sheet_text, write_parquet, write_sheet
 
-_QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_QUOTED = r'"(?:[^"]|"")*+"'
 
 # A row of the file, and the number or the text for each of its columns that is a gap.
 Change = tuple[Record, dict[int, Any]]
+Spellings = Callable[[int], Spelling]
 
 
 def can_rewrite(document: Document, form: str) -> bool:
@@ -41,7 +43,8 @@ def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, styl
     assert isinstance(grid, TextGrid | SheetGrid)
     changes = _changes(grid, plan, document, filled)
     if form == "text":
-        style.write(file, (_line(record, gaps, grid.separator, style) for record, gaps in changes))
+        spellings = functools.cache(lambda j: Spelling.of(plan.head.column(j)))
+        style.write(file, (_line(record, gaps, grid.separator, style, spellings) for record, gaps in changes))
     elif isinstance(grid, TextGrid):
         write_sheet(file, (_typed(record, gaps, plan, grid.name) for record, gaps in changes))
     elif grid.source.kind == "xlsx":
@@ -55,7 +58,7 @@ def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, styl
 
 
 def _changes(grid: TextGrid | SheetGrid, plan: Plan, document: Document, filled: Filled) -> Iterator[Change]:
-    columns = np.array(document.columns)
+    columns = np.array(document.columns, int)
     levels = filled.levels()
     estimates = (
         dict(zip(columns[gaps].tolist(), row[gaps].tolist(), strict=True)) | levels.get(i, {})
@@ -66,21 +69,38 @@ def _changes(grid: TextGrid | SheetGrid, plan: Plan, document: Document, filled:
         yield record, next(estimates, {}) if is_data(record, plan) else {}
 
 
-def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style) -> str:
-    same_dialect, quotes = separator == style.separator, '"' in record.raw
-    if same_dialect and not gaps and not any(map(is_formula, record.cells)):
+def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style, spellings: Spellings) -> str:
+    same_dialect = separator == style.separator
+    if same_dialect and not gaps and not any(map(is_risky, record.cells)):
         return record.raw.replace("\n", style.newline)
-    if same_dialect and not quotes:
-        fields = [style.text(f.strip()) if is_formula(f.strip()) else f for f in split(record.raw, separator)]
+    fields = _fields(record.raw, separator) if same_dialect else []
+    if len(fields) == len(record.cells):
+        pairs = zip(fields, record.cells, strict=True)
+        fields = [
+            style.text(cell, '"' in field) if is_risky(cell) else field.replace("\n", style.newline)
+            for field, cell in pairs
+        ]
     else:
-        quoted = {cell.replace('""', '"').strip() for cell in _QUOTED.findall(record.raw)}
-        fields = [style.text(cell, cell in quoted) for cell in record.cells]
+        fields = [style.text(cell) for cell in record.cells]
     fields = fitted(fields, max(len(fields), 1 + max(gaps, default=0)))
-    numbers = {j: value for j, value in gaps.items() if isinstance(value, float)}
-    written = dict(zip(numbers, style.numbers(np.array(list(numbers.values()))), strict=True))
     for j, value in gaps.items():
-        fields[j] = written[j] if j in written else style.text(value)
+        if not isinstance(value, float):
+            fields[j] = style.text(value)
+        elif any(spelling := spellings(j)):
+            fields[j] = style.text(spelling.spelled(value, style.decimal))
+        else:
+            fields[j] = style.numbers(np.array([value]))[0]
     return style.separator.join(fields)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    """Split a line, leaving each field its quotes and spaces."""
+    if '"' not in line:
+        return split(line, separator)
+    if separator == " ":
+        return re.findall(rf"{_QUOTED}|\S+", line)
+    mark = re.escape(separator)
+    return re.findall(rf"(?s)((?: *{_QUOTED})?.*?){mark}", line + separator)
 
 
 def _typed(record: Record, gaps: dict[int, Any], plan: Plan, name: str) -> list[Any]:
@@ -89,7 +109,7 @@ def _typed(record: Record, gaps: dict[int, Any], plan: Plan, name: str) -> list[
     cells: list[Any] = [cell or None for cell in clean_labels(fitted(record.cells, width), name)]
     for j in plan.values if is_data(record, plan) else ():
         if j < width:
-            cells[j] = None if j in gaps else to_number(record.cells[j], plan.decimal)
+            cells[j] = None if j in gaps else value_of(record.cells[j], plan.decimal)
     return [gaps.get(j, cell) for j, cell in enumerate(cells)]
 
 
@@ -98,13 +118,19 @@ def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
 
     # Formulas give way to their values: openpyxl would otherwise drop the values, which other programs need.
     book = load_workbook(openpyxl, grid.source, data_only=True)
+    if unsaved := unsaved_formulas(grid.source):  # These are on other sheets, and have no values to keep.
+        formulas = load_workbook(openpyxl, grid.source)
+        for name in unsaved:
+            for cell in (cell for row in formulas[name].iter_rows() for cell in row if cell.data_type == "f"):
+                book[name][cell.coordinate] = cell.value
     sheet = book[grid.sheet]
     for record, gaps in changes:
         for j, value in gaps.items():
             place = record.line, grid.margin + j + 1
             if isinstance(cell := sheet.cell(*place), openpyxl.cell.MergedCell):
                 sheet.unmerge_cells(next(str(span) for span in sheet.merged_cells if cell.coordinate in span))
-            sheet.cell(*place, value).data_type = "s" if isinstance(value, str) else "n"
+            text = sheet_text(value)
+            sheet.cell(*place, value if text is None else text).data_type = "n" if text is None else "s"
     return book
 
 

@@ -1,7 +1,9 @@
 """Rows and frames to delimited text, xlsx and Parquet. Text never turns into a formula."""
 
+import datetime
 import io
 import itertools
+import numbers
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ import numpy as np
 
 from fpcnum._extras import optional_import
 from fpcnum.io.formats.sheets import cell_text
-from fpcnum.io.tables.numerals import is_number
+from fpcnum.io.tables.spellings import is_value
 from fpcnum.io.writing.output import Destination, suffix, writing
 
 if TYPE_CHECKING:
@@ -20,7 +22,9 @@ if TYPE_CHECKING:
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 
 _FORMULA = re.compile(r"\s*[-=+@].|[\t\r]", re.DOTALL)
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Spreadsheets would read _x0041_ as A.
+_SHEET_DIGITS = 15
 _FORMS = dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat"), "text") | {".xlsx": "excel"}
 _FORMS |= {".parquet": "parquet", ".pq": "parquet", ".mtx": "market", ".npy": "npy", ".npz": "npz"}
 
@@ -39,7 +43,12 @@ def form_of(path: Destination, default: str) -> str:
 
 def is_formula(cell: str) -> bool:
     """Tell whether a spreadsheet would run `cell`, which it does not do to a signed number."""
-    return bool(_FORMULA.match(cell)) and not is_number(cell.strip())
+    return bool(_FORMULA.match(cell)) and not is_value(cell.strip())
+
+
+def is_risky(cell: str) -> bool:
+    """Tell whether `cell` is a formula, or would hold one where fields have another separator."""
+    return is_formula(cell) or (";" in cell and any(map(is_formula, cell.split(";"))))
 
 
 @dataclass(frozen=True)
@@ -55,8 +64,8 @@ class Style:
     def text(self, cell: str, quoted: bool = False) -> str:
         """Return a field that reads back as `cell`, behind an apostrophe if it would be a formula."""
         cell = "'" + cell if is_formula(cell) else cell
-        splits = any(mark in cell for mark in (self.separator[0], '"', "\n", "\r", "\t"))
-        if quoted or splits or cell.startswith(("#", "%")) or (not cell and self.separator == " "):
+        splits = any(mark in cell for mark in (self.separator[0], ";", '"', "\n", "\r", "\t"))
+        if quoted or splits or cell.startswith(("#", "%", "!")) or (not cell and self.separator == " "):
             return '"' + cell.replace('"', '""') + '"'
         return cell
 
@@ -86,12 +95,20 @@ def write_frames(
         if form == "parquet":
             import pyarrow as pa
 
-            named = (frame.rename(columns=str) for frame in frames)
+            named = (frame.rename(columns=str).apply(_storable) for frame in frames)
             write_parquet(file, (pa.Table.from_pandas(frame, preserve_index=False) for frame in named))
         elif form == "excel":
             write_sheet(file, _rows(frames, header))
         else:
             style.write(file, _lines(frames, style, header))
+
+
+def _storable(column: "pd.Series") -> "pd.Series":
+    """Turn into text the labels that have no one type in Parquet."""
+    import pandas as pd
+
+    mixed = column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "date", "decimal")
+    return column.map(cell_text) if mixed or isinstance(column.dtype, pd.PeriodDtype) else column
 
 
 def _rows(frames: Iterable["pd.DataFrame"], header: bool) -> Iterator[Iterable[Any]]:
@@ -137,11 +154,21 @@ def write_sheet(file: IO[bytes], rows: Iterable[Iterable[Any]], title: str = "Sh
         if i > SHEET_ROWS:
             raise ValueError(f"a worksheet holds only {SHEET_ROWS:,} rows; write CSV or Parquet instead")
         for j, value in enumerate(row, 1):
-            if isinstance(value, str | tuple):
-                sheet.cell(i, j, _CONTROL.sub("\ufffd", str(value))).data_type = "s"
+            if (text := sheet_text(value)) is not None:
+                sheet.cell(i, j, text).data_type = "s"
             elif value is not None:
                 sheet.cell(i, j, value)
     save_workbook(file, book)
+
+
+def sheet_text(value: Any) -> str | None:
+    """Return the text that stands for `value` in a worksheet, or None if a cell can hold it as it is."""
+    if isinstance(value, numbers.Integral):
+        return str(value) if abs(int(value)) >= 10**_SHEET_DIGITS else None
+    dated = isinstance(value, datetime.date | datetime.time) and getattr(value, "tzinfo", None) is None
+    if value is None or dated or isinstance(value, numbers.Real | datetime.timedelta):
+        return None
+    return _ESCAPE.sub("_x005F_", _CONTROL.sub("\ufffd", str(value)))
 
 
 def save_workbook(file: IO[bytes], book: Any) -> None:

@@ -3,13 +3,21 @@ JOBS ?= 2
 # Passed on to pytest, `python -m data_tools.reproduce` or `asv run`.
 ARGS ?=
 
-.PHONY: demo test lint reproduce bench
+.PHONY: demo test test-oldest docs lint reproduce bench
 
 demo: .venv-demo/installed
 	.venv-demo/bin/fpcnum demo
 
 test: .venv/installed
 	.venv/bin/python -m pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+# The lowest version of each dependency that pyproject.toml allows.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+docs: .venv/installed
+	.venv/bin/python -m pdoc --docformat numpy --no-show-source -o build/reference \
+		fpcnum fpcnum.distributed fpcnum.impute fpcnum.plot
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -27,6 +35,7 @@ bench: .venv-bench/installed
 
 .venv-demo/installed: PACKAGES = --editable .
 .venv/installed: PACKAGES = --editable '.[dev]'
+.venv-oldest/installed: PACKAGES = --editable '.[test]' $(shell $(PYTHON) -m data_tools.oldest)
 .venv-bench/installed: PACKAGES = 'asv>=0.6.4' virtualenv
 
 # The stamp is written last, so that an interrupted install is taken up again.

@@ -26,12 +26,18 @@ def stray_cell(path):
 
 def large_array(path):
     with open(path, "wb") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**5, 5000)})
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f8", "fortran_order": False, "shape": (10**5, 5000)}
+        )
         file.truncate(file.tell() + 4 * 10**9)
 
 
 CASES = {
-    "claim": (b"%%MatrixMarket matrix coordinate real general\n4000000 4000000 2\n1 1 1\n2 2 1\n", 2, "would need"),
+    "claim": (
+        b"%%MatrixMarket matrix coordinate real general\n4000000 4000000 2\n1 1 1\n2 2 1\n",
+        2,
+        "would need",
+    ),
     "open quote": (lambda: gzip.compress(b'a,b\n1,"2\n') + packed(b"\n", b"x", 30) * 130, 2, "line"),
     "endless workbook": (lambda: packed(b"PK\x03\x04", b"\0", 4000), 2, "unpacks to over"),
     "blank lines": (lambda: packed(b"a,b\n" + b"1,2\n" * 50, b"\n", 2000), 2, "blank lines"),
@@ -49,7 +55,17 @@ def test_an_outsize_input_ends_with_one_clear_line(tmp_path, case):
         content(path)
     else:
         path.write_bytes(content() if callable(content) else content)
-    line = ["sh", "-c", 'ulimit -v 3000000; exec "$@"', "-", sys.executable, "-m", "fpcnum", "info", str(path)]
+    line = [
+        "sh",
+        "-c",
+        'ulimit -v 3000000; exec "$@"',
+        "-",
+        sys.executable,
+        "-m",
+        "fpcnum",
+        "info",
+        str(path),
+    ]
     done = subprocess.run(line, capture_output=True, text=True, timeout=120, check=False)
     assert (done.returncode, done.stderr.count("\n")) == (code, 1) and words in done.stderr, done.stderr
 
@@ -57,7 +73,10 @@ def test_an_outsize_input_ends_with_one_clear_line(tmp_path, case):
 @pytest.mark.parametrize(
     ("membership", "files"),
     [
-        ("0::/pod/box", {"pod/memory.max": "500000000", "pod/box/memory.max": "max", "pod/cpu.max": "50000 100000"}),
+        (
+            "0::/pod/box",
+            {"pod/memory.max": "500000000", "pod/box/memory.max": "max", "pod/cpu.max": "50000 100000"},
+        ),
         (
             "4:memory:/box\n3:cpu,cpuacct:/",
             {"memory/box/memory.limit_in_bytes": "500000000"}

@@ -207,7 +207,9 @@ def with_features(solver, kind):
             runs = [fit.predict(test.row, test.col)]
         else:
             runs = [
-                by_cmfrec(split, 3, penalty, pattern, given) for penalty in (15, 25) for pattern in (0.5, 1.5)
+                by_cmfrec(split, 3, penalty, 0.5, given, weight)
+                for penalty in (15, 25)
+                for weight in (0.3, 1, 3, 10)
             ]
         misses = (np.clip(runs, *split.bounds) - test.data) ** 2
         errors.append(np.sqrt([misses[:, cold].mean(axis=1), misses.mean(axis=1)]))
@@ -215,7 +217,7 @@ def with_features(solver, kind):
 
 
 class Features:
-    """The films' genres and years, or as many random features. cmfrec has the best of four settings."""
+    """The films' genres and years, or as many random features. cmfrec has the best of eight settings."""
 
     params = [["fpcnum", "cmfrec"], ["none", "genres", "random"]]
     param_names = ["solver", "features"]

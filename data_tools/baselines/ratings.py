@@ -9,15 +9,22 @@ from data_tools.held_out import HeldOut
 
 
 def by_cmfrec(
-    split: HeldOut, offsets: float, penalty: float, pattern: float, features: np.ndarray | None = None
+    split: HeldOut,
+    offsets: float,
+    penalty: float,
+    pattern: float,
+    features: np.ndarray | None = None,
+    weight: float = 1,
 ) -> np.ndarray:
-    """Predict at 40 factors, with penalties for the `offsets` and the rest, and a weight for the `pattern`."""
+    """Predict at 40 factors. The `offsets` have their own penalty, and `pattern` and `features` weights."""
     from cmfrec import CMF
 
     settings = {"add_implicit_features": pattern > 0, "w_implicit": pattern or 1.0, "verbose": False}
     with threadpool_limits(1, "blas"):  # It threads by itself.
         penalties = np.array([offsets] * 2 + [penalty] * 4, float)
-        model = CMF(k=40, lambda_=penalties, precompute_for_predictions=False, w_item=30.0, **settings)
+        model = CMF(
+            k=40, lambda_=penalties, precompute_for_predictions=False, w_item=float(weight), **settings
+        )
         return model.fit(split.train, I=features).predict(split.test.row, split.test.col)
 
 

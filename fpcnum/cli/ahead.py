@@ -14,6 +14,7 @@ import numpy as np
 
 from fpcnum.cli.report import Report
 from fpcnum.kernels.gaussian import posteriors
+from fpcnum.kernels.jit import cache_folder
 from fpcnum.kernels.layout import padded
 from fpcnum.kernels.threads import thread_count
 from fpcnum.linalg import gaussian
@@ -23,7 +24,7 @@ from fpcnum.linalg.lines import Lines
 
 def complete(arguments: argparse.Namespace, report: Report) -> None:
     """Run ``fpcnum complete``. Given a spare core and an empty cache, the second process starts first."""
-    cache, helper = posteriors.stats.cache_path, None
+    cache, helper = cache_folder(posteriors), None
     if thread_count() > 1 and cache and not arguments.scheduler and not any(Path(cache).glob("*.nbi")):
         # -P keeps the working folder off its path.
         command, nowhere = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL

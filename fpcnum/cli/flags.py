@@ -248,11 +248,27 @@ def _add_demo(commands: Any) -> Parser:
     return parser
 
 
+def _add_samples(commands: Any) -> Parser:
+    about = "Write a made-up table, ratings and a picture to try the other commands on."
+    parser = _add_command(commands, "samples", "samples.run", about, "fpcnum samples tour")
+    parser.add_argument("folder", metavar="FOLDER", nargs="?", default=".", help="by default the current one")
+    return parser
+
+
 def build_parser() -> Parser:
     """Return the parser of all the commands. Each sets ``run``, a function of the arguments and a report."""
     parser = Parser(prog="fpcnum", description="Fill in the missing entries of a matrix.", epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"fpcnum {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_add_complete, _add_predict, _add_top, _add_similar, _add_inpaint, _add_info, _add_demo):
+    for add in (
+        _add_complete,
+        _add_predict,
+        _add_top,
+        _add_similar,
+        _add_inpaint,
+        _add_info,
+        _add_demo,
+        _add_samples,
+    ):
         add(commands).add_argument("--json", action="store_true", help="print the result as JSON")
     return parser

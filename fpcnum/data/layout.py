@@ -12,6 +12,7 @@ from fpcnum.data.annex import MOST_LEVELS
 from fpcnum.data.roles import find_roles, names_a_label, names_a_rating, names_a_time
 
 MANY_ROWS = 50  # One gap in so many rows is more likely a slip than a sign of a table.
+FEWEST_ROWS = 6  # Fewer say nothing against triples.
 FULL_SAMPLE = 900  # With so many rows in the sample, the data goes on, and its ids may recur later.
 DISTINCT, MOSTLY = 0.9, 0.5  # Triples repeat hardly any pairs; a log of events may repeat half of them.
 TELLING = 4  # If chance would repeat so many pairs and none is, they are keys: the odds are 50 to 1.
@@ -115,8 +116,9 @@ def find_entries(columns: list[Column], *, forced: bool = False) -> list[int] | 
     headed = any(column.name for column in columns)
     if headed and (named := _by_roles(columns)):
         return named
-    if headed and len(columns) > 2 + forced and _numbers_the_rows(columns[0]):
-        columns = columns[1:]
+    numbered = headed and len(columns) > 2 + forced and _numbers_the_rows(columns[0])
+    exported = numbered and bool(columns[0].name)  # Who names the row numbers has a table in mind.
+    columns = columns[numbered:]
     if len(columns) < 2:
         if forced:
             raise Doubt("has one column, but triples need row id, column id and value")
@@ -125,7 +127,8 @@ def find_entries(columns: list[Column], *, forced: bool = False) -> list[int] | 
         return named
     first, second, *rest = columns
     timed = all(column.is_time for column in rest)
-    if forced or (first.could_be_ids and second.could_be_ids and _by_content(columns, headed, timed)):
+    possible = first.could_be_ids and second.could_be_ids and not exported
+    if forced or (possible and _by_content(columns, headed, timed)):
         return [first.j, second.j] if timed else [column.j for column in columns[:3]]
     return None
 
@@ -205,7 +208,8 @@ def _by_content(columns: list[Column], headed: bool, timed: bool) -> bool:
         likely = keys.distinct > DISTINCT and keys.complete and (keys.telling or keys.long or named)
         if extra or second.numeric:  # Read as a table, nothing is lost, so only strong signs raise a doubt.
             sparse = first.repeats and not keys.designed and len(extra) <= 1
-            return _in_doubt(likely and sparse and not rest[0].gaps, columns)
+            untold = len(first.cells) < FEWEST_ROWS and keys.recur and keys.distinct == 1 and not extra
+            return _in_doubt(((likely and sparse) or untold) and not rest[0].gaps, columns)
         unlimited = min(len(first.levels), len(second.levels)) > MOST_LEVELS
         return keys.distinct > DISTINCT and (keys.recur or (keys.long and unlimited))
     if extra:

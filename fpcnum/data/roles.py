@@ -62,6 +62,6 @@ def names_a_time(name: str) -> bool:
 
 def names_a_rating(name: str) -> bool:
     """Tell whether a column of this name holds opinions. Weights and counts are as often a table's."""
-    return _plain(name) in ("ratings", "stars", "overall", "plays", "playcount") or _plain(name).endswith(
-        "rating"
-    )
+    return _plain(name) in ("ratings", "score", "stars", "overall", "plays", "playcount") or _plain(
+        name
+    ).endswith("rating")

@@ -14,6 +14,7 @@ from fpcnum.api.solving import Outline, check_start, result, solving, starting_p
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, optional, real_array
 from fpcnum.data.long import entry_columns
+from fpcnum.distributed._internals import example_of
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.model.completion import Completion
 from fpcnum.solvers.options import Options
@@ -147,7 +148,7 @@ def _triples(frame: Any, columns: Any, weights: Any) -> "DataFrame":
         names.append(weights)
     for name in names[2:]:
         if frame[name].dtype != object:
-            real_array(frame._meta_nonempty[name], f"column {name!r}")
+            real_array(example_of(frame)[name], f"column {name!r}")
     return frame[names]
 
 

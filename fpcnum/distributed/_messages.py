@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 from distributed import Worker, get_worker
 from distributed.protocol import to_serialize
 
+from fpcnum.distributed import _internals as internals
+
 CLIENT = -1
 # Every wait is interrupted this often, to check that it still has a point.
 POLL_SECONDS = 0.2
@@ -62,7 +64,7 @@ def open_mailbox(job: str, senders: int, dask_worker: Worker) -> None:
         mailbox.urgent.clear()
         return [mailbox.reports.popleft() for _ in range(len(mailbox.reports))]
 
-    dask_worker.handlers.update(fpcnum_deliver=deliver, fpcnum_collect=collect)
+    internals.add_handlers(dask_worker, fpcnum_deliver=deliver, fpcnum_collect=collect)
     _mailboxes[address, job] = Mailbox(senders)
 
 
@@ -77,8 +79,7 @@ class Channel:
     def __init__(self, assignment: Assignment) -> None:
         self._job, self._place, self._addresses, _ = assignment
         self._worker = get_worker()
-        self._task = self._worker.state.tasks[self._worker.get_current_task()]
-        self._loop = self._worker.loop.asyncio_loop  # type: ignore[attr-defined]
+        self._is_wanted, self._loop = internals.current_task(self._worker), internals.event_loop(self._worker)
         self._comms: dict[int, Any] = {}
         self.bytes_sent = 0
         if (self._worker.address, self._job) not in _mailboxes:
@@ -117,8 +118,7 @@ class Channel:
 
     def check(self) -> None:
         """Raise unless the task is still wanted. It is not once the client has cancelled it, or died."""
-        running = self._task.state in ("executing", "long-running")
-        if not running or self._worker.status.name.startswith("clos"):
+        if not self._is_wanted():
             raise WorkerLostError("the task was cancelled")
 
     def close(self) -> None:
@@ -126,9 +126,11 @@ class Channel:
         del _mailboxes[self._worker.address, self._job]
         self._loop.call_soon_threadsafe(self._mailbox.urgent.set)
         for target, comm in list(self._comms.items()):
-            self._loop.call_soon_threadsafe(self._worker.rpc.reuse, self._addresses[target], comm)
+            self._loop.call_soon_threadsafe(
+                internals.return_connection, self._worker, self._addresses[target], comm
+            )
 
     async def _write(self, target: int, outgoing: dict[str, Any]) -> None:
         if target not in self._comms:
-            self._comms[target] = await self._worker.rpc.connect(self._addresses[target])
+            self._comms[target] = await internals.borrow_connection(self._worker, self._addresses[target])
         await self._comms[target].write(outgoing | {"reply": False})

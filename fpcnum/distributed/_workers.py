@@ -3,6 +3,7 @@
 import asyncio
 import concurrent.futures
 import functools
+import importlib.metadata
 import pickle
 import time
 import uuid
@@ -10,7 +11,11 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from threadpoolctl import threadpool_info
 
+from fpcnum._version import __version__
+from fpcnum._warnings import warn
+from fpcnum.distributed import _internals as internals
 from fpcnum.distributed._messages import POLL_SECONDS, Assignment, WorkerLostError, message, open_mailbox
 
 # How long to wait for a cluster that has no running worker, or for a paused worker to go on.
@@ -24,18 +29,12 @@ class Workers:
 
     def __init__(self, client: Client) -> None:
         self.client = client
-        self._scheduler: Any = client.scheduler
         self._futures: list[Future] = []
         self._job, self._checked, self._paused_polls = "", time.monotonic(), 0
-        for _ in range(int(LONGEST_WAIT_SECONDS / POLL_SECONDS)):
-            if running := client.sync(self._scheduler.ncores_running):
-                break
-            time.sleep(POLL_SECONDS)
-        else:
-            raise RuntimeError(f"the cluster has had no running worker for {LONGEST_WAIT_SECONDS:g} seconds")
-        self.addresses = sorted(running)
+        running = _first_workers(client)
+        self.addresses = _alike(client, sorted(running))
         # With other numbers of threads, sums would be rounded differently from worker to worker.
-        self._threads = min(running.values())
+        self._threads = min(running[address] for address in self.addresses)
 
     def close(self) -> None:
         """Release the tasks, which makes those that are running give up."""
@@ -83,7 +82,9 @@ class Workers:
 
     def _ask(self, place: int, outgoing: dict[str, Any]) -> Any:
         # A client can always reach the scheduler, but not always the workers.
-        return self._call(lambda: self._scheduler.proxy(msg=outgoing, worker=self.addresses[place]))
+        return self._call(
+            lambda: internals.by_way_of_the_scheduler(self.client, self.addresses[place], outgoing)
+        )
 
     def _call(self, function: Callable[[], Awaitable[Any]]) -> Any:
         """Await `function` on the client's event loop, checking on the workers meanwhile."""
@@ -91,7 +92,7 @@ class Workers:
         async def run() -> Any:
             return await function()
 
-        pending = asyncio.run_coroutine_threadsafe(run(), self.client.loop.asyncio_loop)  # type: ignore
+        pending = asyncio.run_coroutine_threadsafe(run(), internals.event_loop(self.client))
         while not concurrent.futures.wait([pending], POLL_SECONDS).done:
             self._check()
         if isinstance(error := pending.exception(), OSError):
@@ -102,13 +103,15 @@ class Workers:
         """Raise if a worker is gone, or if it has long been too short of memory to start its tasks."""
         if time.monotonic() < self._checked + POLL_SECONDS:
             return
-        ready = self.client.sync(self._scheduler.ncores_running, workers=self.addresses)
+        ready = internals.running_workers(self.client, self.addresses)
         paused = [address for address in self.addresses if address not in ready]
         if paused and len(self.client.nthreads(self.addresses)) < len(self.addresses):
             raise WorkerLostError("a worker has left the cluster")
         self._checked = time.monotonic()
         # A pause does not affect a task under way, so it counts only on a worker that runs nothing.
-        held_up = paused and any(self.client.run(_is_idle, workers=paused, on_error="ignore").values())
+        held_up = paused and any(
+            self.client.run(internals.is_idle, workers=paused, on_error="ignore").values()
+        )
         self._paused_polls = self._paused_polls + 1 if held_up else 0
         if self._paused_polls > LONGEST_WAIT_SECONDS / POLL_SECONDS:
             cure = "add workers, or raise their memory limit"
@@ -125,5 +128,42 @@ def _have_finished(futures: list[Future]) -> bool:
     return all(future.status == "finished" for future in futures)
 
 
-def _is_idle(dask_worker: Any) -> bool:
-    return not dask_worker.state.all_running_tasks
+def _first_workers(client: Client) -> dict[str, int]:
+    """Wait for a running worker, with a task pending, which an adaptive cluster needs in order to grow."""
+    demand = None
+    try:
+        for _ in range(int(LONGEST_WAIT_SECONDS / POLL_SECONDS)):
+            if running := internals.running_workers(client):
+                return running
+            demand = demand or client.submit(time.sleep, POLL_SECONDS, pure=False)
+            time.sleep(POLL_SECONDS)
+    finally:
+        if demand is not None:
+            demand.release()
+    raise RuntimeError(f"the cluster has had no running worker for {LONGEST_WAIT_SECONDS:g} seconds")
+
+
+def _alike(client: Client, addresses: list[str]) -> list[str]:
+    """Return the largest set of workers that round alike, as copies of the column side must."""
+    try:
+        kinds = client.run(_arithmetic, workers=addresses)
+    except OSError as error:
+        raise WorkerLostError(str(error)) from None
+    sets = [
+        [address for address in addresses if kinds[address] == kind] for kind in sorted({*kinds.values()})
+    ]
+    if len(sets) > 1:
+        count = f"{max(map(len, sets))} of the {len(addresses)} workers"
+        warn(f"only {count} solve, since the others have another kind of processor or other library versions")
+    return max(sets, key=len)
+
+
+def _arithmetic() -> str:
+    """Describe all that decides how this process rounds."""
+    import numpy as np
+
+    from fpcnum.kernels.jit import TARGET
+
+    versions = [__version__, *map(importlib.metadata.version, ("numba", "numpy", "scipy"))]
+    blas = {str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"}
+    return str((versions, TARGET, sorted(blas), np.show_config("dicts").get("SIMD Extensions")))

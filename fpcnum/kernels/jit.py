@@ -1,17 +1,37 @@
-"""The one way kernels are compiled: lazily, cached, serial and without the GIL."""
+"""The one way kernels are compiled: lazily, cached, serial and without the GIL.
+
+All that we use of Numba beyond its documented interface is in this module.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite.binding import get_host_cpu_name
+from numba.core import cgutils, event
 from numba.core.codegen import get_host_cpu_features
+
+__all__ = [
+    "FAST_MATH",
+    "ROOMY",
+    "TARGET",
+    "cache_folder",
+    "cgutils",
+    "kernel",
+    "subroutine",
+    "watch_compiling",
+]
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ImportError("fpcnum's kernels exist only in compiled form; unset NUMBA_DISABLE_JIT")
 
 # Full fastmath would also remove the checks for NaN.
 FAST_MATH = ("reassoc", "contract")
 # AVX-512 has registers for 32 cache lines; AVX2 and NEON for 8. Numba's cache is keyed by these features.
 _FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
-ROOMY = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES)
+_FEATURES = get_host_cpu_features() if _FEATURES is None else _FEATURES
+ROOMY = "+avx512f" in _FEATURES
+TARGET = numba.config.CPU_NAME or get_host_cpu_name(), _FEATURES  # type: ignore[attr-defined]
 # Kernels allocate nothing, so they do without reference counts, which would be most of their code.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": set(FAST_MATH), "error_model": "numpy", "_nrt": False}
 _OPTIONS["no_cfunc_wrapper"] = True
@@ -33,6 +53,11 @@ def subroutine(function: Callable[..., Any]) -> Any:
     """Compile `function` for kernels alone to call, which spares its entry from Python."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+def cache_folder(compiled: Any) -> str | None:
+    """Return where a kernel is cached, if it is."""
+    return compiled.stats.cache_path
 
 
 def watch_compiling(tell: Callable[[], None]) -> Callable[[], None]:

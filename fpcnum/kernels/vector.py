@@ -12,10 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.extending import models, register_model
 
-from fpcnum.kernels.jit import FAST_MATH, ROOMY
+from fpcnum.kernels.jit import FAST_MATH, ROOMY, cgutils
 from fpcnum.kernels.layout import LARGEST_BATCH, VECTOR_BYTES
 
 # Numba's annotation does not know that callers leave out the first argument.

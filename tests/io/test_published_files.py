@@ -49,9 +49,11 @@ def test_measurements_of_people_are_a_table(count, seed):
     np.testing.assert_array_equal(table(read(frame.to_csv(index=False))), people)
 
 
-@pytest.mark.parametrize("names", ["userID,cafeID,rating,food_rating", "src,dst,weight,date", "a,b,stars,time"])
+@pytest.mark.parametrize(
+    "names", ["userID,cafeID,rating,food_rating", "src,dst,weight,date", "a,b,stars,time"]
+)
 def test_recurring_ids_in_distinct_pairs_are_triples_whatever_their_names(names):
-    users, items = np.nonzero(np.random.default_rng(0).random((30, 20)) < 0.3)
+    users, items = np.nonzero(np.random.default_rng(0).random((30, 20)) < 0.4)
     lines = [f"{i},{j},{(i + j) % 5},1" for i, j in zip(users, items, strict=True)]
     observed = read("\n".join([names, *lines]))
     assert observed.shape == (30, 20) and np.array_equal(observed.values, (users + items) % 5)
@@ -66,7 +68,9 @@ def test_times_are_not_taken_for_ratings():
 
 @pytest.mark.parametrize("films", [3, 5000])
 def test_netflix_blocks_are_triples(films):
-    text = "".join(f"{j}:\n1001,4,2005-01-02\n{2000 + j % 2},{1 + j % 5},2004-11-30\n" for j in range(1, films + 1))
+    text = "".join(
+        f"{j}:\n1001,4,2005-01-02\n{2000 + j % 2},{1 + j % 5},2004-11-30\n" for j in range(1, films + 1)
+    )
     observed = read(text)
     assert list(observed.row_labels) == [1001, 2000, 2001] and observed.shape[1] == films
     np.testing.assert_array_equal(table(observed)[:, 1], [4, 3, np.nan])
@@ -74,7 +78,13 @@ def test_netflix_blocks_are_triples(films):
 
 def test_json_lines_of_reviews_are_triples():
     reviews = [
-        {"overall": 1.0 + k % 5, "reviewerID": f"A{k % 3}", "asin": f"00{k % 4}", "helpful": [0, 1], "text": "a,\n"}
+        {
+            "overall": 1.0 + k % 5,
+            "reviewerID": f"A{k % 3}",
+            "asin": f"00{k % 4}",
+            "helpful": [0, 1],
+            "text": "a,\n",
+        }
         for k in range(12)
     ]
     observed = read(gzip.compress("\n".join(map(json.dumps, reviews)).encode()))
@@ -134,7 +144,10 @@ def test_a_narrow_array_is_fitted_as_it_is_in_memory(tmp_path, dtype):
 
 
 def test_fortran_exponents_are_read():
-    assert read("%%MatrixMarket matrix array real general\n2 1\n1.5D+00\n-2d-1\n").values.tolist() == [1.5, -0.2]
+    assert read("%%MatrixMarket matrix array real general\n2 1\n1.5D+00\n-2d-1\n").values.tolist() == [
+        1.5,
+        -0.2,
+    ]
 
 
 def test_units_and_magnitudes_are_read_and_written(tmp_path):
@@ -152,8 +165,8 @@ def test_any_value_reads_back_from_its_columns_spelling(cells):
 
 
 def test_flags_and_colons_are_numbers_and_gaps():
-    observed = read("geo\\time\t2001 \t2002 \nAL\t: \t22 \nAT\t126 \t125 b\nBE\t: c\t1.5 ep\n")
-    np.testing.assert_array_equal(table(observed), [[np.nan, 22], [126, 125], [np.nan, 1.5]])
+    observed = read("geo\\time\t2001 \t2002 \nAL\t: \t22 \nAT\t126 \t125 b\nBE\t: c\t1.5 ep\nBG\t3 \t4 \n")
+    np.testing.assert_array_equal(table(observed), [[np.nan, 22], [126, 125], [np.nan, 1.5], [3, 4]])
 
 
 @pytest.mark.parametrize("place", [5, 2500])
@@ -167,7 +180,9 @@ def test_a_column_of_codes_is_left_out(codes, place):
 
 
 def test_columns_are_chosen_by_pattern_or_left_out_by_name(tmp_path):
-    text = "id,LFQ a,LFQ b,LFQ c,score,flag\n" + "".join(f"p{k},{k},{2 * k},{3 * k},1.5,{'+' * (k < 4)}\n" for k in range(1, 9))
+    text = "id,LFQ a,LFQ b,LFQ c,score,flag\n" + "".join(
+        f"p{k},{k},{2 * k},{3 * k},1.5,{'+' * (k < 4)}\n" for k in range(1, 9)
+    )
     for options in ({"columns": ["lfq*"]}, {"exclude": ["score", "fl*"]}):
         assert list(read(text, **options).col_labels) == ["LFQ a", "LFQ b", "LFQ c"]
     assert filled(tmp_path, text.replace(",16,", ",,"), "--exclude", "score") == text
@@ -229,9 +244,14 @@ def test_any_labels_are_saved_and_listed(tmp_path, labels, ending):
     frame = pd.DataFrame([[np.nan, 2, 3, 4], [2, np.nan, 6, 8], [3, 6, np.nan, 12]], labels)
     model, out = tmp_path / "m.fpc", tmp_path / f"top.{ending}"
     fpcnum.complete(frame).save(model)
-    assert list(fpcnum.load(model).row_labels) == list(labels) and main(["top", str(model), "-o", str(out)]) == 0
+    assert (
+        list(fpcnum.load(model).row_labels) == list(labels) and main(["top", str(model), "-o", str(out)]) == 0
+    )
     reader = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[ending]
     written = reader(out, **{} if ending == "parquet" else {"dtype": str})["row"].astype(str)
+    if ending == "xlsx":  # Spreadsheets undo this escape, but openpyxl does not.
+        assert "_x0041_" not in list(written)
+        written = written.str.replace("_x005F_", "_")
     assert list(written[1:]) == [str(label) for label in labels[1:]]
     assert ending != "csv" or ";" not in out.read_text().replace('"a;=3+3"', "")
 
@@ -241,4 +261,6 @@ def test_nan_in_an_arrow_backed_frame_is_filled():
 
     columns = {"a": [1.0, 2, 3, 4], "b": [2, np.nan, 6, 8], "c": [3.0, 6, None, 12]}
     frame = pd.DataFrame({name: pd.arrays.ArrowExtensionArray(pa.array(x)) for name, x in columns.items()})
-    np.testing.assert_allclose(fpcnum.complete(frame).fill(frame).to_numpy(float), np.outer([1, 2, 3, 4], [1, 2, 3]))
+    np.testing.assert_allclose(
+        fpcnum.complete(frame).fill(frame).to_numpy(float), np.outer([1, 2, 3, 4], [1, 2, 3])
+    )

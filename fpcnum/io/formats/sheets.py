@@ -119,7 +119,7 @@ def cell_text(value: Any) -> str:
 
 
 def _trimmed(row: Any) -> list[Any]:
-    cells = [None if value == "" else value for value in row]
+    cells = [value.replace("_x005F_", "_") or None if isinstance(value, str) else value for value in row]
     while cells and cells[-1] is None:
         cells.pop()
     return cells

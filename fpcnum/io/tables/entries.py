@@ -10,7 +10,7 @@ from fpcnum.data.annex import Annex, Limits
 from fpcnum.data.labels import as_labels
 from fpcnum.data.observed import Observed, checked_weights, counted, with_annex, without_columns
 from fpcnum.io.tables.categories import text_columns
-from fpcnum.io.tables.grid import Grid, Plan
+from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import DATE_OR_TIME, blank_columns, is_number
 
@@ -116,9 +116,7 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     _warn_of_unused(grid, plan, [j for j in plan.ids if j not in used])
     if not plan.values:
         if not annex.categories():
-            raise ValueError(
-                f'{grid.name} has no numbers or categories; for pairs of ids, pass layout="triples"'
-            )
+            raise ValueError(f"{grid.name}: no column holds numbers or categories; {NO_NUMBERS}")
         return with_annex(
             without_columns(as_labels(range(seen) if row_labels is None else row_labels, "rows")), annex
         ), []

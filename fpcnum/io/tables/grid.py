@@ -16,6 +16,7 @@ from fpcnum.io.tables.spellings import bare, value_of
 SAMPLE_ROWS = 1000
 SAMPLE_CELLS = 30_000
 FEWEST_SAMPLE_ROWS = 30
+NO_NUMBERS = 'if the fields are split wrongly, set separator="..."; for pairs of ids, pass layout="triples"'
 
 _GEO_NOTE = re.compile(r"![A-Za-z]+_\w|\^[A-Z]+ = ")  # As in !Sample_title.
 _SPREADSHEET_ERROR = re.compile(r"#N/?A|#[A-Z/0]+[!?]", re.IGNORECASE)

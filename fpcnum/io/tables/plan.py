@@ -8,7 +8,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.layout import Column, Doubt, find_entries
 from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
 from fpcnum.io.options import Options
-from fpcnum.io.tables.grid import Grid, Head, Plan
+from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_number, to_number
 from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers
@@ -146,12 +146,11 @@ def _table_columns(
     taken = set(labels)
     values = [column for column in columns if column.j not in taken]
     real, texts = [c for c in values if not c.blank], [c for c in columns if not c.numeric]
-    if not real and not (head.names and len(texts) > 1):
+    if not real and not head.names:
         example = head.body[-1]
         raise grid.error(
             example.line,
-            f"no column holds numbers, as in {example.cells[:5]}; if the fields are split wrongly, set "
-            'separator="...", and for pairs of ids, layout="triples"',
+            f"no column holds numbers, as in {example.cells[:5]}; {NO_NUMBERS}",
         )
     if len(real) == 1 and len(texts) > 1 and options.layout == "auto":
         warn(

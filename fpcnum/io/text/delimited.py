@@ -19,6 +19,7 @@ from fpcnum.kernels.threads import thread_count
 BLOCK_SIZE = 1 << 22
 SMALL_BLOCK = 1 << 16  # Reading less cell by cell is quicker than loading the kernels.
 LONGEST_LINE = 1 << 28
+MOST_COLUMNS = 200_000  # More take many seconds to look at, and are more likely lost line endings.
 
 _LONGEST_QUOTE = 1000  # Lines to look ahead for a closing quote before a block ends regardless.
 _MOST_BLANK = 100_000  # Lines in a block.
@@ -41,6 +42,10 @@ class TextGrid(Grid):
         self.newline = next((ending for ending in ("\r\n", "\n", "\r") if ending in decoded), "\n")
         self.top = self._first_lines()
         self._check_text()
+        if options.layout == "auto" and max(map(max(self.top, key=len).count, ",;\t |")) >= MOST_COLUMNS:
+            raise ValueError(
+                f'{self.name} has over {MOST_COLUMNS:,} columns; if that is meant, pass layout="table"'
+            )
         if declared := declared_separator(self.top[0]):
             self.top[0] = ""
         self.separator = options.separator or declared or find_separator(self.top)

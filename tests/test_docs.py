@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import fpcnum
+from fpcnum.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,6 +24,9 @@ def anchors(page):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
+    if page.name == "tour.md":
+        for line in re.findall(r"^fpcnum (.*)", page.read_text(encoding="utf-8"), re.MULTILINE):
+            assert main(line.split()) == 0, line
     for example in examples(page):
         exec(compile(example, str(page), "exec"), namespace)
 

@@ -1,3 +1,4 @@
+import functools
 import os
 
 import pytest
@@ -46,10 +47,10 @@ def test_a_worker_that_rounds_differently_is_left_out(client, frame_of):
 )
 def test_dask_still_has_the_undocumented_part(client, frame_of, path):
     def has(start):
-        for name in path.split(".")[1:]:
-            if (start := getattr(start, name, None)) is None:
-                return False
-        return True
+        return (
+            functools.reduce(lambda part, name: getattr(part, name, None), path.split(".")[1:], start)
+            is not None
+        )
 
     found = {
         "scheduler": lambda: client.run_on_scheduler(

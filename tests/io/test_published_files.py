@@ -190,7 +190,8 @@ def test_columns_are_chosen_by_pattern_or_left_out_by_name(tmp_path):
 
 def test_geos_notes_are_skipped():
     notes = '!Series_title\t"A study"\n\n' + '!Sample_title\t"a"\t"b"\n!Sample_count\t"1"\t"1"\n' * 150
-    body = '!series_matrix_table_begin\n"ID_REF"\t"GSM1"\t"GSM2"\n"1007_s_at"\t1.5\t2\n"53_at"\t\t4\n"7_at"\t3\t1\n'
+    body = '!series_matrix_table_begin\n"ID_REF"\t"GSM1"\t"GSM2"\n'
+    body += '"1007_s_at"\t1.5\t2\n"53_at"\t\t4\n"7_at"\t3\t1\n'
     observed = read(notes + body + "!series_matrix_table_end\n")
     assert list(observed.col_labels) == ["GSM1", "GSM2"] and observed.shape == (3, 2)
 

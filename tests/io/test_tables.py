@@ -85,8 +85,8 @@ def test_a_first_column_that_counts_the_rows_gets_a_warning(read_text):
 
 
 def test_columns_left_out_are_named(read_text):
-    content = "share,a,b,note\n12 kg,1.5,2,x\n12 kg,2.5,,y\n"
-    with pytest.warns(UserWarning, match=r"left out .*'share' \('12 kg'\)"):
+    content = "name,a,b,mass\nx,1.5,2,12 kg\ny,2.5,,15 kg\n"
+    with pytest.warns(UserWarning, match=r"left out .*'mass' \('12 kg'\)"):
         assert read_text(content).col_labels.tolist() == ["a", "b"]
 
 

@@ -149,6 +149,8 @@ def _by_roles(columns: list[Column]) -> list[int] | None:
     ]
     numeric = [column for column in others if column.numeric and not names_a_label(column.name)]
     values = [column for column in values if column.numeric] or values
+    if not (values or any(column.numbers for column in others)):
+        return [rows[0].j, cols[0].j]
     ratings = [column for column in values if column.name.lower().endswith(("rating", "score"))]
     clear = values and (len(ratings) < 2 or values[0].name.lower() in ("rating", "score"))
     if clear or len(numeric) == 1 or len(others) <= 1:

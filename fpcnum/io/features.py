@@ -24,7 +24,7 @@ def read_features(path: str, labels: Any) -> pd.DataFrame:
         head = find_head(grid, True, missing)
         if head.width < 2:
             raise ValueError(f"{grid.name} must have a column of ids, and then one or more of features")
-        (codes, ids), *others = id_columns(grid, head, list(range(head.width)))
+        (codes, ids), *others = id_columns(grid, head, list(range(head.width)), gaps=True)
     index = pd.Index(as_labels_of(labels, ids, grid.name)[codes])
     if index.has_duplicates:
         raise ValueError(

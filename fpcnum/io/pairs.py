@@ -67,10 +67,12 @@ def _pairs(grid: Grid, head: Head, options: Options, labels: tuple[Any, Any]) ->
     return [as_labels_of(known, distinct, grid.name)[codes] for known, (codes, distinct) in columns]
 
 
-def id_columns(grid: Grid, head: Head, places: list[int]) -> list[tuple[np.ndarray, list[str]]]:
-    """Return, for each of those columns, its cells' codes and the distinct cells as text."""
+def id_columns(
+    grid: Grid, head: Head, places: list[int], *, gaps: bool = False
+) -> list[tuple[np.ndarray, list[str]]]:
+    """Return, for each of those columns, its cells' codes and the distinct cells; with `gaps`, blank ones too."""
     columns = [IdColumn() for _ in places]
-    for chunk in grid.chunks(Plan(head, True, places, [], Missing.declared(None), None)):
+    for chunk in grid.chunks(Plan(head, not gaps, places, [], Missing.declared(None), None)):
         for column, part in zip(columns, chunk.ids, strict=True):
             column.extend(part)
     finished = (column.finish(grid.name, typed=True) for column in columns)

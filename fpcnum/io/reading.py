@@ -20,7 +20,7 @@ from fpcnum.io.tables.grid import BadCell, Grid, Plan
 from fpcnum.io.tables.ids import field_text
 from fpcnum.io.tables.plan import make_plan
 from fpcnum.io.tables.sentinels import warn_of_lost_values, warn_of_sentinel
-from fpcnum.io.tables.spellings import are_codes
+from fpcnum.io.tables.spellings import are_codes, holds_numbers
 from fpcnum.io.text.delimited import TextGrid
 
 
@@ -187,6 +187,7 @@ def _read_grid(grid: Grid, options: Options) -> tuple[Plan, Observed, list[int]]
                 for chunk in chunks
                 for cell in chunk.ids[0]
             )
-            if not are_codes([cell for cell in cells if not plan.missing.spells(cell)]):
+            present = [cell for cell in cells if not plan.missing.spells(cell)]
+            if holds_numbers(present, plan.missing) and not are_codes(present):
                 raise
             codes.append(bad.column)

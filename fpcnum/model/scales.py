@@ -15,6 +15,7 @@ POWERS = (1.0, 0.5, 0.0)  # None, the square root of counts, and the logarithm o
 SIGNIFICANT, WORTHWHILE = 4, 0.02
 WIDE_RANGE = 1.4  # With this deviation of the logarithms, nine values in ten span two decades.
 LARGEST_LOGARITHM = 300  # Its exponential can still be squared.
+TAIL = np.array([-4, -2, -1, -0.5])  # Further knots lie so far under the least score.
 KNOTS = 33  # Normal scores are linear between so many quantiles, and beyond them.
 
 
@@ -103,7 +104,7 @@ class Scores:
                 knots.append(np.array([[-1.0, 1.0], [-1.0, 1.0]]))
                 continue
             ranks = np.searchsorted(column, values) + np.searchsorted(column, values, "right")
-            knots.append(np.array([values, [normal.inv_cdf(rank / 2 / len(column)) for rank in ranks]]))
+            knots.append(_with_a_tail(values, np.array([normal.inv_cdf(r / 2 / len(column)) for r in ranks])))
         return cls(knots)
 
     def widest(self, cols: np.ndarray) -> float:
@@ -123,6 +124,18 @@ class Scores:
         for own, knots in zip(np.split(order, edges), self.knots, strict=True):
             result[..., own] = _linear(values[..., own], *knots[::-1])
         return result
+
+
+def _with_a_tail(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return the knots. Below positive values more follow, which fall by factors as the lower half does.
+
+    At the mean slope, which a long upper tail sets, a row a little under all the others would reach zero.
+    """
+    if values[0] <= 0:
+        return np.array([values, scores])
+    middle = max(np.searchsorted(scores, 0), 1)
+    slope = np.log(values[middle] / values[0]) / (scores[middle] - scores[0])
+    return np.hstack([[values[0] * np.exp(slope * TAIL), scores[0] + TAIL], [values, scores]])
 
 
 def _linear(x: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:

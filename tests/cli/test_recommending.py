@@ -63,7 +63,7 @@ def test_features_from_a_file_predict_an_item_without_ratings(cli):
         "title": [f"Film, no. {j}" for j in range(92)],
         "genres": ["A|B", "C"] * 46,
     }
-    pd.DataFrame(films).to_csv("films.csv", index=False)
+    pd.DataFrame(films).assign(year=[None, *range(1900, 1991)]).to_csv("films.csv", index=False)
     report = cli(
         "complete ratings.csv --col-features films.csv --model m.fpc --holdout 0.1 -o all.csv --json"
     )

@@ -265,3 +265,16 @@ def test_nan_in_an_arrow_backed_frame_is_filled():
     np.testing.assert_allclose(
         fpcnum.complete(frame).fill(frame).to_numpy(float), np.outer([1, 2, 3, 4], [1, 2, 3])
     )
+
+
+@pytest.mark.parametrize(("name", "cell"), [("", ""), (",", ","), (",event", ",click")])
+def test_pairs_of_ids_are_interactions(name, cell):
+    observed = read(
+        f"user_id,item_id{name}\n" + "".join(f"{pair}{cell}\n" for pair in ("a,x", "a,y", "b,x", "a,x"))
+    )
+    assert observed.shape == (2, 2) and observed.values.tolist() == [2, 1, 1]
+
+
+def test_a_last_line_without_an_ending_gets_none(tmp_path):
+    text = "x,y\n" + "\n".join(f"{k}.5,{2 * k + 1}" for k in range(8))
+    assert filled(tmp_path, text.replace(",5\n", ",\n")) == text

@@ -1,7 +1,9 @@
 import numpy as np
+import pytest
 from scipy.stats import multivariate_normal
 
 from fpcnum.model.groups import Groups
+from fpcnum.model.scales import Scores
 
 
 def test_a_mixture_is_conditioned_as_scipy_has_it():
@@ -21,3 +23,12 @@ def test_a_mixture_is_conditioned_as_scipy_has_it():
         odds, first, second = map(np.array, zip(*parts, strict=True))
         np.testing.assert_allclose(mean[gap], odds @ first / odds.sum(), atol=1e-9)
         np.testing.assert_allclose(variance[gap], odds @ second / odds.sum() - mean[gap] ** 2, rtol=1e-5)
+
+
+def test_scores_under_the_least_stay_near_it_despite_a_long_upper_tail():
+    column = np.append(np.linspace(30, 130, 40), 900)[:, None]
+    scores = Scores.of(column)
+    lower = scores.back(scores.forward(column)[0] - 0.5, np.zeros(1, int))
+    assert 20 < lower[0] < 28 and scores.forward(lower[:, None])[0, 0] == pytest.approx(
+        scores.forward(column)[0, 0] - 0.5
+    )

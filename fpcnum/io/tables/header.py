@@ -107,7 +107,7 @@ def _header_position(
         top, body = records[first_full], [fitted(record.cells, width) for record in records[first_full + 1 :]]
         if _is_years(top, body, numeric) or (not worded and _is_numbering(grid, top, body, numeric, header)):
             return first_full
-    if not numeric and not header:
+    if not header and not (numeric and (worded or any(any(map(is_value, r.cells)) for r in records))):
         return 0 if _heads_text(records) else None
     if worded:
         # Names are known, or at least all different, unlike groups and units.

@@ -92,7 +92,8 @@ class TextGrid(Grid):
             with reporting_damage(self.name):
                 while block := text.read(size):
                     block += self._rest_of_row(text, block)
-                    block += "" if block.endswith("\n") else "\n"
+                    self.ends_its_last_line = block.endswith("\n")
+                    block += "" if self.ends_its_last_line else "\n"
                     data = block.encode("utf-8", "surrogateescape")
                     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
                     if lines > _MOST_BLANK and lines - len(data.translate(None, b" \t\n")) > _MOST_BLANK:

@@ -44,7 +44,8 @@ def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, styl
     changes = _changes(grid, plan, document, filled)
     if form == "text":
         spellings = functools.cache(lambda j: Spelling.of(plan.head.column(j)))
-        style.write(file, (_line(record, gaps, grid.separator, style, spellings) for record, gaps in changes))
+        lines = (_line(record, gaps, grid.separator, style, spellings) for record, gaps in changes)
+        style.write(file, lines, ended=isinstance(grid, SheetGrid) or grid.ends_its_last_line)
     elif isinstance(grid, TextGrid):
         write_sheet(file, (_typed(record, gaps, plan, grid.name) for record, gaps in changes))
     elif grid.source.kind == "xlsx":

@@ -74,12 +74,14 @@ class Style:
         fields = [repr(value).removesuffix(".0") for value in values.tolist()]
         return fields if self.decimal == "." else [self.text(field.replace(".", ",")) for field in fields]
 
-    def write(self, file: IO[bytes], lines: Iterable[str]) -> None:
-        """Write `lines`, each with its ending."""
+    def write(self, file: IO[bytes], lines: Iterable[str], *, ended: bool = True) -> None:
+        """Write `lines`, each with its ending; the last has none unless it is to be `ended`."""
         file.write(self.mark)
-        lines = iter(lines)
+        lines, before = iter(lines), ""
         while batch := list(itertools.islice(lines, 1024)):
-            file.write(self.newline.join([*batch, ""]).encode(self.encoding, "surrogateescape"))
+            file.write((before + self.newline.join(batch)).encode(self.encoding, "surrogateescape"))
+            before = self.newline
+        file.write((before * ended).encode(self.encoding))
 
 
 def plain_style(path: Destination) -> Style:

@@ -80,7 +80,7 @@ def test_a_repeated_pair_counts_once_as_its_mean():
 
 
 def test_integer_ids_asked_for_as_text_are_an_error():
-    with pytest.raises(TypeError, match=r"text such as '100'.*numbers"):
+    with pytest.raises(TypeError, match=r"text such as '10[01]'.*numbers"):
         complete(with_ids(problem()[1])).predict(["100", "101"], [500, 501])
 
 

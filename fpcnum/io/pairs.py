@@ -70,7 +70,7 @@ def _pairs(grid: Grid, head: Head, options: Options, labels: tuple[Any, Any]) ->
 def id_columns(
     grid: Grid, head: Head, places: list[int], *, gaps: bool = False
 ) -> list[tuple[np.ndarray, list[str]]]:
-    """Return, for each of those columns, its cells' codes and the distinct cells; with `gaps`, blank ones too."""
+    """Return each of those columns' codes and distinct cells, which may be blank given `gaps`."""
     columns = [IdColumn() for _ in places]
     for chunk in grid.chunks(Plan(head, not gaps, places, [], Missing.declared(None), None)):
         for column, part in zip(columns, chunk.ids, strict=True):

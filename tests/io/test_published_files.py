@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 
+import dateutil.tz
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -234,7 +235,7 @@ def test_rs_quotes_stay_where_they_were(tmp_path):
     [
         [10**18 + k for k in range(3)],
         ["a\uffff", "_x0041_", "a;=3+3"],
-        pd.date_range("2020-06-01", periods=3, tz="dateutil/Europe/Oslo"),
+        pd.date_range("2020-06-01", periods=3, tz=dateutil.tz.tzoffset(None, 7200)),
         pd.period_range("2020", periods=3, freq="M"),
         [1, "two", 3.5],
     ],
@@ -255,6 +256,13 @@ def test_any_labels_are_saved_and_listed(tmp_path, labels, ending):
         written = written.str.replace("_x005F_", "_")
     assert list(written[1:]) == [str(label) for label in labels[1:]]
     assert ending != "csv" or ";" not in out.read_text().replace('"a;=3+3"', "")
+
+
+def test_labels_keep_a_dateutil_zone_with_its_summer_time(tmp_path):
+    pytest.importorskip("pandas", "3.0", "older versions fail on some of dateutil's zone files")
+    labels = pd.date_range("2020-01-01", periods=3, freq="4MS", tz="dateutil/Europe/Oslo")
+    fpcnum.complete(pd.DataFrame(np.outer([1, 2, 3], [1, 2]), labels)).save(tmp_path / "m.fpc")
+    assert list(map(str, fpcnum.load(tmp_path / "m.fpc").row_labels)) == list(map(str, labels))
 
 
 def test_nan_in_an_arrow_backed_frame_is_filled():

@@ -10,7 +10,7 @@ import fpcnum
 from data_tools import interactions
 from data_tools.folder import MissingDataError
 from fpcnum.api.solving import sampling_of
-from fpcnum.linalg.preferences import Setting
+from fpcnum.linalg.preferences import Tuning
 from fpcnum.solvers import implicit
 
 from .real_data import SEEDS, Compared, timed
@@ -90,7 +90,7 @@ class Sweep:
         factors = fit.resized(nothing, width, np.random.default_rng(0))
         with threadpool_limits(1, "blas"):
             for _ in range(10):
-                factors = fit.sweep(factors, Setting(6, fit.chance(6) / 2))
+                factors = fit.sweep(factors, Tuning(6, fit.chance(6) / 2))
 
     def track_time_over_implicit(self, name, width):
         train = confidences(name, self.train)

@@ -22,7 +22,7 @@ class Evidence(NamedTuple):
     ones: np.ndarray
 
 
-class Setting(NamedTuple):
+class Tuning(NamedTuple):
     """A cell's pull to zero weighs 1 / `confidence`. A line's ridge is the `penalty` times all its weight."""
 
     confidence: float
@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
 
 def improved(
-    side: Evidence, factors: Pair, other_totals: np.ndarray, setting: Setting, steps: int
+    side: Evidence, factors: Pair, other_totals: np.ndarray, tuning: Tuning, steps: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Take `steps` of conjugate gradients on each line's ``Σ w (1 - x·v)² + Σ_all (x·v)² / c + ridge |x|²``.
 
@@ -39,12 +39,12 @@ def improved(
     """
     lines, weights, totals, ones = side
     gram, length = lines.merge((inner(factors[1], factors[1]), np.count_nonzero(other_totals)))
-    shared, turn = np.linalg.eigh(gram / setting.confidence)
+    shared, turn = np.linalg.eigh(gram / tuning.confidence)
     own, other = (as_padded(times(factor, turn)) for factor in factors)
     k, dtype = len(shared), own.dtype
     squares = np.einsum("i,ik,ik->k", other_totals.astype(dtype), other[:, :k], other[:, :k])
     squares, total = lines.merge((squares, float(other_totals.sum())))
-    ridge = setting.penalty * (totals + length / setting.confidence)
+    ridge = tuning.penalty * (totals + length / tuning.confidence)
     terms = tuple(term.astype(dtype) for term in (shared.clip(0), ridge, squares / total, totals))
     vectors = own, aligned(own.shape, dtype, zero=False), aligned(own.shape, dtype)
     slopes, edges = np.zeros(lines.size, dtype), even_edges(lines.size, STEP_WORK * own.size)

@@ -28,7 +28,7 @@ class FactorPosterior(FactorModel):
     did to a row, so that `fold_in` can do the same: see `solvers.bayes.side.Side`.
 
     A row's prior mean may add its own row of `left_shifts`, which its features give it. The same holds for
-    a column, whose `right_prior` is a centre, a covariance, a trait scale and a spread.
+    a column, whose `right_prior` is a centre, a covariance, a count scale and a spread.
     """
 
     ROW_FIELDS: ClassVar[tuple[str, ...]] = (
@@ -45,7 +45,7 @@ class FactorPosterior(FactorModel):
     col_noise: np.ndarray
     right_share: np.ndarray
     left_centre: np.ndarray
-    trait_scale: np.ndarray
+    trait_scale: np.ndarray  # A side's `count_scale`, under the name that saved models have.
     spread: float
     _: KW_ONLY
     left_shifts: np.ndarray | None = None

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines, Pair
-from fpcnum.linalg.preferences import Evidence, Setting, improved
+from fpcnum.linalg.preferences import Evidence, Tuning, improved
 from fpcnum.model.factors import FactorModel, unit_rows
 
 FOLDING_STEPS = 24  # From nothing, so many steps solve a line to about four digits.
@@ -66,7 +66,7 @@ class Preferences(FactorModel):
         side = Evidence(lines, weights, totals, np.ones(len(weights)))
         other = self.right * (self.right_totals > 0)[:, None]
         left = np.zeros((lines.size, other.shape[1]))
-        setting = Setting(self.confidence, self.penalty)
-        left, _, turn = improved(side, (left, other), self.right_totals, setting, FOLDING_STEPS)
+        tuning = Tuning(self.confidence, self.penalty)
+        left, _, turn = improved(side, (left, other), self.right_totals, tuning, FOLDING_STEPS)
         left = np.where(totals[:, None] > 0, left @ turn.T, self.left_mean)
         return dataclasses.replace(self, left=left, left_totals=totals)

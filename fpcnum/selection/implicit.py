@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpcnum.linalg.lines import Pair
-from fpcnum.linalg.preferences import Setting
+from fpcnum.linalg.preferences import Tuning
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.selection.judge import CLEARLY
 from fpcnum.selection.ranking import some_held_out
@@ -37,7 +37,7 @@ class Point(NamedTuple):
     width: int = 0
 
 
-class Found(NamedTuple):
+class Scored(NamedTuple):
     """The factors at a point, and their NDCG on the held-out entries."""
 
     point: Point
@@ -46,7 +46,7 @@ class Found(NamedTuple):
 
 
 def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
-    """Seek the best setting without some of the entries, and fit them all with it."""
+    """Seek the best tuning without some of the entries, and fit them all with it."""
     fit, state = Alternation(operator), options.resume or {}
     search = Search(fit, options, monitor)
     point, factors = search.start()
@@ -55,17 +55,17 @@ def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
     else:
         point, factors, score = search.run(point, factors)
     fit.weigh()
-    setting, settled = search.setting(point), False
+    tuning, settled = search.tuning(point), False
     for _ in range(MOST_SWEEPS):
         if settled or monitor.stop_reason:
             break
-        before, factors = factors, fit.sweep(factors, setting)
+        before, factors = factors, fit.sweep(factors, tuning)
         settled = fit.change(before, factors) < SETTLED
         del before
         search.report(point, factors, score=score)
-    model, (ndcg, popular, margin) = fit.model(factors, setting), score.tolist()
+    model, (ndcg, popular, margin) = fit.model(factors, tuning), score.tolist()
     words = "preferences of width {}, at confidence {:.3g} and penalty {:.3g}"
-    details: dict[str, Any] = {"model": words.format(search.width(point), *setting)}
+    details: dict[str, Any] = {"model": words.format(search.width(point), *tuning)}
     if not np.isnan(ndcg):
         details |= {"held_out_ndcg": ndcg, "baseline_ndcg": popular}
     if settled:
@@ -106,27 +106,23 @@ class Search:
         """Return the number of components at a point."""
         return int(self.first_width * WIDTH_STEP**point.width)
 
-    def setting(self, point: Point) -> Setting:
+    def tuning(self, point: Point) -> Tuning:
         """Return the confidence and the penalty at a point."""
         confidence = FIRST_CONFIDENCE * CONFIDENCE_STEP**point.confidence
         level = FIRST_LEVEL * LEVEL_STEP**point.level * confidence**LEVEL_POWER
-        return Setting(confidence, level * self.chance[point.confidence])
+        return Tuning(confidence, level * self.chance[point.confidence])
 
     def start(self) -> tuple[Point, Pair]:
         """Return the first point and its factors: a checkpoint's, an earlier fit's, or random ones."""
-        fit, options, (own, n) = (
-            self.fit,
-            self.options,
-            (self.fit.operator.rows.size, self.fit.operator.shape[1]),
-        )
-        point, V = Point(), np.zeros((n, 0), np.float32)
+        fit, options, own = self.fit, self.options, self.fit.operator.rows.size
+        point, V = Point(), np.zeros((fit.operator.shape[1], 0), np.float32)
         if options.resume is not None:
             point, V = Point(*options.resume["point"].tolist()), options.resume["right"]
         elif options.start is not None and options.start.rank:
             _, s, V = options.start.leading(self.width(point))
             V = (V * np.sqrt(s / s[0]))[:, ::-1].astype(np.float32)
         factors = fit.resized((np.zeros((own, V.shape[1]), np.float32), V), self.width(point), options.rng)
-        return point, fit.rows(factors, self.setting(point), FIRST_SWEEPS) if V.size else factors
+        return point, fit.rows(factors, self.tuning(point), FIRST_SWEEPS) if V.size else factors
 
     def run(self, point: Point, factors: Pair) -> tuple[Point, Pair, np.ndarray]:
         """Move to a neighbour that ranks better, until none does. Also return the winner's `score`."""
@@ -148,13 +144,13 @@ class Search:
             if fits and max(map(abs, near)) <= FARTHEST:
                 yield near
 
-    def _trial(self, point: Point, factors: Pair, sweeps: int) -> Found:
+    def _trial(self, point: Point, factors: Pair, sweeps: int) -> Scored:
         factors = self.fit.resized(factors, self.width(point), self.options.rng)
         for _ in range(sweeps):
-            factors = self.fit.sweep(factors, self.setting(point))
+            factors = self.fit.sweep(factors, self.tuning(point))
             if self.report(point, factors):
                 break
-        return Found(point, factors, self.judge.mean(self.judge.ndcg(self._places(factors), JUDGED_LENGTH)))
+        return Scored(point, factors, self.judge.mean(self.judge.ndcg(self._places(factors), JUDGED_LENGTH)))
 
     def _places(self, factors: Pair) -> np.ndarray:
         (U, V), rows = factors, self.judge.rows

@@ -11,7 +11,7 @@ et al., Revisiting the performance of iALS on item recommendation benchmarks, Re
 import numpy as np
 
 from fpcnum.linalg.lines import Pair
-from fpcnum.linalg.preferences import Evidence, Setting, improved
+from fpcnum.linalg.preferences import Evidence, Tuning, improved
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import inner, slices
 from fpcnum.model.factors import BLOCK
@@ -28,8 +28,8 @@ class Alternation:
     """The sweeps on one matrix. They take factors and return new ones, so a trial can be thrown away."""
 
     def __init__(self, operator: Sampling, steps: int = STEPS) -> None:
-        self.steps = steps
-        self.operator, self._ones = operator, np.ones(len(operator.entries.values), np.float32)
+        self.operator, self.steps = operator, steps
+        self._ones = np.ones(len(operator.entries.values), np.float32)
         self.typical, self.power = _strength_scale(operator)
         self._sides: list[Evidence] = []
 
@@ -55,16 +55,16 @@ class Alternation:
         means = self.totals[1].sum() / np.maximum(sizes, 1) + np.finfo(np.float32).eps
         return float(np.sqrt(means).sum() / np.sqrt(np.prod(means + np.maximum(sizes[::-1], 1) / confidence)))
 
-    def sweep(self, factors: Pair, setting: Setting) -> Pair:
+    def sweep(self, factors: Pair, tuning: Tuning) -> Pair:
         """Improve the rows, and then the columns."""
         V, U, _ = improved(
-            self._sides[1], self.rows(factors, setting, self.steps)[::-1], self.totals[0], setting, self.steps
+            self._sides[1], self.rows(factors, tuning, self.steps)[::-1], self.totals[0], tuning, self.steps
         )
         return U, V
 
-    def rows(self, factors: Pair, setting: Setting, steps: int) -> Pair:
+    def rows(self, factors: Pair, tuning: Tuning, steps: int) -> Pair:
         """Improve the rows alone."""
-        return improved(self._sides[0], factors, self.totals[1], setting, steps)[:2]
+        return improved(self._sides[0], factors, self.totals[1], tuning, steps)[:2]
 
     def resized(self, factors: Pair, width: int, rng: np.random.Generator) -> Pair:
         """Keep the strongest components, or add random ones. A sweep leaves them in rising order."""
@@ -95,16 +95,16 @@ class Alternation:
         sums, count = self.operator.allreduce((known.astype(U.dtype) @ U, np.count_nonzero(known)))
         return sums.astype(float) / max(count, 1)
 
-    def model(self, factors: Pair, setting: Setting) -> Preferences:
+    def model(self, factors: Pair, tuning: Tuning) -> Preferences:
         """Return the fit, with its rows solved as `fold_in` would solve them."""
-        U, V = self.rows(factors, setting, FOLDING_STEPS // 3)
+        U, V = self.rows(factors, tuning, FOLDING_STEPS // 3)
         totals, mean = self.totals, self.mean_row(U)
         self._sides, self._ones = [], self._ones[:0].copy()
         self.operator.unload()
         left, right = U.astype(float), V * (totals[1] > 0)[:, None].astype(float)
         left[totals[0] == 0] = mean
         prior = mean, np.zeros_like(mean), np.zeros((len(mean),) * 2)
-        return Preferences(left, right, *prior, 0.0, 1.0, *totals, self.typical, self.power, *setting)
+        return Preferences(left, right, *prior, 0.0, 1.0, *totals, self.typical, self.power, *tuning)
 
 
 def _strength_scale(operator: Sampling) -> tuple[float, float]:

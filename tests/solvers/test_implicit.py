@@ -9,7 +9,7 @@ from scipy import sparse
 import fpcnum
 from data_tools import interactions
 from fpcnum.api.solving import sampling_of
-from fpcnum.linalg.preferences import Setting
+from fpcnum.linalg.preferences import Tuning
 from fpcnum.selection import implicit
 from fpcnum.selection.ranking import RankingJudge
 from fpcnum.solvers.implicit import Alternation
@@ -35,7 +35,7 @@ def own_group_share(listed, users, items):
 @pytest.mark.parametrize("seed", range(3))
 def test_sweeps_reach_the_rows_that_dense_least_squares_gives(seed):
     counts = clicks(seed, (40, 30), 2)[0]
-    sweeps, setting = Alternation(sampling_of(counts)[1]), Setting(4.0, 0.02)
+    sweeps, setting = Alternation(sampling_of(counts)[1]), Tuning(4.0, 0.02)
     sweeps.weigh()
     nothing = [np.zeros((size, 0), np.float32) for size in counts.shape]
     factors = sweeps.resized(nothing, 5, np.random.default_rng(seed))

@@ -49,7 +49,7 @@ class Side:
     share: np.ndarray
     noise: np.ndarray
     prior: Prior
-    trait_scale: np.ndarray
+    count_scale: np.ndarray
     # How many equally full lines would be as informative as these.
     effective_size: float
     spread: float = 0.0
@@ -116,7 +116,7 @@ class Side:
 
     def newcomer(self) -> np.ndarray:
         """Return the prior mean of a line with no entries."""
-        return self.prior._replace(feature=count_feature(np.zeros(1), self.trait_scale)).means()[0]
+        return self.prior._replace(feature=count_feature(np.zeros(1), self.count_scale)).means()[0]
 
     def estimates(self) -> np.ndarray:
         """Return the lines' means. An empty line has its prior's as that now stands."""

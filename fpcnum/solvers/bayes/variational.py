@@ -297,7 +297,7 @@ class Variational:
             col_noise=np.append(cols.noise, 1) * units**2,
             right_share=cols.share / inflation,
             left_centre=rows.prior.centre,
-            trait_scale=rows.trait_scale,
+            trait_scale=rows.count_scale,
             spread=rows.spread,
             **self._for_new_lines(float(units[-1]), inflation),
         )
@@ -315,5 +315,5 @@ class Variational:
                 fields[name] = times(given, side.regression.slopes[-given.shape[1] :] * size)
         if np.ptp(self.units) > 0:
             return fields
-        prior = cols.prior.centre * unit, cols.prior.covariance * unit**2, cols.trait_scale, cols.spread
+        prior = cols.prior.centre * unit, cols.prior.covariance * unit**2, cols.count_scale, cols.spread
         return fields | {"right_prior": prior, "left_share": rows.share / inflation}

@@ -133,7 +133,7 @@ def _with_a_tail(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """
     if values[0] <= 0:
         return np.array([values, scores])
-    middle = max(np.searchsorted(scores, 0), 1)
+    middle = max(int(np.searchsorted(scores, 0)), 1)
     slope = np.log(values[middle] / values[0]) / (scores[middle] - scores[0])
     return np.hstack([[values[0] * np.exp(slope * TAIL), scores[0] + TAIL], [values, scores]])
 

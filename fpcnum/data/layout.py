@@ -210,7 +210,8 @@ def _by_content(columns: list[Column], headed: bool, timed: bool) -> bool:
         likely = keys.distinct > DISTINCT and keys.complete and (keys.telling or keys.long or named)
         if extra or second.numeric:  # Read as a table, nothing is lost, so only strong signs raise a doubt.
             sparse = first.repeats and not keys.designed and len(extra) <= 1
-            untold = len(first.cells) < FEWEST_ROWS and keys.recur and keys.distinct == 1 and not extra
+            hinted = names_a_rating(rest[0].name) or (len(first.cells) < FEWEST_ROWS and keys.recur)
+            untold = hinted and first.repeats and keys.distinct == 1 and not extra
             return _in_doubt(((likely and sparse) or untold) and not rest[0].gaps, columns)
         unlimited = min(len(first.levels), len(second.levels)) > MOST_LEVELS
         return keys.distinct > DISTINCT and (keys.recur or (keys.long and unlimited))

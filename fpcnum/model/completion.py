@@ -17,6 +17,7 @@ from fpcnum.data.containers import Dense, as_observed, filled
 from fpcnum.data.kinds import Kinds
 from fpcnum.data.labels import flat_labels, locate
 from fpcnum.data.limits import require_memory
+from fpcnum.data.long import as_frame, check_not_long
 from fpcnum.data.observed import annex_of, entries_of
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.tall import slices
@@ -211,6 +212,10 @@ class Completion:
         """
         if axis not in ("rows", "columns"):
             raise ValueError(f"axis must be 'rows' or 'columns', not {axis!r}")
+        if (frame := as_frame(data)) is not None and not set(frame.columns) & set(
+            self.col_labels if self.col_labels is not None else frame
+        ):
+            check_not_long(frame)
         new, own = as_observed(data, weights, self._category_names()), int(axis == "columns")
         entries, annex = entries_of(new).transposed() if own else entries_of(new), annex_of(new)
         labels, fitted = [new.row_labels, new.col_labels], (self.row_labels, self.col_labels)

@@ -69,9 +69,10 @@ def test_a_known_users_history_stays_out_of_top(fit, ratings):
     assert set(again.top("u1", 40)["col"]) == set(fit.col_labels) - history - {best}
 
 
-def test_a_long_frame_is_not_taken_for_a_table(ratings):
-    with pytest.raises(ValueError, match=r"Observed\.from_frame"):
-        fpcnum.complete(ratings)
+def test_a_long_frame_is_not_taken_for_a_table(fit, ratings):
+    for take in (fpcnum.complete, fit.fold_in):
+        with pytest.raises(ValueError, match=r"Observed\.from_frame"):
+            take(ratings)
     shuffled = ratings.assign(timestamp=0)[["rating", "timestamp", "item_id", "user_id"]]
     renamed = ratings.set_axis(list("abc"), axis=1).assign(d=1)
     for observed in (fpcnum.Observed.from_frame(shuffled), fpcnum.Observed.from_frame(renamed, list("abc"))):

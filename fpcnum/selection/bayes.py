@@ -141,7 +141,10 @@ class Contest:
             details["scale"] = scale
         model = model.transposed() if self.turned else model
         linked = self.options.features[0] is not None, self.options.features[1] is not None
-        return Solution(model, "bayes", reason, advice, details, str(state.get("owner", "")), linked=linked)
+        form = str(state.get("owner", ""))
+        return Solution(
+            model, "bayes", reason, advice, details, form, linked=linked, unchecked=found.unchecked
+        )
 
     def _verdict(self, found: Score, settled: bool) -> tuple[str, str]:
         """Return the reason for stopping, and what to tell a caller whose answer is not certain."""

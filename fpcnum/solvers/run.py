@@ -37,6 +37,7 @@ class Solution:
     form: str = ""
     table: TableFit | None = None
     linked: tuple[bool, bool] | None = None
+    unchecked: float = 0.0  # The share of the cells that lie beyond a bottleneck of the pattern.
 
     @property
     def converged(self) -> bool:

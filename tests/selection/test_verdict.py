@@ -101,3 +101,8 @@ def test_the_float32_copy_of_many_entries_gives_the_same_score(width, units, mon
     assert single.details["model"] == double.details["model"]
     assert single.details["held_out_rmse"] == pytest.approx(double.details["held_out_rmse"], rel=1e-3)
     np.testing.assert_allclose(single.s[:3], double.s[:3], rtol=1e-3)
+
+
+def test_a_tables_blend_does_not_hide_that_its_entries_lie_in_blocks():
+    with pytest.warns(fpcnum.ConvergenceWarning, match="blocks or a band"):
+        assert "blend" in fpcnum.complete(assorted.draw(56).train).details["model"]

@@ -116,6 +116,8 @@ def _blended(contest: Contest, plain: Solution, annex: Annex, *, turned: bool) -
         model = Cellwise.of(estimate[:, :n], deviation[:, :n], scale, blend.blank(n))
         table = TableFit(kinds, most_likely(annex.categories(), estimate[:, n:]), blend, scale)
     found = contest.score(estimate.shape[1] if turned or not n else n, scale)
+    if axis is None and not table.categories:  # Only neighbours and categories reach across a bottleneck.
+        found = found._replace(unchecked=plain.unchecked)
     details = {"noise": float(np.sqrt(model.noise) * scale), "model": contest.words()}
     details |= {"held_out_rmse": found.held_out_rmse, "baseline_rmse": found.baseline_rmse}
     if "scale" in plain.details and not annex.limits:

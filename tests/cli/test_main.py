@@ -159,7 +159,7 @@ def test_a_first_run_says_that_it_compiles_and_the_second_process_compiles_the_s
     program = """
 import subprocess, sys, numpy as np, fpcnum
 from fpcnum.kernels import gaussian, passes
-subprocess.run([sys.executable, "-m", "fpcnum.cli.ahead"], check=True)
+subprocess.run([sys.executable, "-m", "fpcnum.cli.ahead", "-"], check=True)
 rng = np.random.default_rng(0)
 table = rng.standard_normal((60, 1)) + rng.random((60, 4))
 table[::3, 0] = np.nan

@@ -22,7 +22,7 @@ LONGEST_LINE = 1 << 28
 MOST_COLUMNS = 200_000  # More take many seconds to look at, and are more likely lost line endings.
 
 _LONGEST_QUOTE = 1000  # Lines to look ahead for a closing quote before a block ends regardless.
-_MOST_BLANK = 100_000  # Lines in a block.
+_MOST_BLANK, _SAMPLE_STEP = 100_000, 997  # Lines in a block; a prime keeps out of step with their length.
 _MOST_THREADS = 8
 _BYTES_PER_CHARACTER = 40  # Of a line that is split into cells.
 _STARTS_OF_MARKUP = ("<?xml", "<!doctype", "<html", "<table", '{"', "[{", "[[")
@@ -96,7 +96,7 @@ class TextGrid(Grid):
                     block += "" if self.ends_its_last_line else "\n"
                     data = block.encode("utf-8", "surrogateescape")
                     lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-                    if lines > _MOST_BLANK and lines - len(data.translate(None, b" \t\n")) > _MOST_BLANK:
+                    if _is_mostly_blank(data, lines):
                         raise self.error(first, f"over {_MOST_BLANK:,} blank lines follow; remove them")
                     yield first, lines, data
                     first += lines
@@ -145,6 +145,13 @@ class TextGrid(Grid):
             raise ValueError(f"{self.name} is not text, nor any other format that can be read")
         if start.lower().startswith(_STARTS_OF_MARKUP) or start in "{[":
             raise ValueError(f"{self.name} is JSON, HTML or XML; export the data as CSV")
+
+
+def _is_mostly_blank(block: bytes, lines: int) -> bool:
+    """Tell whether the lines far outnumber their characters. A sample spares most blocks the count."""
+    sample = block[::_SAMPLE_STEP]
+    possible = lines > _MOST_BLANK and 2 * len(sample.translate(None, b" \t\n")) < len(sample)
+    return possible and lines - len(block.translate(None, b" \t\n")) > _MOST_BLANK
 
 
 def _lines(block: bytes) -> list[str]:

@@ -52,6 +52,7 @@ class Contest:
         self.turned = rows_are_variables(operator, options)
         self.operator = operator = operator.transposed() if self.turned else operator
         options = dataclasses.replace(options, patterned=_is_patterned(operator, options))
+        operator.unload()  # The pattern's index by column is not needed beside the folds' copies.
         self.options, self.monitor, self.columns = options, monitor, Columns.of(operator)
         self.narrow = is_narrow(operator.shape, operator, options)
         sample, self.sampled = operator, np.ones(operator.rows.size, bool)

@@ -23,7 +23,7 @@ from fpcnum.linalg.chain import smoothed
 from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.taste import VECTORS
 
-SMALL_FILE = 1 << 16
+SMALL_FILE = 1 << 16  # Fewer bytes than this seldom hold ratings with a pattern to learn from.
 
 
 def complete(arguments: argparse.Namespace, report: Report) -> None:

@@ -72,18 +72,19 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
             if (path := getattr(arguments, name)) is not None:
                 settings[name] = read_features(path, labels)
         report.add_shape(observed.shape, len(observed))
-        trial = None
+        trial = seen = None
         if arguments.holdout is not None:
             training, held_out = hold_out(observed, arguments.holdout, arguments.seed)
             with report.prefixing("with entries held out, "):
                 fit, seconds = solve(training)
-            trial = fit, held_out
+            trial, seen = (fit, held_out), training if ranks else None
+            del training  # Only a ranking needs it beside the second fit.
         if trial is None or keeps:  # What is kept is fitted to every entry.
             fit, seconds = solve(observed)
         report.add_fit(fit)
         report.add_time(seconds)
-        if trial is not None and ranks:
-            add_ranking(report, *trial, training)
+        if trial is not None and seen is not None:
+            add_ranking(report, *trial, seen)
         elif trial is not None:
             add_errors(report, *trial, observed, by_column=not document.triples)
         write_fit(fit, arguments, report)

@@ -188,16 +188,22 @@ def _add_predict(commands: Any) -> Parser:
     return parser
 
 
+def _add_listing(parser: Parser, name: str, metavar: str, line: str, listed: str) -> None:
+    """Add what the commands share that give a list for each of some lines."""
+    add = parser.add_argument
+    add("model", metavar="MODEL", help=_MODEL_HELP)
+    add(name, metavar=metavar, nargs="*", help=f"{line} ids; by default every {line}")
+    add("-n", type=_at_least(1), default=10, metavar="N", help=f"how many {listed} (default 10)")
+    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
+
+
 def _add_top(commands: Any) -> Parser:
     about = "List each row's best columns among those it has no entry in."
     parser = _add_command(commands, "top", "asking.top", about, _TOP_EXAMPLES)
+    _add_listing(parser, "rows", "ROW", "row", "columns for each row")
     add = parser.add_argument
-    add("model", metavar="MODEL", help=_MODEL_HELP)
-    add("rows", metavar="ROW", nargs="*", help="row ids; by default every row")
-    add("-n", type=_at_least(1), default=10, metavar="N", help="how many columns for each row (default 10)")
     add("--among", metavar="IDS", help="offer only these columns: A,B,... or a file of their ids")
     add("--exclude", metavar="IDS", help="never offer these; or a file of pairs of a row and a column")
-    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
     _add_new_lines(parser)
     return parser
 
@@ -211,11 +217,7 @@ def _add_new_lines(parser: Parser) -> None:
 def _add_similar(commands: Any) -> Parser:
     about = "List the columns that are most like each column."
     parser = _add_command(commands, "similar", "asking.similar", about, _SIMILAR_EXAMPLES)
-    add = parser.add_argument
-    add("model", metavar="MODEL", help=_MODEL_HELP)
-    add("cols", metavar="COL", nargs="*", help="column ids; by default every column")
-    add("-n", type=_at_least(1), default=10, metavar="N", help="how many others for each (default 10)")
-    add("-o", "--output", metavar="FILE", default="-", help=_OUTPUT_HELP)
+    _add_listing(parser, "cols", "COL", "column", "others for each")
     return parser
 
 

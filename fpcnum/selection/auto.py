@@ -26,9 +26,8 @@ def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
 
     The Bayesian candidates draw the same random numbers as when they are asked for by name.
     """
-    highest_rank = (
-        0 if options.has_features else _highest_rank(operator, options.tol)
-    )  # Only priors use them.
+    # Only priors use features.
+    highest_rank = 0 if options.has_features else _highest_rank(operator, options.tol)
     if not highest_rank or (options.resume is not None and options.resume["owner"] != "exact"):
         return bayes.solve(operator, options, monitor)
     own = dataclasses.replace(options, rng=copy.deepcopy(options.rng))

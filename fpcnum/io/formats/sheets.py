@@ -38,7 +38,8 @@ class SheetGrid(Grid):
         with parsing(self.name, "an Excel workbook"):
             sheets = sheets_of(library, source)
         self.sheet, self.rows = self._choose(sheets, options.sheet)
-        if source.kind == "xlsx" and (cell := unsaved_formulas(source).get(self.sheet)):
+        self.unsaved = _unsaved_formulas(source) if source.kind == "xlsx" else {}
+        if cell := self.unsaved.get(self.sheet):
             cure = "open the workbook in a spreadsheet program, and save it"
             raise ValueError(f"{self.name} has formulas with no saved value, as in cell {cell}; {cure}")
         self.top = next(k for k, row in enumerate(self.rows) if row)
@@ -132,7 +133,7 @@ def load_workbook(openpyxl: Any, source: Source, **options: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(source.rewound().read()), **options)
 
 
-def unsaved_formulas(source: Source) -> dict[str, str]:
+def _unsaved_formulas(source: Source) -> dict[str, str]:
     """Return, for each sheet that has any, a cell whose formula has no saved value."""
     import openpyxl
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from fpcnum.data.observed import entries_of
 from fpcnum.io.formats.parquet import ParquetGrid
-from fpcnum.io.formats.sheets import SheetGrid, load_workbook, unsaved_formulas
+from fpcnum.io.formats.sheets import SheetGrid, load_workbook
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
@@ -84,13 +84,15 @@ def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style, sp
     else:
         fields = [style.text(cell) for cell in record.cells]
     fields = fitted(fields, max(len(fields), 1 + max(gaps, default=0)))
+    plain = {j: value for j, value in gaps.items() if isinstance(value, float) and not any(spellings(j))}
+    written = dict(zip(plain, style.numbers(np.array(list(plain.values()))), strict=True))
     for j, value in gaps.items():
-        if not isinstance(value, float):
-            fields[j] = style.text(value)
-        elif any(spelling := spellings(j)):
-            fields[j] = style.text(spelling.spelled(value, style.decimal))
+        if j in written:
+            fields[j] = written[j]
         else:
-            fields[j] = style.numbers(np.array([value]))[0]
+            fields[j] = style.text(
+                spellings(j).spelled(value, style.decimal) if isinstance(value, float) else value
+            )
     return style.separator.join(fields)
 
 
@@ -119,9 +121,9 @@ def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
 
     # Formulas give way to their values: openpyxl would otherwise drop the values, which other programs need.
     book = load_workbook(openpyxl, grid.source, data_only=True)
-    if unsaved := unsaved_formulas(grid.source):  # These are on other sheets, and have no values to keep.
+    if grid.unsaved:  # These are on other sheets, and have no values to keep.
         formulas = load_workbook(openpyxl, grid.source)
-        for name in unsaved:
+        for name in grid.unsaved:
             for cell in (cell for row in formulas[name].iter_rows() for cell in row if cell.data_type == "f"):
                 book[name][cell.coordinate] = cell.value
     sheet = book[grid.sheet]

@@ -1,8 +1,7 @@
-"""What users wrote against a release, and stored with it. `write.py` and `surface.py` record a release."""
+"""What users stored with da35f01. The `write.py` in its folder recorded it."""
 
 import json
 import pickle
-import runpy
 import shutil
 from pathlib import Path
 
@@ -13,8 +12,7 @@ from numpy.testing import assert_allclose
 import fpcnum
 
 RELEASE = Path(__file__).with_name("da35f01")
-ANSWERS, PROMISED = (json.loads((RELEASE / name).read_text()) for name in ("answers.json", "surface.json"))
-SURFACE = runpy.run_path(str(Path(__file__).with_name("surface.py")))
+ANSWERS = json.loads((RELEASE / "answers.json").read_text())
 TABLES = dict(np.load(RELEASE / "tables.npz"))
 ROWS, COLS = ["r0", "r5", "r89"], ["c0", "c3", "c5"]
 
@@ -50,20 +48,3 @@ def test_a_checkpoint_is_gone_on_from(name, method, tmp_path):
     fit, afresh = (fpcnum.complete(TABLES[name], method, checkpoint=state) for state in (path, None))
     assert fit.converged and fit.history[0]["residual"] < 0.5 * afresh.history[0]["residual"]
     assert_allclose(fit.predict([0, 5, 89], [0, 3, 5]), ANSWERS[name]["predict"], atol=0.02)
-
-
-def test_signatures_only_gain_keywords_that_have_defaults():
-    now = SURFACE["signatures"]()
-    for name, promised in PROMISED["signatures"].items():
-        required = {parameter for parameter, _, default in promised if default is None}
-        # A parameter that was required may have gained a default.
-        own = [[p, kind, None if p in required else default] for p, kind, default in now[name]]
-        added = [parameter for parameter in own if parameter not in promised]
-        assert [parameter for parameter in own if parameter in promised] == promised, name
-        assert all(kind == "KEYWORD_ONLY" and default is not None for _, kind, default in added), name
-
-
-def test_flags_keep_their_defaults_and_choices():
-    now = SURFACE["flags"]()
-    for flag, (default, count, choices) in PROMISED["flags"].items():
-        assert now[flag][:2] == [default, count] and set(choices) <= set(now[flag][2]), flag

@@ -15,7 +15,7 @@ if _typing.TYPE_CHECKING:
     from fpcnum.data.observed import Observed
     from fpcnum.io.reading import read
     from fpcnum.io.saved.model import load
-    from fpcnum.model.completion import Completion
+    from fpcnum.result.completion import Completion
 
 __all__ = [
     "Completion",
@@ -33,7 +33,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Completion": "model.completion",
+    "Completion": "result.completion",
     "Measurements": "data.measurements",
     "Observed": "data.observed",
     "bregman": "api.paper",

@@ -8,7 +8,7 @@ import numpy as np
 from fpcnum._extras import optional_import
 from fpcnum.data.containers import as_observed
 from fpcnum.data.observed import entries_of
-from fpcnum.model.completion import Completion, outliers_of, parts_of
+from fpcnum.result.completion import Completion, outliers_of, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

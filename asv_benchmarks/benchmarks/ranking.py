@@ -11,7 +11,7 @@ from data_tools import interactions
 from data_tools.folder import MissingDataError
 from fpcnum.api.solving import sampling_of
 from fpcnum.linalg.preferences import Tuning
-from fpcnum.solvers import implicit
+from fpcnum.models.preferences.alternation import Alternation
 
 from .real_data import SEEDS, Compared, timed
 
@@ -84,7 +84,7 @@ class Sweep:
             raise NotImplementedError(str(error)) from error
 
     def ours(self, width):
-        fit = implicit.Alternation(sampling_of(self.train)[1], steps=3)
+        fit = Alternation(sampling_of(self.train)[1], steps=3)
         fit.weigh()
         nothing = [np.zeros((size, 0), np.float32) for size in self.train.shape]
         factors = fit.resized(nothing, width, np.random.default_rng(0))

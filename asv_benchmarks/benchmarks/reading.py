@@ -15,7 +15,7 @@ import pyarrow.parquet
 
 import fpcnum
 from fpcnum.data.roles import names_a_label, names_a_sequence
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.reading import read_document
 from fpcnum.io.source import open_source
 
@@ -114,7 +114,7 @@ def outcome(frame):
     }
     try:
         with warnings.catch_warnings(action="ignore"), open_source(io.BytesIO(content)) as source:
-            document = read_document(source, Options())
+            document = read_document(source, ReadOptions())
     except ValueError:
         return "refused"
     if document.triples:

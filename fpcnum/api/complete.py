@@ -14,7 +14,7 @@ from fpcnum.data.limits import require_memory
 from fpcnum.data.long import check_not_long
 from fpcnum.data.observed import Observed, annex_of, resolution_of, widened
 from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 from fpcnum.selection.tables.reconsider import check_orderable, no_numbers, reconsidered
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Callback

@@ -67,7 +67,7 @@ def inpaint(
         fits = (fpca(plane, rng=generator, progress=False) for plane in np.moveaxis(pixels, 2, 0))
         estimate = np.stack([fit.to_dense() for fit in fits], axis=2)
     else:
-        from fpcnum.solvers.bayes.patches import restore  # SciPy's image filters are slow to import.
+        from fpcnum.models.patches import restore  # SciPy's image filters are slow to import.
 
         span = np.where(high > low, high - low, 1)
         with single_blas_thread():

@@ -40,7 +40,7 @@ def driver(method: str) -> "Callable[[Sampling, Options, Monitor], Solution]":
     solve = importlib.import_module(f"fpcnum.{METHODS[method].module}").solve
     if not METHODS[method].robust:
         return solve
-    return partial(importlib.import_module("fpcnum.selection.outliers").screened, solve, method)
+    return partial(importlib.import_module("fpcnum.robust.rounds").screened, solve, method)
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:

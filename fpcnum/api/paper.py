@@ -5,7 +5,7 @@ from typing import Any
 from fpcnum.api.paper_options import Call
 from fpcnum.api.solving import solving
 from fpcnum.data.checks import check_flag, check_integer, check_number, optional
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 from fpcnum.solvers.paper import bregman as _bregman
 from fpcnum.solvers.paper import fpc as _fpc
 from fpcnum.solvers.paper import fpca as _fpca

@@ -9,7 +9,7 @@ from fpcnum.data.checks import check_integer, check_number, check_rng, optional
 from fpcnum.data.measurements import Measurements, map_of
 from fpcnum.data.observed import Observed, resolution_of
 from fpcnum.linalg.maps import LinearMap, entry_map
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
 

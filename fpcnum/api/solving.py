@@ -18,8 +18,8 @@ from fpcnum.kernels.threads import single_blas_thread
 from fpcnum.linalg.compressed import key_offsets
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.model.completion import Completion, fields_of, parts_of
-from fpcnum.model.factors import FactorModel
+from fpcnum.models.factors.point import FactorModel
+from fpcnum.result.completion import Completion, fields_of, parts_of
 from fpcnum.solvers.run import Callback, Monitor, Solution, State
 
 Keeper = Callable[[Callable[[], State]], None]

@@ -21,7 +21,7 @@ from fpcnum.kernels.threads import thread_count
 from fpcnum.linalg import gaussian
 from fpcnum.linalg.chain import smoothed
 from fpcnum.linalg.lines import Lines
-from fpcnum.linalg.taste import VECTORS
+from fpcnum.linalg.pattern_features import VECTORS
 
 SMALL_FILE = 1 << 16  # Fewer bytes than this seldom hold ratings with a pattern to learn from.
 

@@ -4,14 +4,14 @@ import argparse
 import dataclasses
 import os
 
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.writing.output import check_destination
 
 
-def reading_options(arguments: argparse.Namespace) -> Options:
+def reading_options(arguments: argparse.Namespace) -> ReadOptions:
     """Return the options for reading a file."""
-    names = {field.name for field in dataclasses.fields(Options)}
-    return Options(**{name: value for name, value in vars(arguments).items() if name in names})
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    return ReadOptions(**{name: value for name, value in vars(arguments).items() if name in names})
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str | None]) -> None:

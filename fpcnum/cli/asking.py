@@ -16,7 +16,7 @@ from fpcnum.io.pairs import as_labels_of, read_ids, read_pairs
 from fpcnum.io.saved.model import load
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.linalg.tall import slices
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 _LINES_AT_ONCE = 1 << 17
 

@@ -10,7 +10,7 @@ from fpcnum.cli.lists import write_fit
 from fpcnum.cli.report import Report
 from fpcnum.data.long import entry_columns
 from fpcnum.distributed import complete
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 
 
 def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], report: Report) -> None:
@@ -43,7 +43,7 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
 
 
 def _refuse_local_options(arguments: argparse.Namespace) -> None:
-    given, plain = vars(reading_options(arguments)), vars(Options())
+    given, plain = vars(reading_options(arguments)), vars(ReadOptions())
     names = [
         name
         for name in (

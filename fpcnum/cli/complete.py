@@ -26,7 +26,7 @@ from fpcnum.io.tables.plan import locate
 from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled
 from fpcnum.io.writing.writers import form_of
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:

@@ -11,7 +11,7 @@ from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 _ENTRIES_PER_UNKNOWN = 6
 

@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum.cli.report import Report
 from fpcnum.data.observed import Observed, entries_of, with_entries
 from fpcnum.linalg.holdout import folds, split
-from fpcnum.model.completion import Completion, parts_of
+from fpcnum.result.completion import Completion, parts_of
 from fpcnum.selection.ranking import LISTED, RankingJudge
 
 MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.

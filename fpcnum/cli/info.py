@@ -13,7 +13,7 @@ from fpcnum.io.source import open_source
 from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.linalg.sampling import largest_rank
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:

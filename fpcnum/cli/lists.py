@@ -9,7 +9,7 @@ from fpcnum.cli.report import Report
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.io.writing.output import writing
 from fpcnum.io.writing.writers import form_of, plain_style, write_frames
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 if TYPE_CHECKING:
     import pandas as pd

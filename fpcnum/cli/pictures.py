@@ -6,7 +6,7 @@ from fpcnum import plot
 from fpcnum._extras import optional_import
 from fpcnum.data.observed import Observed
 from fpcnum.io.writing.output import replacing
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 
 
 def check_plot(path: str | None) -> None:

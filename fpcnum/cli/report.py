@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fpcnum.model.completion import Completion
+    from fpcnum.result.completion import Completion
 
 _OPTIONS = (
     "missing layout columns exclude separator decimal encoding sheet member method rank max_rank max_time tol"

@@ -1,6 +1,6 @@
 """Users' features of rows or columns, as standardised numbers with a row for each line."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,21 @@ MOST_FEATURES = 256  # A sweep costs the square of their number for each line. M
 FARTHEST = 4  # Numbers are clipped at so many deviations, so that a stray one cannot swing a prediction.
 SEPARATOR = "|"  # A cell of text may list several levels.
 RECURRING = 0.5  # Text is a category if this share of its cells have a level that another has too.
+
+
+class Features(NamedTuple):
+    """The features of the `rows` and of the columns, where there are any."""
+
+    rows: np.ndarray | None = None
+    cols: np.ndarray | None = None
+
+    @property
+    def are_given(self) -> bool:
+        """Whether either side has features."""
+        return self.rows is not None or self.cols is not None
+
+
+NO_FEATURES = Features()
 
 
 def matched(features: Any, labels: "pd.Index | None", size: int, name: str) -> tuple[np.ndarray, Any]:

@@ -16,7 +16,7 @@ from fpcnum.data.checks import check_flag, optional, real_array
 from fpcnum.data.long import entry_columns
 from fpcnum.distributed._internals import example_of
 from fpcnum.io.saved.checkpoint import Checkpoint
-from fpcnum.model.completion import Completion
+from fpcnum.result.completion import Completion
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Callback
 

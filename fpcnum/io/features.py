@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.pairs import as_labels_of, id_columns
 from fpcnum.io.reading import open_grid
 from fpcnum.io.source import open_source
@@ -20,7 +20,7 @@ def read_features(path: str, labels: Any) -> pd.DataFrame:
     The ids are the first column. The file must have a header.
     """
     with open_source(path) as source:
-        grid, missing = open_grid(source, Options()), Missing.declared(None)
+        grid, missing = open_grid(source, ReadOptions()), Missing.declared(None)
         head = find_head(grid, True, missing)
         if head.width < 2:
             raise ValueError(f"{grid.name} must have a column of ids, and then one or more of features")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fpcnum.data.observed import Observed, annex_of
 from fpcnum.io.formats.sheets import cell_text
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.pairs import as_labels_of
 from fpcnum.io.reading import read_document
 from fpcnum.io.source import Source, open_source
@@ -38,7 +38,7 @@ def _share_known(source: Source, layout: str, labels: tuple[Any, Any], axis: int
 def _read(source: Source, layout: str, labels: tuple[Any, Any], axis: int) -> Observed:
     """Read the file, and give its ids on the fitted side the type of the model's."""
     new, name = (
-        copy.copy(read_document(source, Options(layout=layout)).observed),
+        copy.copy(read_document(source, ReadOptions(layout=layout)).observed),
         ("col_labels", "row_labels")[axis],
     )
     known, own = labels[1 - axis], getattr(new, name)

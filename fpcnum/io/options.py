@@ -8,7 +8,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The keyword arguments of `fpcnum.read`; None leaves a matter to detection."""
 
     missing: Any = None

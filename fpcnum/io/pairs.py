@@ -8,7 +8,7 @@ import numpy as np
 
 from fpcnum.data.roles import find_roles
 from fpcnum.io.formats.sheets import cell_text
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import open_source
 from fpcnum.io.tables.grid import Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_pairs(path: Any, options: Options, labels: tuple[Any, Any]) -> list[np.ndarray]:
+def read_pairs(path: Any, options: ReadOptions, labels: tuple[Any, Any]) -> list[np.ndarray]:
     """Return the row ids and column ids in a file, in its order and in the types of the model's `labels`."""
     with _opened(path, options) as (grid, head):
         return _pairs(grid, head, options, labels)
@@ -30,10 +30,10 @@ def read_ids(path: Any, labels: tuple[Any, Any], *, pairs: bool) -> Any:
     """Return the column ids that a file lists or, if it may hold `pairs` and does, a frame of those."""
     import pandas as pd
 
-    with _opened(path, Options()) as (grid, head):
+    with _opened(path, ReadOptions()) as (grid, head):
         rows, cols, _ = find_roles(head.names or [])
         if pairs and head.width > 1 and (rows or not cols):
-            return pd.DataFrame(dict(enumerate(_pairs(grid, head, Options(), labels))))
+            return pd.DataFrame(dict(enumerate(_pairs(grid, head, ReadOptions(), labels))))
         if head.width == 1:  # Only the model can tell a lone column's name from an id.
             head = find_head(grid, False, Missing.declared(None))
         codes, distinct = id_columns(grid, head, cols[:1] or [0])[0]
@@ -50,7 +50,7 @@ def _is_known(labels: "pd.Index | None", text: str) -> bool:
 
 
 @contextmanager
-def _opened(path: Any, options: Options) -> Iterator[tuple[Grid, Head]]:
+def _opened(path: Any, options: ReadOptions) -> Iterator[tuple[Grid, Head]]:
     from fpcnum.io.reading import open_grid  # Asking about one pair needs none of the readers.
 
     with open_source(path, options.member) as source:
@@ -58,7 +58,7 @@ def _opened(path: Any, options: Options) -> Iterator[tuple[Grid, Head]]:
         yield grid, find_head(grid, options.header, Missing.declared(None))
 
 
-def _pairs(grid: Grid, head: Head, options: Options, labels: tuple[Any, Any]) -> list[np.ndarray]:
+def _pairs(grid: Grid, head: Head, options: ReadOptions, labels: tuple[Any, Any]) -> list[np.ndarray]:
     rows, cols, _ = find_roles(head.names or [])
     keys = options.columns or (rows[:1] + cols[:1] if rows and cols else [0, 1])
     if len(keys) != 2 or head.width < 2:

@@ -13,7 +13,7 @@ from fpcnum.io.formats.market import banner, read_market
 from fpcnum.io.formats.parquet import ParquetGrid
 from fpcnum.io.formats.records import JsonLines, text_grid
 from fpcnum.io.formats.sheets import SheetGrid
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, open_source
 from fpcnum.io.tables.entries import read_table, read_triples
 from fpcnum.io.tables.grid import BadCell, Grid, Plan
@@ -118,14 +118,14 @@ def read(
     >>> read(io.StringIO("user,item,rating\nann,Heat,4.5\nann,Up,3\nbob,Up,5\n"))
     Observed(2 × 2, 3 entries, 75% observed, labelled)
     """
-    options = Options(
+    options = ReadOptions(
         missing, layout, columns, header, index, separator, decimal, encoding, sheet, member, weights, exclude
     )
     with open_source(path, member) as source:
         return read_document(source, options).observed
 
 
-def read_document(source: Source, options: Options) -> Document:
+def read_document(source: Source, options: ReadOptions) -> Document:
     """Read an open file, which must stay open if it is to be written out again."""
     document = _read(source, options)
     if options.exclude is not None and document.plan is None:
@@ -142,7 +142,7 @@ def read_document(source: Source, options: Options) -> Document:
     return document
 
 
-def open_grid(source: Source, options: Options) -> Grid:
+def open_grid(source: Source, options: ReadOptions) -> Grid:
     """Return the rows and cells of a text, Excel or Parquet file."""
     if source.kind == "model":
         raise ValueError(f"{source.name} is a saved model, not data; `load`, `predict` and `top` take those")
@@ -153,7 +153,7 @@ def open_grid(source: Source, options: Options) -> Grid:
     return ParquetGrid(source) if source.kind == "parquet" else SheetGrid(source, options)
 
 
-def _read(source: Source, options: Options) -> Document:
+def _read(source: Source, options: ReadOptions) -> Document:
     if source.kind in ("npy", "npz"):
         observed, triples = matrix_entries(load_matrix(source, options.member), source.name, options)
         return Document(observed, source.kind, triples)
@@ -170,7 +170,7 @@ def _read(source: Source, options: Options) -> Document:
     return Document(observed, form, plan.triples, grid, plan, columns)
 
 
-def _read_grid(grid: Grid, options: Options) -> tuple[Plan, Observed, list[int]]:
+def _read_grid(grid: Grid, options: ReadOptions) -> tuple[Plan, Observed, list[int]]:
     """Read by a plan, and by another whenever a column that seemed to hold numbers turns out to be codes."""
     codes: list[int] = []
     while True:

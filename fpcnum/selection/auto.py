@@ -9,8 +9,8 @@ from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.minor import observed_rank
 from fpcnum.linalg.pattern import fewest_entries, occupied, sizes
 from fpcnum.linalg.sampling import Sampling, largest_rank
+from fpcnum.models.exact.budget import Budget
 from fpcnum.selection import bayes
-from fpcnum.selection.budget import Budget
 from fpcnum.selection.judge import REQUIRED_RATIO
 from fpcnum.solvers.exact.driver import Search, search, solution
 from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort

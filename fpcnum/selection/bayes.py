@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.data.kinds import evident_scale
+from fpcnum.data.levels import Columns
+from fpcnum.data.ranges import evident_scale
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.holdout import folds
 from fpcnum.linalg.lines import alone
+from fpcnum.linalg.pattern_features import Pattern
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.linalg.taste import Pattern
-from fpcnum.model.patterned import PatternPosterior
-from fpcnum.model.posterior import FactorPosterior
+from fpcnum.models.factors.model import FactorPosterior
+from fpcnum.models.factors.patterned import PatternPosterior
+from fpcnum.models.factors.side import FEWEST_LINES
+from fpcnum.models.mean import constant_model
 from fpcnum.selection.candidates import (
     FORMS,
     MOST_SWEEPS,
@@ -25,9 +28,6 @@ from fpcnum.selection.candidates import (
 )
 from fpcnum.selection.judge import ONE_UNIT, Judge, single_entries
 from fpcnum.selection.verdict import Score, score
-from fpcnum.solvers.bayes.levels import Columns
-from fpcnum.solvers.bayes.mean import constant_model
-from fpcnum.solvers.bayes.side import FEWEST_LINES
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution, State
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.models.covariance.em import CovarianceEM
+from fpcnum.models.factors.variational import Variational
+from fpcnum.models.factors.width import GRACE
 from fpcnum.selection.judge import Judge
-from fpcnum.solvers.bayes.table import Table
-from fpcnum.solvers.bayes.variational import Variational
-from fpcnum.solvers.bayes.width import GRACE
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, State
 
@@ -21,7 +21,7 @@ SPARSEST_TABLE = 1 / 3  # With less observed, few rows hold any given pair of co
 LEVEL, WINDOW = 1.01, GRACE + 1
 MOST_SWEEPS = 500  # Well-posed fits settle in tens of sweeps, and nearly exact ones in a few hundred.
 
-Fit = Variational | Table
+Fit = Variational | CovarianceEM
 
 
 class Form(NamedTuple):
@@ -33,11 +33,17 @@ class Form(NamedTuple):
     words: str
 
 
+def _factors(operator: Sampling, options: Options, scaled: bool = False) -> Variational:
+    return Variational(
+        operator, options, scaled=scaled, features=options.features, patterned=options.patterned
+    )
+
+
 # Factors spend their first sweeps on finding the width.
 _FORMS = (
-    Form("scaled", partial(Variational, scaled=True), 8, "factors of rank {rank}, with {line}s rescaled"),
-    Form("factors", Variational, 8, "factors of rank {rank}"),
-    Form("table", Table, 6, "a full covariance of the {rank} {line}s"),
+    Form("scaled", partial(_factors, scaled=True), 8, "factors of rank {rank}, with {line}s rescaled"),
+    Form("factors", _factors, 8, "factors of rank {rank}"),
+    Form("table", CovarianceEM, 6, "a full covariance of the {rank} {line}s"),
 )
 FORMS = {form.name: form for form in _FORMS}
 

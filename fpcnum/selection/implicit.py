@@ -8,9 +8,9 @@ import numpy as np
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.preferences import Tuning
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.models.preferences.alternation import Alternation
 from fpcnum.selection.judge import CLEARLY
 from fpcnum.selection.ranking import some_held_out
-from fpcnum.solvers.implicit import Alternation
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution, State
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
+from fpcnum.data.levels import NEGLIGIBLE, SIGNIFICANCE, Columns
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.holdout import folds, split
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.solvers.bayes.levels import NEGLIGIBLE, SIGNIFICANCE, Columns
 
 LARGEST_SHARE, SMALLEST_SHARE = 0.1, 0.05  # Held out of few entries, and of many, where less will do.
 ENOUGH_HELD, MOST_HELD = 1000, 20_000  # These measure an RMSE to about 2% and 0.5%.

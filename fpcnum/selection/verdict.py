@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpcnum.data.levels import NEGLIGIBLE, ROUNDING
 from fpcnum.linalg.pattern import STUCK, occupied, slow_modes
 from fpcnum.selection.judge import REQUIRED_RATIO, Judge, Predictor
-from fpcnum.solvers.bayes.levels import NEGLIGIBLE, ROUNDING
 
 CELLS = 4000  # So many cells, drawn uniformly, stand for the gaps.
 REMOTE = -0.25  # A walk on the entries links the row and the column of a remote cell this much less often.

@@ -10,8 +10,8 @@ import numpy as np
 
 from fpcnum.kernels.jit import watch_compiling
 from fpcnum.linalg.lines import Reduce, alone
-from fpcnum.model.factors import FactorModel
-from fpcnum.model.tables import TableFit
+from fpcnum.models.blend.model import TableFit
+from fpcnum.models.factors.point import FactorModel
 
 BAR_DELAY_SECONDS = 0.5  # A bar that nobody asked for would only flicker on a quicker solve.
 COMPILING = "compiling kernels for later calls too"

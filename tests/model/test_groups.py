@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from fpcnum.model.groups import Groups
-from fpcnum.model.scales import Scores
+from fpcnum.data.scales import Scores
+from fpcnum.models.groups.model import Groups
 
 
 def test_a_mixture_is_conditioned_as_scipy_has_it():

@@ -6,8 +6,8 @@ import pytest
 import fpcnum
 from data_tools import assorted
 from data_tools.problems import random_problem
-from fpcnum.solvers.bayes.table import Table
-from fpcnum.solvers.bayes.variational import Variational
+from fpcnum.models.covariance.em import CovarianceEM
+from fpcnum.models.factors.variational import Variational
 from fpcnum.solvers.exact import continuation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -54,7 +54,7 @@ def failing(function, after):
     return fail
 
 
-@pytest.mark.parametrize("form", [Table, Variational])
+@pytest.mark.parametrize("form", [CovarianceEM, Variational])
 @pytest.mark.parametrize("after", [0, 7])
 def test_a_failure_in_one_form_leaves_the_other(form, after, monkeypatch):
     monkeypatch.setattr(form, "sweep", failing(form.sweep, after))

@@ -10,9 +10,9 @@ import fpcnum
 from data_tools import interactions
 from fpcnum.api.solving import sampling_of
 from fpcnum.linalg.preferences import Tuning
+from fpcnum.models.preferences.alternation import Alternation
 from fpcnum.selection import implicit
 from fpcnum.selection.ranking import RankingJudge
-from fpcnum.solvers.implicit import Alternation
 
 
 def clicks(seed=0, shape=(300, 120), groups=6):

@@ -11,7 +11,7 @@ from fpcnum.data.containers import as_observed
 from fpcnum.data.layout import either_layout
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, parsing
 from fpcnum.io.tables.numerals import Missing, blank_columns
 
@@ -63,7 +63,7 @@ def _load_sparse(source: Source) -> Any:
     return matrix
 
 
-def matrix_entries(matrix: Any, name: str, options: Options) -> tuple[Observed, bool]:
+def matrix_entries(matrix: Any, name: str, options: ReadOptions) -> tuple[Observed, bool]:
     """Return the entries of a loaded matrix, and whether it was triples or sparse rather than a table."""
     missing = Missing.declared(options.missing)
     dtype, shape = matrix.dtype, matrix.shape

@@ -8,7 +8,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.checks import check_shape
 from fpcnum.data.limits import require_room_to_solve
 from fpcnum.data.observed import Observed
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.tables.grid import Head, Plan, is_data, looks_like_comment
 from fpcnum.io.tables.ids import Growing
 from fpcnum.io.tables.numerals import Missing
@@ -23,7 +23,7 @@ def banner(grid: TextGrid) -> list[str] | None:
     return words[1:] if words[0] in ("%%matrixmarket", "%matrixmarket") else None
 
 
-def read_market(grid: TextGrid, words: list[str], options: Options) -> tuple[Observed, bool]:
+def read_market(grid: TextGrid, words: list[str], options: ReadOptions) -> tuple[Observed, bool]:
     """Return the entries, mirrored if symmetric, and whether they were triples rather than an array."""
     mirror = _mirror_sign(grid.name, words)
     dense = words[1] == "array"  # Every entry, column by column, with no positions.

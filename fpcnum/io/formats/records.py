@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fpcnum.io.formats.sheets import cell_text
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, reporting_damage
 from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, Plan, Record
 from fpcnum.io.text.delimited import LONGEST_LINE, TextGrid
@@ -17,7 +17,7 @@ _FILM = re.compile(rb"^(\d+):$", re.MULTILINE)
 _BLOCKS = re.compile(rb"\d+:\r?\n\d+(,[1-5])?(,\d{4}-\d\d-\d\d)?\r?\n")
 
 
-def text_grid(source: Source, options: Options) -> Grid:
+def text_grid(source: Source, options: ReadOptions) -> Grid:
     """Return the grid that suits the start of a text file."""
     with reporting_damage(source.name):
         start = source.rewound().read(256).removeprefix(b"\xef\xbb\xbf")
@@ -71,7 +71,7 @@ class JsonLines(Grid):
 class FilmBlocks(TextGrid):
     """A line such as ``7:`` names the film of the lines below it, which becomes their last column."""
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source, options)
         fields = self.top[1].split(",")
         self.names = ["user", *("date" if "-" in field else "rating" for field in fields[1:-1]), "movie"]

@@ -14,7 +14,7 @@ import numpy as np
 from fpcnum._extras import optional_import
 from fpcnum._warnings import warn
 from fpcnum.data.limits import require_memory
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, parsing
 from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, Plan, Record, fitted, take_sample
 from fpcnum.io.tables.numerals import Typed, is_number
@@ -30,7 +30,7 @@ class SheetGrid(Grid):
 
     unit = "row"
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source.name)
         self.source = source
         module, sheets_of = ("xlrd", _xls_sheets) if source.kind == "xls" else ("openpyxl", _xlsx_sheets)

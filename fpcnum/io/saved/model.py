@@ -10,20 +10,20 @@ import numpy as np
 
 from fpcnum._version import __version__
 from fpcnum.data.annex import Category
-from fpcnum.data.kinds import Kinds
+from fpcnum.data.ranges import Kinds
+from fpcnum.data.scales import Powers, Scores
 from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.saved.packing import pack, unpack
 from fpcnum.io.source import MODEL_MEMBER, Source, open_source, parsing
 from fpcnum.io.writing.output import replacing
-from fpcnum.model.blend import Blend, Member, Space
-from fpcnum.model.completion import Completion, parts_of
-from fpcnum.model.factors import FactorModel
-from fpcnum.model.groups import Groups
-from fpcnum.model.patterned import PatternPosterior
-from fpcnum.model.posterior import FactorPosterior, TablePosterior
-from fpcnum.model.preference import Preferences
-from fpcnum.model.scales import Powers, Scores
-from fpcnum.model.tables import Cellwise, TableFit
+from fpcnum.models.blend.model import Cellwise, TableFit
+from fpcnum.models.blend.rows import Blend, Member, Space
+from fpcnum.models.factors.model import FactorPosterior, TablePosterior
+from fpcnum.models.factors.patterned import PatternPosterior
+from fpcnum.models.factors.point import FactorModel
+from fpcnum.models.groups.model import Groups
+from fpcnum.models.preferences.model import Preferences
+from fpcnum.result.completion import Completion, parts_of
 
 FORMAT, VERSION = "fpcnum model", 2
 

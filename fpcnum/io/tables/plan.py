@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from fpcnum._warnings import warn
 from fpcnum.data.layout import Column, Doubt, find_entries
 from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_number, to_number
@@ -16,7 +16,7 @@ from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers
 _JESTER_GAP = 99.0
 
 
-def make_plan(grid: Grid, options: Options, codes: Container[int] = ()) -> Plan:
+def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> Plan:
     """Work out how to read `grid`, or say what is ambiguous and which option settles it.
 
     The columns that turned out to hold `codes` further down are text.
@@ -93,7 +93,7 @@ def _located(grid: Grid, head: Head, keys: list[str | int] | None) -> list[int]:
     return found
 
 
-def _entries(grid: Grid, columns: list[Column], chosen: list[int], options: Options) -> list[int]:
+def _entries(grid: Grid, columns: list[Column], chosen: list[int], options: ReadOptions) -> list[int]:
     """Return the columns of row ids, column ids and any values, or none for a table."""
     forced = options.layout == "triples"
     if options.layout == "table" or (options.index and not forced):
@@ -133,7 +133,7 @@ def _is_jester(head: Head, columns: list[Column]) -> bool:
 
 
 def _table_columns(
-    grid: Grid, head: Head, columns: list[Column], chosen: list[int], options: Options
+    grid: Grid, head: Head, columns: list[Column], chosen: list[int], options: ReadOptions
 ) -> tuple[list[int], list[int]]:
     """Return the columns that describe a row, and those that hold its values."""
     index = options.index

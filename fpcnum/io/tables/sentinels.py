@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from fpcnum._warnings import warn
-from fpcnum.data.kinds import MOST_LEVELS
 from fpcnum.data.observed import Observed, entries_of
+from fpcnum.data.ranges import MOST_LEVELS
 from fpcnum.io.tables.grid import Plan
 from fpcnum.io.tables.numerals import to_number
 

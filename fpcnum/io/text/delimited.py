@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from fpcnum.data.limits import require_memory
-from fpcnum.io.options import Options
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, reporting_damage
 from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, Chunk, Grid, Plan, Record, take_sample
 from fpcnum.io.text.blocks import parse_block
@@ -31,7 +31,7 @@ _STARTS_OF_MARKUP = ("<?xml", "<!doctype", "<html", "<table", '{"', "[{", "[[")
 class TextGrid(Grid):
     """A text file. Bytes that are not UTF-8 pass as surrogates, so that they can be written back exactly."""
 
-    def __init__(self, source: Source, options: Options) -> None:
+    def __init__(self, source: Source, options: ReadOptions) -> None:
         super().__init__(source.name)
         self.source = source
         with reporting_damage(self.name):

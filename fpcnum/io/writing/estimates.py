@@ -7,11 +7,11 @@ import numpy as np
 
 from fpcnum.data.annex import Category
 from fpcnum.data.bounds import clip
-from fpcnum.data.kinds import Kinds
 from fpcnum.data.observed import Observed, annex_of, entries_of
+from fpcnum.data.ranges import Kinds
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.tall import slices
-from fpcnum.model.completion import Completion, estimates, parts_of, table_of
+from fpcnum.result.completion import Completion, estimates, parts_of, table_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fpcnum.data.levels import Columns
 from fpcnum.linalg.gaussian import present
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.model.blend import Blend, Member, averaged
-from fpcnum.model.groups import Moments
+from fpcnum.models.blend.rows import Blend, Member, averaged
+from fpcnum.models.groups.model import Moments
+from fpcnum.selection.gaps import Shape, held_out
 from fpcnum.selection.judge import Comparison, Judge
 from fpcnum.selection.tables.forms import Form, forms_of
-from fpcnum.selection.tables.gaps import Shape, held_out
 from fpcnum.selection.tables.prepared import Prepared, uncensor
 from fpcnum.selection.tables.trial import Trials, fitted
 from fpcnum.selection.verdict import Score
-from fpcnum.solvers.bayes.levels import Columns
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpcnum.data.levels import Columns
+from fpcnum.data.order import Order
+from fpcnum.data.scales import Powers, Scale, Scores
 from fpcnum.linalg.chain import band_starts
 from fpcnum.linalg.gaussian import present
 from fpcnum.linalg.holdout import folds
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.model.groups import Groups, Moments
-from fpcnum.model.posterior import FactorPosterior
-from fpcnum.model.scales import Powers, Scale, Scores
+from fpcnum.models.covariance.em import TOLERANCE, CovarianceEM
+from fpcnum.models.factors.model import FactorPosterior
+from fpcnum.models.groups.em import fit_groups
+from fpcnum.models.groups.model import Groups, Moments
+from fpcnum.models.series import fills as series
 from fpcnum.selection.bayes import rows_are_variables
 from fpcnum.selection.candidates import FORMS, is_narrow
 from fpcnum.selection.judge import in_different_units
-from fpcnum.selection.tables.order import Order
-from fpcnum.solvers.bayes import series
-from fpcnum.solvers.bayes.groups import fit_groups
-from fpcnum.solvers.bayes.levels import Columns
-from fpcnum.solvers.bayes.table import TOLERANCE, Table
 from fpcnum.solvers.options import Options
 
 FEW_COLUMNS = 48  # Beyond this width, scores and groups each cost as much as all else, and gain little.
@@ -110,7 +110,9 @@ def _linear(name: str, turned: bool, options: Options, given: Given) -> Fitted:
     rows = given.table if turned else _learned_from(given.table)
     operator = Sampling(present(np.ascontiguousarray(rows.T) if turned else rows))
     tolerance, sweeps = (ROUGH_TOLERANCE, ROUGH_SWEEPS) if given.rough else (TOLERANCE, MOST_SWEEPS)
-    fit = Table(operator, options, tolerance) if name == "table" else FORMS[name].fit(operator, options)
+    fit = (
+        CovarianceEM(operator, options, tolerance) if name == "table" else FORMS[name].fit(operator, options)
+    )
     for sweep in range(1, MOST_SWEEPS + ROUGH_SWEEPS):
         fit.sweep()
         if fit.done or (sweep >= sweeps and not fit.searching):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.annex import Annex, Limits
-from fpcnum.data.kinds import Kinds
-from fpcnum.model.blend import Space, beyond
-from fpcnum.model.groups import Moments
-from fpcnum.model.scales import Powers
-from fpcnum.model.tables import expanded
+from fpcnum.data.order import Order, find_order
+from fpcnum.data.ranges import Kinds
+from fpcnum.data.scales import Powers
+from fpcnum.models.blend.model import expanded
+from fpcnum.models.blend.rows import Space, beyond
+from fpcnum.models.groups.model import Moments
 from fpcnum.selection.tables.forms import Form, Given, in_one_unit
-from fpcnum.selection.tables.order import Order, find_order
 
 SAMPLED_CELLS = 50_000  # So many cells show which columns are skewed.
 FEWEST_FOR_A_POWER = 20  # With fewer values in a column, a wide table's columns share one.

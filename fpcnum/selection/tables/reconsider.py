@@ -7,16 +7,16 @@ from contextlib import suppress
 import numpy as np
 
 from fpcnum.data.annex import Annex, most_likely
-from fpcnum.data.kinds import Kinds
+from fpcnum.data.levels import SIGNIFICANCE
 from fpcnum.data.limits import require_memory
+from fpcnum.data.ranges import Kinds
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense
-from fpcnum.model.tables import Cellwise, TableFit
+from fpcnum.models.blend.model import Cellwise, TableFit
 from fpcnum.selection.candidates import SPARSEST_TABLE
 from fpcnum.selection.tables.contest import Contest
 from fpcnum.selection.tables.forms import FEW_COLUMNS
 from fpcnum.selection.tables.prepared import Prepared, has_variables_in_rows, substituted
-from fpcnum.solvers.bayes.levels import SIGNIFICANCE
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, Solution
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.model.blend import Space, averaged
-from fpcnum.model.groups import Moments
+from fpcnum.data.levels import NEGLIGIBLE, ROUNDING, moments
+from fpcnum.data.order import Order
+from fpcnum.models.blend.rows import Space, averaged
+from fpcnum.models.groups.model import Moments
+from fpcnum.selection.gaps import Shape
 from fpcnum.selection.tables.forms import Fitted, Form, Given
-from fpcnum.selection.tables.gaps import Shape
-from fpcnum.selection.tables.order import Order
-from fpcnum.selection.tables.stacking import Calibration, stacked
-from fpcnum.solvers.bayes.levels import NEGLIGIBLE, ROUNDING, moments
+from fpcnum.selection.weights import Calibration, stacked
 from fpcnum.solvers.run import Monitor
 
 HALVES_AT_A_TIME = 16  # Held-out cells are halved in so many stretches, which keeps most runs whole.

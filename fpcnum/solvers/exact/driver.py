@@ -9,7 +9,7 @@ from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.minor import observed_rank
 from fpcnum.linalg.pattern import Marks, blocks
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.model.factors import FactorModel
+from fpcnum.models.factors.point import FactorModel
 from fpcnum.solvers.exact.optimum import SIGHTINGS, Optimum, seek_optimum
 from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Iterate, Problem
 from fpcnum.solvers.exact.recovery import (

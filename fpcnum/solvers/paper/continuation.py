@@ -18,7 +18,7 @@ import numpy as np
 from fpcnum.linalg.maps import EPS, ROUNDING, LinearMap, Point, norm
 from fpcnum.linalg.partial import spectral_norm
 from fpcnum.linalg.structured import Factors, Matrix
-from fpcnum.model.factors import FactorModel
+from fpcnum.models.factors.point import FactorModel
 from fpcnum.solvers.run import Monitor, Solution
 
 PAPER_ETA, PAPER_MAX_INNER = 0.25, 500  # η_μ and I_m in the paper's Table 1.

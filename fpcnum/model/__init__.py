@@ -1,1 +1,0 @@
-"""The result, and the factors and posteriors behind it."""

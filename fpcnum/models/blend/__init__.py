@@ -1,0 +1,1 @@
+"""The weighted mean of several models of a table."""

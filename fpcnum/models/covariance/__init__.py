@@ -1,0 +1,1 @@
+"""A full covariance of a narrow table's columns."""

@@ -1,0 +1,1 @@
+"""The exact method as a candidate, and its budget."""

@@ -1,0 +1,1 @@
+"""Low-rank factors, with learned priors."""

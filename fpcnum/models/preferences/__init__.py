@@ -1,0 +1,1 @@
+"""Preferences from implicit feedback."""

@@ -1,0 +1,1 @@
+"""`Completion`: questions by label, lists and filling. It knows only the `Model` protocol."""

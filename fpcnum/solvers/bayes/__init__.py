@@ -1,1 +1,0 @@
-"""Learned shrinkage: empirical Bayes for noisy ratings, tables and images."""

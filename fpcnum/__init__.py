@@ -3,9 +3,9 @@
 import importlib as _importlib
 import typing as _typing
 
-from fpcnum import _old_names  # noqa: F401
 from fpcnum._version import __version__
 from fpcnum._warnings import ConvergenceWarning
+from fpcnum.compat import pickles as _pickles  # noqa: F401
 
 if _typing.TYPE_CHECKING:
     from fpcnum.api.complete import complete

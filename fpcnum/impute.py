@@ -11,6 +11,8 @@ from fpcnum.api.complete import complete
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import real_array
 from fpcnum.data.foreign import as_pandas
+from fpcnum.data.frames import id_places, is_categorical
+from fpcnum.data.inference import check_kinds
 from fpcnum.data.labels import as_labels
 
 optional_import("sklearn", "sklearn", "fpcnum.impute")
@@ -42,6 +44,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         The source of randomness.
     snap : bool, default=False
         Whether to fill in only values that a feature can hold, such as 0 or 1.
+    robust : bool, optional
+        Whether to fit without training values that are grossly wrong, as in `fpcnum.complete`.
+    kinds : mapping, optional
+        What some features are, by name or else by position, as in `fpcnum.complete`.
 
     Attributes
     ----------
@@ -59,7 +65,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     [[5.0, 10.0, 15.0]]
     """
 
-    snap, _has_text = False, False  # For pickles that lack them.
+    # For pickles that lack them.
+    snap = False
+    robust: bool | None = None
+    kinds: Any = None
+    _has_text = False  # Whether the features are more than numbers, so that results are frames.
+    _is_framed = False  # Whether they are read as a frame even so, since some are set aside.
 
     def __init__(
         self,
@@ -70,6 +81,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         bounds: Any = None,
         random_state: Any = 0,
         snap: bool = False,
+        robust: bool | None = None,
+        kinds: Any = None,
     ) -> None:
         self.method = method
         self.rank = rank
@@ -77,6 +90,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.bounds = bounds
         self.random_state = random_state
         self.snap = snap
+        self.robust = robust
+        self.kinds = kinds
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the model of the features.
@@ -91,16 +106,22 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         -------
         self
         """
-        self._has_text = _has_text(X)
-        table, rng = self._validated(X, reset=True), self.random_state
+        kinds = check_kinds(self.kinds)
+        self._has_text = _has_text(X, kinds)
+        self._is_framed = bool(kinds) or _has_ids(X)
+        table = self._validated(X, reset=True)
+        rng = self.random_state
         if isinstance(rng, np.random.RandomState):
             rng = rng.randint(2**31 - 1)
         bounds = check_bounds(self.bounds)
-        if not self._has_text:
+        if isinstance(table, np.ndarray):
             names = getattr(self, "feature_names_in_", None)
             bounds = by_position(bounds, table.shape[1], None if names is None else as_labels(names, "X"))
-        options: dict[str, Any] = {"bounds": bounds, "rng": rng, "progress": False, "ordered": False}
-        self.completion_ = complete(table, self.method, self.rank, self.max_rank, **options)
+        options: dict[str, Any] = {"bounds": bounds, "rng": rng, "robust": self.robust, "kinds": kinds}
+        # Samples come in any order, and each is filled by itself.
+        self.completion_ = complete(
+            table, self.method, self.rank, self.max_rank, **options, ordered=False, progress=False
+        )
         return self
 
     def transform(self, X: ArrayLike) -> Any:
@@ -118,17 +139,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         table = self._validated(X, reset=False).copy()
-        if self._has_text:
-            table = self.completion_.fold_in(table).fill(table, snap=self.snap)
-            if foreign := as_pandas(X):
-                return foreign[1](table)
-            return table.set_axis(X.index) if isinstance(X, pd.DataFrame) else table.to_numpy()
-        if (gapped := np.isnan(table).any(axis=1)).any():
-            table[gapped] = self.completion_.fold_in(table[gapped]).fill(table[gapped], snap=self.snap)
-        return table
+        if isinstance(table, np.ndarray):
+            gapped = np.isnan(table).any(axis=1)
+            if gapped.any():
+                table[gapped] = self._filled(table[gapped])
+            return table
+        table = self._filled(table)
+        if not self._has_text:
+            return table.to_numpy(float, na_value=np.nan)
+        foreign = as_pandas(X)
+        if foreign is not None:
+            return foreign.restore(table)
+        if isinstance(X, pd.DataFrame):
+            return table.set_axis(X.index).set_axis(X.columns, axis=1)
+        return table.to_numpy()
+
+    def _filled(self, table: Any) -> Any:
+        return self.completion_.fold_in(table).fill(table, snap=self.snap)
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
-        if self._has_text:
+        if self._has_text or self._is_framed:
             validate_data(self, X, reset=reset, skip_check_array=True)
             frame = _as_frame(X).reset_index(drop=True)
             return frame.set_axis(getattr(self, "feature_names_in_", range(frame.shape[1])), axis=1)
@@ -145,13 +175,26 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 
 def _as_frame(X: Any) -> pd.DataFrame:
-    return foreign[0] if (foreign := as_pandas(X)) else pd.DataFrame(X)
+    foreign = as_pandas(X)
+    return pd.DataFrame(X) if foreign is None else foreign.frame
 
 
-def _has_text(X: Any) -> bool:
-    """Tell whether a frame, or an array of objects, has text that does not spell numbers."""
-    if not (hasattr(X, "columns") or (isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 2)):
+def _has_text(X: Any, kinds: dict[Any, str]) -> bool:
+    """Tell whether a frame, or an array of objects, has levels, times, or text that does not spell numbers."""
+    is_array_of_objects = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 2
+    if not (hasattr(X, "columns") or is_array_of_objects):
         return False
-    columns = (column for _, column in _as_frame(X).items() if column.dtype.kind == "O")
-    words = (column[pd.to_numeric(column.astype(object), errors="coerce").isna()] for column in columns)
-    return any(isinstance(cell, str) for column in words for cell in column)
+    for name, column in _as_frame(X).items():
+        if is_categorical(column) or column.dtype.kind in "mM":
+            return True
+        if column.dtype.kind == "O":
+            cells = column.astype(object).dropna()
+            if kinds.get(name, "number") == "number":
+                cells = cells[pd.to_numeric(cells, errors="coerce").isna()]
+            if any(isinstance(cell, str) for cell in cells):
+                return True
+    return False
+
+
+def _has_ids(X: Any) -> bool:
+    return hasattr(X, "columns") and bool(id_places(_as_frame(X)))

@@ -8,7 +8,7 @@ import numpy as np
 from fpcnum._extras import optional_import
 from fpcnum.data.containers import as_observed
 from fpcnum.data.observed import entries_of
-from fpcnum.result.completion import Completion, outliers_of, parts_of
+from fpcnum.result.completion import Completion, model_of, outliers_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,7 +156,7 @@ def outliers(fit: Completion, ax: "Axes | None" = None) -> "Axes":
     """
     ax, (m, n), (rows, cols, values) = _axes(ax), fit.shape, outliers_of(fit)
     if len(values):
-        misses = values - parts_of(fit)[0].predict(rows, cols)
+        misses = values - model_of(fit).predict(rows, cols)
         worst = np.argsort(np.abs(misses))[-_MOST_POINTS:]
         end, size = np.abs(misses).max(), 30 if len(worst) < 100 else 6
         points = ax.scatter(

@@ -9,17 +9,19 @@ import numpy as np
 import pytest
 
 from fpcnum.data.containers import as_observed
+from fpcnum.data.dataset import Dataset
 from fpcnum.distributed._collective import Group
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.selection.flow import select
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
 
 @pytest.fixture
 def on_shards():
-    """Run a driver on a table cut into runs of rows, with a thread for each; return their solutions."""
+    """Run a method on a table cut into runs of rows, with a thread for each; return their outcomes."""
 
-    def solve_on_shards(solve, table, cuts):
+    def solve_on_shards(method, table, cuts, **options):
         parts = np.split(table, cuts)
         mail = {pair: queue.SimpleQueue() for pair in itertools.permutations(range(len(parts)), 2)}
 
@@ -32,7 +34,8 @@ def on_shards():
             ).allreduce
             try:
                 operator = Sampling(as_observed(parts[place])._entries, allreduce=allreduce, place=place)
-                return solve(operator, Options(np.random.default_rng(0)), Monitor(allreduce=allreduce))
+                own = Options(np.random.default_rng(0), method=method, **{"robust": False} | options)
+                return select(Dataset(operator), own, Monitor(allreduce=allreduce))
             except Exception as error:
                 for target in set(range(len(parts))) - {place}:
                     send(target, (repr(error), None))  # The others would wait for it.

@@ -5,12 +5,13 @@ import pytest
 
 import fpcnum
 from data_tools.problems import random_problem
+from fpcnum.data.dataset import Dataset
 from fpcnum.kernels import ordering
 from fpcnum.linalg.compressed import edges_by_entries, offsets
 from fpcnum.linalg.gaussian import Prior, posteriors, regressors
 from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.sampling import Sampling, largest_rank
-from fpcnum.selection import auto
+from fpcnum.selection.flow import select
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
@@ -90,7 +91,7 @@ def test_drivers_solve_a_shard_of_ten_billion_entries(noise, method, error):
         fpcnum.Observed(problem.rows, problem.cols, problem.values)._entries, allreduce=allreduce
     )
     assert operator.count > 10**10 and operator.shape == (200 * copies, 60)
-    solution = auto.solve(operator, Options(np.random.default_rng(0), rank=2), Monitor())
+    solution = select(Dataset(operator), Options(np.random.default_rng(0), rank=2, robust=False), Monitor())
     estimate = solution.model.scale * solution.model.left @ solution.model.right.T
     # The held-out entries are drawn from all the shards, and this one has none to vouch for a noisy fit.
     assert (solution.method, solution.stop_reason) == (method, "undetermined" if noise else "tolerance")

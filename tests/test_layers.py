@@ -13,16 +13,19 @@ TREES = {
 }
 # From the bottom up.
 LAYERS = [
-    "_version _warnings _extras _lazy _machine",
+    "_version _warnings _extras _lazy _machine _records",
+    "compat",
     "kernels",
     "linalg",
     "data",
-    "model",
-    "io",
     "solvers",
+    "models",
+    "robust",
     "selection",
+    "result",
+    "io",
     "api",
-    "cli impute plot distributed _old_names __init__ __main__",
+    "cli impute plot distributed __init__ __main__",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 

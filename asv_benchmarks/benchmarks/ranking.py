@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 import fpcnum
 from data_tools import interactions
 from data_tools.folder import MissingDataError
-from fpcnum.api.solving import sampling_of
+from fpcnum.api.arguments import operator_of
+from fpcnum.data.containers import as_observed
 from fpcnum.linalg.preferences import Tuning
 from fpcnum.models.preferences.alternation import Alternation
 
@@ -84,7 +85,7 @@ class Sweep:
             raise NotImplementedError(str(error)) from error
 
     def ours(self, width):
-        fit = Alternation(sampling_of(self.train)[1], steps=3)
+        fit = Alternation(operator_of(as_observed(self.train)), steps=3)
         fit.weigh()
         nothing = [np.zeros((size, 0), np.float32) for size in self.train.shape]
         factors = fit.resized(nothing, width, np.random.default_rng(0))

@@ -1,22 +1,22 @@
-"""Take any input, choose the method, return the result."""
+"""The main call: input, dataset, race, verdict, result."""
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from typing import Any
 
-from fpcnum.api.methods import check_method, driver
-from fpcnum.api.solving import result, sampling_of, solving, starting_point
+from fpcnum.api.arguments import checked_options, dataset_of, starting_point, with_features
+from fpcnum.api.methods import check_method, chosen_method
+from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
-from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
+from fpcnum.data.checks import check_flag, optional
 from fpcnum.data.containers import as_observed
-from fpcnum.data.features import matched
-from fpcnum.data.limits import require_memory
+from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.long import check_not_long
-from fpcnum.data.observed import Observed, annex_of, resolution_of, widened
+from fpcnum.data.observed import Observed, schema_of
 from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
 from fpcnum.result.completion import Completion
-from fpcnum.selection.tables.reconsider import check_orderable, no_numbers, reconsidered
-from fpcnum.solvers.options import Options
+from fpcnum.selection.flow import select
 from fpcnum.solvers.run import Callback
 
 
@@ -39,6 +39,7 @@ def complete(
     ordered: bool | None = None,
     row_features: Any = None,
     col_features: Any = None,
+    kinds: Mapping[Any, str] | None = None,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries.
 
@@ -90,12 +91,15 @@ def complete(
         Numbers and categories that describe each row, or each column. They inform the priors of ``"bayes"``,
         which ``"auto"`` then takes. A frame is matched by label, and a label that only it has becomes a line
         of the fit. A cell of text may list several levels, as in ``"Comedy|Drama"``.
+    kinds : mapping, optional
+        What some of a table's columns are, by label or else by position: ``"number"``, ``"category"``,
+        ``"time"``, ``"group"`` or ``"label"``. The others are inferred; see `Completion.kinds`.
 
     Returns
     -------
     Completion
         After ``"bayes"``, its details hold the ``held_out_rmse``, the plain mean's ``baseline_rmse``, and
-        the ``model`` in words.
+        the ``model`` in words. `Completion.candidates` says what ran, and what did not and why.
 
     Warns
     -----
@@ -113,79 +117,45 @@ def complete(
     12.0
     """
     check_method(method)
-    check_not_long(data)
-    method = chosen_method(method, data)
+    method = chosen_method(method, interactions=isinstance(data, Observed) and schema_of(data).interactions)
+    ordered = optional(check_flag, ordered, "ordered")
     if checkpoint is not None:
         check_method(method, "checkpoints", "with a checkpoint, ")
-    if robust := optional(check_flag, robust, "robust"):
-        check_method(method, "robust", "with robust=True, ")
-    if ordered := optional(check_flag, ordered, "ordered"):
+    if ordered:
         check_method(method, "ordered", "with ordered=True, ")
     if row_features is not None or col_features is not None:
         check_method(method, "features", "with features, ")
-    limits = check_bounds(bounds)
-    keeper = Checkpoint(
-        checkpoint, method=method, rank=rank, max_rank=max_rank, tol=tol, rng=rng, robust=robust
-    )
+    settings = {
+        "method": method,
+        "rank": rank,
+        "max_rank": max_rank,
+        "tol": tol,
+        "rng": rng,
+        "robust": robust,
+    }
+    checked_options(None, **settings)
+    bounds = check_bounds(bounds)
+    declared = Declared(check_kinds(kinds))
+    if not declared.kinds:  # Whoever names the kinds of its columns has a table in mind.
+        check_not_long(data)
+
+    keeper = Checkpoint(checkpoint, **settings)
     offer = None if checkpoint is None else keeper.offer
     with solving(max_time, callback, progress, offer) as monitor, keeper:
-        observed, features = _with_features(as_observed(data, weights), row_features, col_features)
-        operator = sampling_of(observed)[1]
-        if operator.entries.weights is not None:
-            check_method(method, "weights", "with weights, ")
-        options = checked_options(operator.shape, rank, max_rank, tol, rng)
-        annex = annex_of(observed)
-        limits = by_position(limits, observed.shape[1], observed.col_labels, annex.places or ())
-        options = dataclasses.replace(options, features=features)
-        if ordered:
-            check_orderable(operator.entries, options)
+        observed, features = with_features(as_observed(data, weights, declared), row_features, col_features)
+        options = checked_options(observed.shape, **settings)
+        dataset = dataset_of(observed, features, ordered, options)
+        bounds = by_position(bounds, observed.shape[1], observed.col_labels, dataset.schema.places or ())
         if checkpoint is not None:
-            keeper.open(operator.shape, fingerprint(operator.entries) + checksum(features))
-        tol = max(options.tol, resolution_of(observed))
-        begin = starting_point(start, operator.shape, observed, operator.scale)
-        options = dataclasses.replace(options, tol=tol, start=begin, resume=keeper.state)
-        options = dataclasses.replace(options, robust=robust, ordered=ordered)
-        solution = driver(method)(operator, options, monitor) if len(observed) else no_numbers(operator.shape)
-        entries, details = operator.entries, operator.details
-        del operator  # Its copies of the entries are not needed from here on.
-        solution = reconsidered(solution, entries, annex, annex.keys(observed.row_labels), options, monitor)
-        solution.details |= details
-        fit = result(solution, monitor.history, observed, limits)
-        keeper.finish(solution.stop_reason)
+            keeper.open(dataset.shape, fingerprint(dataset.operator.entries) + checksum(features))
+        options = dataclasses.replace(
+            options,
+            tol=max(options.tol, dataset.resolution),
+            start=starting_point(start, dataset.shape, observed, dataset.scale),
+            resume=keeper.state,
+        )
+        outcome = select(dataset, options, monitor)
+        del dataset  # Its copies of the entries are not needed from here on.
+        fit = result(outcome, monitor.history, Outline.of(observed, outcome), bounds)
+        keeper.finish(outcome.stop_reason)
         return fit
-
-
-def chosen_method(method: str, data: Any) -> str:
-    """Return the method that is asked for, or that which ``"auto"`` means for interactions."""
-    interactions = isinstance(data, Observed) and annex_of(data).interactions
-    return "implicit" if method == "auto" and interactions else method
-
-
-def _with_features(observed: Observed, *given: Any) -> tuple[Observed, Any]:
-    """Return the entries, with any lines that only the features name, and both sides' features."""
-    features: list[Any] = [None, None]
-    labels = [observed.row_labels, observed.col_labels]
-    for axis, name in enumerate(("row_features", "col_features")):
-        if given[axis] is not None:
-            features[axis], labels[axis] = matched(given[axis], labels[axis], observed.shape[axis], name)
-    wider, annex = widened(observed, *labels), annex_of(observed)
-    if wider is not observed and (annex.text or annex.limits):
-        raise ValueError("features cannot add lines to a table with text or limits; give only those it has")
-    return wider, tuple(features)
-
-
-def checked_options(shape: tuple[int, int] | None, rank: Any, max_rank: Any, tol: Any, rng: Any) -> Options:
-    """Check the options of `complete`; against the matrix's shape too, if that is known."""
-    rank, max_rank = optional(check_integer, rank, "rank"), optional(check_integer, max_rank, "max_rank")
-    if shape is not None:
-        (m, n), most = shape, min(shape)
-        max_rank = max_rank and min(max_rank, most)
-        if rank is not None:
-            if rank > most:
-                limit = f"the largest rank of a {m} × {n} matrix is {most}"
-                raise ValueError(f"rank={rank} is too large: {limit}")
-            what = f"rank={rank:,} for a {m:,} × {n:,} matrix"
-            require_memory(48 * (m + n) * rank, what, "choose a lower rank")
-    if rank is not None and max_rank is not None and rank > max_rank:
-        raise ValueError(f"rank={rank} is above max_rank={max_rank}; give only one of them")
-    return Options(check_rng(rng), rank, max_rank, check_number(tol, "tol", below=1))

@@ -1,46 +1,38 @@
-"""The table of methods: where each one's driver is, and what it supports."""
+"""The methods of `complete`, and the options that each refuses by name. Nothing heavy is imported here."""
 
-import importlib
-from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-if TYPE_CHECKING:
-    from fpcnum.linalg.sampling import Sampling
-    from fpcnum.solvers.options import Options
-    from fpcnum.solvers.run import Monitor, Solution
+from typing import Any, NamedTuple
 
 
 class Method(NamedTuple):
-    """The `module` whose ``solve`` is the driver, and which of the further options that supports."""
+    """Which of the further options a method supports."""
 
-    module: str
     checkpoints: bool = False
     shards: bool = False
     weights: bool = False
     robust: bool = False
     ordered: bool = False
     features: bool = False
+    only_categories: bool = False
 
 
-_NOISY = {"robust": True, "ordered": True, "features": True}
+_EVERYTHING = Method(
+    checkpoints=True,
+    shards=True,
+    weights=True,
+    robust=True,
+    ordered=True,
+    features=True,
+    only_categories=True,
+)
 METHODS = {
-    "auto": Method("selection.auto", checkpoints=True, shards=True, weights=True, **_NOISY),
-    "exact": Method("solvers.exact", checkpoints=True, shards=True, weights=True, robust=True),
-    "bayes": Method("selection.bayes", checkpoints=True, shards=True, weights=True, **_NOISY),
-    "implicit": Method("selection.implicit", checkpoints=True, shards=True, weights=True),
-    "fpca": Method("solvers.paper.fpca"),
-    "fpc": Method("solvers.paper.fpc"),
-    "bregman": Method("solvers.paper.bregman"),
+    "auto": _EVERYTHING,
+    "exact": Method(checkpoints=True, shards=True, weights=True, robust=True),
+    "bayes": _EVERYTHING,
+    "implicit": Method(checkpoints=True, shards=True, weights=True),
+    "fpca": Method(),
+    "fpc": Method(),
+    "bregman": Method(),
 }
-
-
-def driver(method: str) -> "Callable[[Sampling, Options, Monitor], Solution]":
-    """Return the function that solves by that method."""
-    solve = importlib.import_module(f"fpcnum.{METHODS[method].module}").solve
-    if not METHODS[method].robust:
-        return solve
-    return partial(importlib.import_module("fpcnum.robust.rounds").screened, solve, method)
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:
@@ -48,3 +40,8 @@ def check_method(method: Any, needs: str = "", where: str = "") -> None:
     allowed = [name for name, entry in METHODS.items() if not needs or getattr(entry, needs)]
     if method not in allowed:
         raise ValueError(f"{where}method must be one of {', '.join(map(repr, allowed))}, not {method!r}")
+
+
+def chosen_method(method: str, *, interactions: bool) -> str:
+    """Return the method that is asked for, or that which ``"auto"`` means for pairs without values."""
+    return "implicit" if method == "auto" and interactions else method

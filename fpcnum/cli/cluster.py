@@ -37,6 +37,8 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
     report.add("workers", str(fit.details["workers"]), workers=fit.details["workers"])
     report.add_fit(fit)
     report.add_time(time.perf_counter() - began)
+    if arguments.explain:
+        report.add_candidates(fit)
     write_fit(fit, arguments, report)
     if arguments.model is None:
         report.add("next", "add --model FILE to save the fit")

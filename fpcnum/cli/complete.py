@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.api.complete import chosen_method, complete
+from fpcnum.api.complete import complete
+from fpcnum.api.methods import chosen_method
 from fpcnum.cli.arguments import (
     check_outputs,
     reading_options,
@@ -17,7 +18,7 @@ from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.bounds import check_bounds
-from fpcnum.data.observed import Observed
+from fpcnum.data.observed import Observed, schema_of
 from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
@@ -60,7 +61,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     with open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
         observed = document.observed
-        ranks = chosen_method(arguments.method, observed) == "implicit"
+        ranks = chosen_method(arguments.method, interactions=schema_of(observed).interactions) == "implicit"
         if output is not None and ranks:
             raise ValueError("preferences are no values to fill in; use --model FILE, and then `fpcnum top`")
         if output is not None:
@@ -83,6 +84,9 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
             fit, seconds = solve(observed)
         report.add_fit(fit)
         report.add_time(seconds)
+        if arguments.explain:
+            report.add_kinds(fit.kinds if not document.triples else {})
+            report.add_candidates(fit)
         if trial is not None and seen is not None:
             add_ranking(report, *trial, seen)
         elif trial is not None:

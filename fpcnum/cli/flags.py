@@ -28,6 +28,7 @@ _COMPLETE_EXAMPLES = """
     fpcnum complete sensors.csv --missing -200 -o filled.csv
     fpcnum complete survey.csv --missing age,income=0 --snap -o filled.csv --std errors.csv
     fpcnum complete survey.csv --outliers typos.csv
+    fpcnum complete survey.csv --kinds zip=category --explain -o filled.csv
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
     fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
     fpcnum complete ratings.csv --col-features movies.csv --model ratings.fpc
@@ -94,6 +95,9 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
         add("--index", action=argparse.BooleanOptionalAction, help="whether the first column labels the rows")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
         add("--weights", metavar="COLUMN", help="the column of triples that holds each entry's precision")
+        about = "what some columns of a table are, as in zip,grade=category; repeatable. "
+        about += "A kind is number, category, time, group or label"
+        add("--kinds", action=_AddKinds, metavar="A,B=KIND", help=about)
     columns = "row id, column id and value; or a table's columns" if matrix else "row id and column id"
     about = f"by name or position from 0: {columns}"
     add("--columns", type=lambda text: text.split(","), metavar="A,B,...", help=about)
@@ -106,6 +110,23 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
     add("--encoding", metavar="NAME", help="the code page, such as cp1251")
     add("--sheet", metavar="NAME", help="the worksheet of an Excel file")
     add("--member", metavar="NAME", help="the file in a zip archive")
+
+
+class _AddKinds(argparse.Action):
+    """Gathers ``A,B=category`` and ``A=time,B=label`` into one mapping."""
+
+    def __call__(self, parser: Any, arguments: Any, text: Any, flag: str | None = None) -> None:
+        kinds = dict(arguments.kinds or {})
+        waiting = []
+        for item in text.split(","):
+            name, has_kind, kind = item.rpartition("=")
+            waiting.append(name if has_kind else item)
+            if has_kind:
+                kinds |= dict.fromkeys(waiting, kind)
+                waiting = []
+        if waiting:
+            parser.error(f"--kinds takes columns and their kind, as in zip,grade=category, not {text}")
+        arguments.kinds = kinds
 
 
 def _marker(text: str) -> str | dict[str, str]:
@@ -143,6 +164,11 @@ def _add_complete(commands: Any) -> Parser:
     about = "hide this share of the entries and report their error, or how well they are ranked"
     add("--holdout", type=_share, metavar="SHARE", help=about)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
+    add(
+        "--explain",
+        action="store_true",
+        help="list the columns' kinds, and each candidate's score or obstacle",
+    )
     add = parser.add_argument_group("fitting").add_argument
     _add_method(add)
     add("--rank", type=_at_least(1), metavar="N", help="the rank, if it is known")

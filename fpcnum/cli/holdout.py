@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum.cli.report import Report
 from fpcnum.data.observed import Observed, entries_of, with_entries
 from fpcnum.linalg.holdout import folds, split
-from fpcnum.result.completion import Completion, parts_of
+from fpcnum.result.completion import Completion, model_of
 from fpcnum.selection.ranking import LISTED, RankingJudge
 
 MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
@@ -26,7 +26,7 @@ def hold_out(observed: Observed, share: float, seed: int) -> tuple[Observed, Obs
 
 def add_ranking(report: Report, fit: Completion, held: Observed, training: Observed) -> None:
     """Report how many of the `held` entries the rows' lists find, beside a list of the most popular."""
-    model, seen = parts_of(fit)[0], entries_of(training)
+    model, seen = model_of(fit).factored(), entries_of(training)
     judge = RankingJudge(seen, entries_of(held))
     ours = judge.places(model.left[judge.rows], model.right)
     popular = judge.by_popularity(np.bincount(seen.positions[seen.values > 0], minlength=seen.length))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpcnum.cli.arguments import reading_options
 from fpcnum.cli.report import Report
-from fpcnum.data.observed import entries_of
+from fpcnum.data.observed import entries_of, schema_of
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.saved.model import read_model
 from fpcnum.io.source import open_source
@@ -27,6 +27,9 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     observed = document.observed
     _describe_reading(document, report)
     report.add_shape(observed.shape, len(observed))
+    if not document.triples:
+        names = range(observed.shape[1]) if observed.col_labels is None else observed.col_labels
+        report.add_kinds(dict(schema_of(observed).kinds(names)))
     if not len(observed):  # It has only categories.
         return
     low, high = float(observed.values.min()), float(observed.values.max())
@@ -70,5 +73,7 @@ def _describe_model(fit: Completion, report: Report) -> None:
     report.add("read as", "a saved model", format="model")
     report.add("shape", "{:,} x {:,}".format(*fit.shape), shape=list(fit.shape))
     report.add_fit(fit)
+    if set(fit.kinds.values()) != {"number"}:
+        report.add_kinds(fit.kinds)
     labelled = fit.row_labels is not None
     report.add("ask by", "label" if labelled else "position from 0", labelled=labelled)

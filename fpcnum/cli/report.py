@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fpcnum.result.completion import Completion
 
-_OPTIONS = (
-    "missing layout columns exclude separator decimal encoding sheet member method rank max_rank max_time tol"
-)
+_OPTIONS = "missing layout columns exclude separator decimal encoding sheet member method rank max_rank max_time tol kinds"
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
+_MOST_NAMED = 12  # Of the columns of one kind. JSON has them all.
 _SWITCH = re.compile(r"\b(header|index|robust|ordered)=(True|False)")
 
 
@@ -30,6 +29,7 @@ def in_flags(message: str) -> str:
     return (
         _KEYWORD.sub(flag, message)
         .replace(", or go on with start=fit", "")
+        .replace(" in fpcnum.read or Observed.from_frame", "")
         .replace("row_features", "--row-features")
         .replace("col_features", "--col-features")
         .replace("see fit.outliers", "list them with --outliers FILE")
@@ -40,8 +40,11 @@ def tell(message: str) -> None:
     """Print one line on standard error, free of any control characters that a file put in it."""
     from tqdm import tqdm
 
-    line = "".join(c if c.isprintable() else " " for c in in_flags(message))
-    tqdm.write(f"fpcnum: {line}", file=sys.stderr)  # It steps around a progress bar.
+    tqdm.write(f"fpcnum: {_printable(in_flags(message))}", file=sys.stderr)  # It steps around a progress bar.
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 class Report:
@@ -56,7 +59,7 @@ class Report:
 
     def add(self, title: str, text: str, **values: Any) -> None:
         """Add a line for people, and the `values` that it shows."""
-        self._lines.append(("".join(c if c.isprintable() else " " for c in title), text))
+        self._lines.append((_printable(title), text))
         self._values |= values
 
     def note(self, **values: Any) -> None:
@@ -88,6 +91,31 @@ class Report:
             ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             text = f"{ours:.4g} on held-out entries, against {mean:.4g} for the plain mean"
             self.add("error", f"RMSE {text}", held_out_rmse=ours, baseline_rmse=mean)
+
+    def add_kinds(self, kinds: dict[Any, str]) -> None:
+        """Add what each of a table's columns was taken for."""
+        names_by_kind: dict[str, list[str]] = {}
+        for name, kind in kinds.items():
+            names_by_kind.setdefault(kind, []).append(_printable(str(name)))
+        for kind, names in names_by_kind.items():
+            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+            self.add(f"kind: {kind}", ", ".join(names[:_MOST_NAMED]) + more)
+        if kinds:
+            self.note(kinds={str(name): kind for name, kind in kinds.items()})
+
+    def add_candidates(self, fit: "Completion") -> None:
+        """Add what ran and how it scored, and then what was skipped and why."""
+        candidates = fit.candidates
+        records = candidates.astype(object).where(candidates.notna(), None).to_dict("records")
+        self.add("candidates", "held-out error and weight, or why it was skipped", candidates=records)
+        for record in sorted(records, key=lambda record: record["skipped"] is not None):
+            if record["skipped"] is not None:
+                text = f"skipped: {in_flags(record['skipped'])}"
+            elif record["held_out_error"] is None:
+                text = f"{'':<10} {record['weight']:>4.0%}"
+            else:
+                text = f"{record['held_out_error']:<10.4g} {record['weight']:>4.0%}"
+            self.add(f"  {record['name']}", text)
 
     def add_time(self, seconds: float) -> None:
         """Add how long the work took."""

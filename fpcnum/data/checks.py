@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.data.limits import MOST_LINES, require_memory
+from fpcnum.data.limits import IDS_CURE, MOST_LINES, require_memory
 from fpcnum.kernels.threads import even_edges, run
+
+# The narrowest factors, with their working copies, take this much for each row and column.
+_LEAST_BYTES_PER_LINE = 256
+_EXACT_INTEGERS = 2.0**53  # From here on, float64 cannot tell neighbouring integers apart.
 
 
 def optional(check: Callable[..., Any], value: Any, name: str, **limits: Any) -> Any:
     """Return None, or the checked value."""
-    return None if value is None else check(value, name, **limits)
+    if value is None:
+        return None
+    return check(value, name, **limits)
 
 
 def check_integer(value: Any, name: str, least: int = 1) -> int:
@@ -29,10 +35,11 @@ def check_number(value: Any, name: str, *, zero: bool = False, below: float = np
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     number = float(value)
-    if not (0 < number < below or (zero and number == 0)):
-        upper = "finite" if below == np.inf else f"under {below:g}"
-        raise ValueError(f"{name} must be {'zero or ' if zero else ''}positive and {upper}, not {value}")
-    return number
+    if 0 < number < below or (zero and number == 0):
+        return number
+    lower = "zero or positive" if zero else "positive"
+    upper = "finite" if below == np.inf else f"under {below:g}"
+    raise ValueError(f"{name} must be {lower} and {upper}, not {value}")
 
 
 def check_rng(rng: Any) -> np.random.Generator:
@@ -47,12 +54,12 @@ def check_shape(shape: Any) -> tuple[int, int]:
     """Return `shape` as two positive ints that are small enough to work with."""
     if not hasattr(shape, "__len__") or len(shape) != 2:
         raise TypeError(f"shape must be a pair (rows, columns), not {shape!r}")
-    m, n = (check_integer(size, "each side of shape") for size in shape)
-    cure = "if the positions are really ids, use Observed.from_labels"
-    # The narrowest factors, with their working copies, take this much for each row and column.
-    require_memory(256 * (m + n), f"a matrix of shape {m:,} × {n:,}", cure)
+    m, n = shape
+    m = check_integer(m, "each side of shape")
+    n = check_integer(n, "each side of shape")
+    require_memory(_LEAST_BYTES_PER_LINE * (m + n), f"a matrix of shape {m:,} × {n:,}", IDS_CURE)
     if max(m, n) > MOST_LINES:
-        raise ValueError(f"shape {m:,} × {n:,} is over the limit of {MOST_LINES:,} a side; {cure}")
+        raise ValueError(f"shape {m:,} × {n:,} is over the limit of {MOST_LINES:,} a side; {IDS_CURE}")
     return m, n
 
 
@@ -64,53 +71,76 @@ def real_array(data: Any, name: str) -> np.ndarray:
         array = np.asarray(data)
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length; mark the gaps with NaN") from None
+    if array.dtype.kind == "f":
+        return array
+    if array.dtype.kind in "biu":
+        return array.astype(np.float64)
     if array.dtype.kind == "O":
-        import pandas as pd
-
-        if text := next((repr(item) for item in array.flat if isinstance(item, str | bytes)), None):
-            raise TypeError(f"{name} must hold numbers, not text such as {text}")
-        try:
-            return np.where(pd.isna(array), np.nan, array).astype(np.float64)
-        except (TypeError, ValueError):
-            raise TypeError(f"{name} must hold real numbers, not {type(data).__name__} objects") from None
-    if array.dtype.kind not in "biuf":
-        kind = "text" if array.dtype.kind in "SUT" else array.dtype.name
-        raise TypeError(f"{name} must hold real numbers, not {kind}")
-    return array if array.dtype.kind == "f" else array.astype(np.float64)
+        return _objects_as_floats(array, name, type(data).__name__)
+    kind = "text" if array.dtype.kind in "SUT" else array.dtype.name
+    raise TypeError(f"{name} must hold real numbers, not {kind}")
 
 
-def are_whole(array: np.ndarray, limit: float = 2.0**53) -> bool:
+def _objects_as_floats(array: np.ndarray, name: str, type_name: str) -> np.ndarray:
+    import pandas as pd
+
+    # The conversion would read text such as "5" as a number, without a word.
+    for item in array.flat:
+        if isinstance(item, str | bytes):
+            raise TypeError(f"{name} must hold numbers, not text such as {item!r}")
+    try:
+        return np.where(pd.isna(array), np.nan, array).astype(np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must hold real numbers, not {type_name} objects") from None
+
+
+def are_whole(array: np.ndarray, limit: float = _EXACT_INTEGERS) -> bool:
     """Tell whether all of `array` is whole and under `limit` in size; by default, exact as floats."""
-    return bool(((np.abs(array) < np.float64(limit)) & (array == np.round(array))).all())
+    # A Python float would be cast to the array's type, and overflow float16.
+    within_limit = np.abs(array) < np.float64(limit)
+    if not within_limit.all():
+        return False
+    whole = array == np.round(array)
+    return bool(whole.all())
 
 
 def position_array(data: Any, name: str, cure: str = "") -> np.ndarray:
     """Return `data` as an array of integers. Floats are accepted if they are whole."""
     array = np.asarray(data)
-    if array.size == 0 or (array.dtype.kind == "f" and are_whole(array)):
+    if array.size == 0:
         return array.astype(np.int64)
-    if array.dtype.kind not in "iu":
-        kind = "text" if array.dtype.kind in "OSUT" else f"{array.dtype.name} values"
-        raise TypeError(f"{name} must be whole-number positions, not {kind}" + (f"; {cure}" if cure else ""))
-    return array
+    if array.dtype.kind in "iu":
+        return array
+    if array.dtype.kind == "f" and are_whole(array):
+        return array.astype(np.int64)
+    kind = "text" if array.dtype.kind in "OSUT" else f"{array.dtype.name} values"
+    message = f"{name} must be whole-number positions, not {kind}"
+    if cure:
+        message += f"; {cure}"
+    raise TypeError(message)
 
 
 def check_range(positions: np.ndarray, size: int, name: str) -> None:
     """Raise ValueError unless all `positions` are in ``range(size)``."""
-    if positions.size and (positions.min() < 0 or positions.max() >= size):
-        bad = positions[(positions < 0) | (positions >= size)].flat[0]
+    if not positions.size:
+        return
+    if positions.min() < 0 or positions.max() >= size:
+        outside = (positions < 0) | (positions >= size)
+        bad = positions[outside].flat[0]
         raise ValueError(f"{name} holds the position {bad}, but positions run from 0 to {size - 1}")
 
 
 def narrow_positions(rows: np.ndarray, cols: np.ndarray, shape: tuple[int, int]) -> list[np.ndarray]:
     """Return both as int32, having checked that they lie within `shape`."""
     sides = [rows, cols]
+    names = ["rows", "cols"]
 
     def narrow(lo: int, hi: int) -> None:
         for side in range(lo, hi):
-            check_range(sides[side], shape[side], ("rows", "cols")[side])
+            check_range(sides[side], shape[side], names[side])
             sides[side] = np.ascontiguousarray(sides[side], np.int32)
 
+    # Long arrays get a thread each.
     run(narrow, even_edges(len(sides), rows.nbytes))
     return sides
 

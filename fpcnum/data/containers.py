@@ -1,25 +1,30 @@
-"""The containers that data arrives in: reading their entries, and filling their gaps."""
+"""The containers that data arrives in, and reading their entries."""
 
 import sys
-from collections.abc import Callable, Container, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.data.annex import Annex, Category
 from fpcnum.data.checks import real_array
 from fpcnum.data.foreign import as_pandas
-from fpcnum.data.frames import filled_frame, read_frame
-from fpcnum.data.labels import locate
+from fpcnum.data.frames import read_frame
+from fpcnum.data.inference import NOTHING_DECLARED, Declared
+from fpcnum.data.labels import as_labels, locate
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import (
     Observed,
-    annex_of,
+    entries_of,
     resolution_of,
-    with_annex,
+    schema_of,
     with_resolution,
+    with_schema,
     without_columns,
 )
+from fpcnum.data.schema import UNDER, Schema
+from fpcnum.linalg.gaussian import dense as table_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Dense(NamedTuple):
@@ -28,45 +33,83 @@ class Dense(NamedTuple):
     row_labels: Any
     col_labels: Any
     table: np.ndarray
-    annex: Annex = Annex()
+    schema: Schema = Schema()
 
 
-# Fills the table in place, and returns those of the columns of text that it can fill.
-Filler = Callable[[Dense], Sequence[Category]]
-
-
-def _is_frame(data: Any) -> bool:
+def is_frame(data: Any) -> bool:
+    """Tell whether it is a pandas frame, without importing pandas."""
     return "pandas" in sys.modules and isinstance(data, sys.modules["pandas"].DataFrame)
 
 
-def _is_sparse(data: Any) -> bool:
+def is_sparse(data: Any) -> bool:
+    """Tell whether it is a SciPy sparse matrix, without importing SciPy."""
     return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(data)
 
 
-def _table(data: Any, text: Container[Any] = ()) -> Dense:
-    """Read a dense container. Columns named in `text` are categories, whatever they hold."""
-    if foreign := as_pandas(data):
-        dense = _table(foreign[0], text)
-        return dense._replace(annex=dense.annex._replace(positional=True))
-    if _is_frame(data):
-        table, annex = read_frame(data, text)
-        return Dense(
-            data.index,
-            data.columns if annex.places is None else data.columns[list(annex.places)],
-            table,
-            annex,
-        )
+def as_observed(data: Any, weights: Any = None, declared: Declared = NOTHING_DECLARED) -> Observed:
+    """Return the observed entries of any supported container, with any `weights` of the same shape."""
+    if weights is not None:
+        if isinstance(data, Observed):
+            raise TypeError("weights for an Observed go to its constructor, one for each entry")
+        plain = as_observed(data, declared=declared)
+        return _with_weights(plain, _weights_at(plain, weights))
+    if is_sparse(data):
+        data = _stored_entries(data)
+    if isinstance(data, Observed):
+        return _of_the_declared_kinds(data, declared)
+    return _present_entries(as_dense(data, declared))
+
+
+def as_dense(data: Any, declared: Declared = NOTHING_DECLARED) -> Dense:
+    """Read an array or a frame."""
+    foreign = as_pandas(data)
+    if foreign is not None:
+        dense = as_dense(foreign.frame, declared)
+        return dense._replace(schema=dense.schema._replace(positional=True))
+    if is_frame(data):
+        table, schema = read_frame(data, declared)
+        names = data.columns if schema.places is None else data.columns[list(schema.places)]
+        return Dense(data.index, names, table, schema)
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         raise TypeError("data must be a matrix, not a path; read the file with fpcnum.read(path)")
+    if declared.sets_aside_columns_of(data):
+        return as_dense(numbered_frame(data), declared)
     table = real_array(data, "data")
-    if table.ndim != 2:
-        raise ValueError(f"data must be a matrix with two dimensions, not of shape {table.shape}")
+    _check_two_dimensions(table)
+    declared.check_names(range(table.shape[1]))
     return Dense(None, None, table)
 
 
-def _stored_entries(matrix: Any) -> Observed:
+def numbered_frame(data: Any) -> "pd.DataFrame":
+    """Return an array as a frame. Its columns keep their positions as labels when some are set aside."""
+    import pandas as pd
+
+    array = real_array(data, "data") if isinstance(data, np.ma.MaskedArray) else data
+    if not isinstance(array, np.ndarray):
+        array = np.array(data, dtype=object)
+    _check_two_dimensions(array)
+    return pd.DataFrame(array).infer_objects()
+
+
+def _check_two_dimensions(matrix: Any) -> None:
     if matrix.ndim != 2:
         raise ValueError(f"data must be a matrix with two dimensions, not of shape {matrix.shape}")
+
+
+def _present_entries(dense: Dense) -> Observed:
+    if dense.schema.places == ():
+        if not dense.schema.categories:
+            raise TypeError("data has no column of numbers or categories")
+        return with_schema(without_columns(dense.row_labels), dense.schema)
+    present = ~np.isnan(dense.table)
+    rows, cols = np.nonzero(present)
+    labels = {"row_labels": dense.row_labels, "col_labels": dense.col_labels}
+    observed = Observed(rows, cols, dense.table[present], dense.table.shape, **labels)
+    return with_schema(observed, dense.schema)
+
+
+def _stored_entries(matrix: Any) -> Observed:
+    _check_two_dimensions(matrix)
     if matrix.format == "dia":  # SciPy's conversion would drop the zeros on its diagonals.
         places = np.arange(1.0, matrix.data.size + 1).reshape(matrix.data.shape)
         coo = type(matrix)((places, matrix.offsets), shape=matrix.shape).tocoo()
@@ -75,87 +118,101 @@ def _stored_entries(matrix: Any) -> Observed:
     return Observed(coo.row, coo.col, coo.data, coo.shape)
 
 
-def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
-    """Look up the entries in a matrix of weights. What a sparse one does not store is zero."""
-    labels, table = None, weights
-    if _is_frame(weights):
-        *labels, table, _ = _table(weights)
-    elif not _is_sparse(weights):
-        table = real_array(weights, "weights")
-    if table.shape != observed.shape:
-        raise ValueError(f"weights must have the data's shape, {observed.shape}, not {table.shape}")
-    rows, cols = observed.rows, observed.cols
-    if labels is not None and observed.row_labels is not None:
-        places = [
-            locate(*pair, "weights")
-            for pair in zip(labels, (observed.row_labels, observed.col_labels), strict=True)
-        ]
-        if min(side.min() for side in places) < 0:
-            raise ValueError("weights must have the data's labels; to match them by position, pass an array")
-        rows, cols = places[0][rows], places[1][cols]
-    if not _is_sparse(table):
-        return table[rows, cols]
-    stored = _stored_entries(table)  # SciPy's own lookup would sum repeated pairs.
-    cells, wanted = (i * observed.shape[1] + j for i, j in ((stored.rows, stored.cols), (rows, cols)))
-    if np.isnan(table.tocoo(copy=False).data).any():
-        raise ValueError("weights must be finite, and zero or more, but one is NaN")
-    found = np.searchsorted(cells, wanted)
-    return np.where(np.append(cells, -1)[found] == wanted, np.append(stored.values, 0)[found], 0)
+def _of_the_declared_kinds(observed: Observed, declared: Declared) -> Observed:
+    """Return entries that were read before; as a table once more, if some column is to change its kind."""
+    if not declared.kinds:
+        return observed
+    names = _labels_or_positions(observed.col_labels, observed.shape[1])
+    kinds = dict(schema_of(observed).kinds(names))
+    declared.check_names(list(kinds))
+    changing = [name for name, kind in declared.kinds.items() if kinds.get(name, kind) != kind]
+    if not changing:
+        return observed
+    for column in schema_of(observed).aside:
+        if column.name in changing and column.cells is None and declared.by_caller:
+            cure = "give the kinds to fpcnum.read"
+            raise ValueError(f"column {column.name!r} was read as a {column.kind}, and not kept; {cure}")
+    frame = _as_frame(observed)
+    own = {name: kind for name, kind in (kinds | dict(declared.kinds)).items() if name in frame.columns}
+    again = as_observed(frame, declared=declared._replace(kinds=own))
+    weights = entries_of(observed).weights
+    if weights is not None and len(again):
+        table = table_of(entries_of(observed)._replace(values=weights), 1.0)
+        # A column that has only now become numbers gets the mean weight.
+        table = np.column_stack([table, np.full(len(table), weights.mean())])
+        again = _with_weights(again, table[again.rows, names.get_indexer(again.col_labels)[again.cols]])
+    return with_resolution(again, resolution_of(observed))
 
 
-def as_observed(data: Any, weights: Any = None, text: Container[Any] = ()) -> Observed:
-    """Return the observed entries of any supported container, with any `weights` of the same shape.
-
-    A frame's columns that are named in `text` are categories, even if they are empty.
-    """
-    if weights is not None:
-        if isinstance(data, Observed):
-            raise TypeError("weights for an Observed go to its constructor, one for each entry")
-        plain = as_observed(data, text=text)
-        labels: Any = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
-        given = plain.rows, plain.cols, plain.values, plain.shape
-        weighted = Observed(*given, **labels, weights=_weights_at(plain, weights))
-        return with_annex(with_resolution(weighted, resolution_of(plain)), annex_of(plain))
-    if isinstance(data, Observed):
-        return data
-    if _is_sparse(data):
-        return _stored_entries(data)
-    row_labels, col_labels, table, annex = _table(data, text)
-    if annex.places == () and not annex.text:
-        raise TypeError("data has no column of numbers or categories")
-    if annex.places == ():
-        return with_annex(without_columns(row_labels), annex)
-    present = ~np.isnan(table)
-    rows, cols = np.nonzero(present)
-    observed = Observed(rows, cols, table[present], table.shape, row_labels=row_labels, col_labels=col_labels)
-    return with_annex(observed, annex)
+def _labels_or_positions(labels: Any, size: int) -> "pd.Index":
+    return as_labels(range(size), "labels") if labels is None else labels
 
 
-def filled(data: Any, fill: Filler, text: Container[Any] = (), *, snapped: bool = False) -> Any:
-    """Return a copy of `data`, in the same kind of container, with its gaps filled."""
-    if isinstance(data, Observed) or _is_sparse(data):
-        return _filled_entries(data, fill)
-    frame, restore = as_pandas(data) or (data, None)
-    dense = _table(frame, text)
-    dense = dense._replace(
-        table=dense.table.copy(), annex=dense.annex._replace(positional=restore is not None)
-    )
-    categories = fill(dense)
-    if _is_frame(frame):
-        frame = filled_frame(frame, dense.table, dense.annex, categories, snapped=snapped)
-        return frame if restore is None else restore(frame)
-    return np.ma.MaskedArray(dense.table, mask=False) if isinstance(data, np.ma.MaskedArray) else dense.table
+def _as_frame(observed: Observed) -> "pd.DataFrame":
+    """Lay entries out as the table that they came from, as far as it was kept."""
+    import pandas as pd
 
-
-def _filled_entries(data: Any, fill: Filler) -> Any:
-    observed = as_observed(data)
     m, n = observed.shape
-    require_memory(56 * m * n, f"filling all of a {m:,} × {n:,} matrix", "use predict or top instead")
-    table = np.full((m, n), np.nan)
-    table[observed.rows, observed.cols] = observed.values
-    fill(Dense(observed.row_labels, observed.col_labels, table, annex_of(observed)))
-    rows, cols = np.indices((m, n), np.int32).reshape(2, -1)
-    if data is observed:
-        return Observed(rows, cols, table.ravel(), row_labels=data.row_labels, col_labels=data.col_labels)
-    values = table.ravel().astype(data.dtype if data.dtype.kind == "f" else np.float64)
-    return type(data)(sys.modules["scipy.sparse"].coo_array((values, (rows, cols)), shape=(m, n)))
+    require_memory(32 * m * n, f"kinds for a {m:,} × {n:,} matrix", "they are for the columns of a table")
+    schema = schema_of(observed)
+    columns: list[np.ndarray] = list(table_of(entries_of(observed), 1.0).T)
+    if schema.censored is not None:
+        for row, col, limit, side in zip(*schema.censored, strict=True):
+            columns[col] = columns[col].astype(object, copy=False)
+            columns[col][row] = f"{'<' if side == UNDER else '>'}{float(limit)!r}"
+    places = list(range(n) if schema.places is None else schema.places)
+    names = _labels_or_positions(observed.col_labels, n).tolist()
+    for column in schema.aside:
+        places.append(column.place)
+        names.append(column.name)
+        if column.cells is None:
+            columns.append(np.full(m, np.nan if column.has_gaps else 0.0))
+        else:
+            columns.append(column.cells.values())
+    frame = pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    frame = frame.set_axis(_labels_or_positions(observed.row_labels, m))
+    return frame.iloc[:, np.argsort(places)]
+
+
+def _with_weights(plain: Observed, weights: np.ndarray) -> Observed:
+    if not plain.shape[1]:
+        raise ValueError("weights are for numbers, but the data has only categories; leave them out")
+    labels = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
+    weighted = Observed(plain.rows, plain.cols, plain.values, plain.shape, **labels, weights=weights)
+    return with_schema(with_resolution(weighted, resolution_of(plain)), schema_of(plain))
+
+
+def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
+    """Look up the entries in a matrix of weights, which may also cover the columns that are set aside."""
+    schema = schema_of(observed)
+    labelled = as_dense(weights, Declared(numbers=weights.columns)) if is_frame(weights) else None
+    if labelled is not None:
+        weights = labelled.table
+    elif not is_sparse(weights):
+        weights = real_array(weights, "weights")
+    m, n = observed.shape
+    if weights.shape not in ((m, n), (m, n + len(schema.aside))):
+        raise ValueError(f"weights must have the data's shape, {observed.shape}, not {weights.shape}")
+    rows, cols = observed.rows, observed.cols
+    if labelled is not None and observed.row_labels is not None:
+        row_places = locate(labelled.row_labels, observed.row_labels, "weights")
+        col_places = locate(labelled.col_labels, observed.col_labels, "weights")
+        if np.any(row_places < 0) or np.any(col_places < 0):
+            raise ValueError("weights must have the data's labels; to match them by position, pass an array")
+        rows, cols = row_places[rows], col_places[cols]
+    elif weights.shape[1] > n:
+        cols = np.array(schema.places, int)[cols]
+    return _stored_at(weights, rows, cols) if is_sparse(weights) else weights[rows, cols]
+
+
+def _stored_at(weights: Any, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Look cells up in a sparse matrix of weights. What it does not store is zero."""
+    if np.isnan(weights.tocoo(copy=False).data).any():
+        raise ValueError("weights must be finite, and zero or more, but one is NaN")
+    stored = _stored_entries(weights)  # SciPy's own lookup would sum repeated pairs.
+    width = weights.shape[1]
+    cells = stored.rows * width + stored.cols
+    wanted = rows * width + cols
+    found = np.searchsorted(cells, wanted)
+    is_stored = np.append(cells, -1)[found] == wanted
+    return np.where(is_stored, np.append(stored.values, 0)[found], 0)

@@ -1,116 +1,138 @@
-"""A pandas frame as a matrix of numbers and an annex, and the frame again with its gaps filled."""
+"""A pandas frame as a matrix of numbers and a schema."""
 
-from collections.abc import Container, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.data.annex import MOST_LEVELS, Annex, Category, Limits, split_limit
-from fpcnum.data.checks import are_whole, real_array
+from fpcnum.data.checks import real_array
+from fpcnum.data.inference import (
+    ID_DIGITS,
+    NOTHING_DECLARED,
+    Declared,
+    are_few_enough_for_ids,
+    are_ids,
+    in_time_order,
+    kind_of_levels,
+    with_indicators_allotted,
+)
+from fpcnum.data.schema import Aside, Censored, Coded, Schema, split_limit
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# What pandas infers for columns of times, and for columns with text.
 _TIMES = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
+TEXT = ("string", "mixed", "mixed-integer")
 
 
-def read_frame(frame: "pd.DataFrame", text: Container[Any] = ()) -> tuple[np.ndarray, Annex]:
-    """Return the columns of numbers, and the rest but for dates. Those named in `text` are taken as text."""
-    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes)
-    if plain and not (text and any(name in text for name in frame.columns)):
-        return real_array(frame.to_numpy(), "data"), Annex()
+class _Numbers(NamedTuple):
+    """A column's `values`, and the side of each that is only a limit. Other cells have side 0."""
+
+    values: np.ndarray
+    sides: np.ndarray | None = None
+
+
+def read_frame(frame: "pd.DataFrame", declared: Declared = NOTHING_DECLARED) -> tuple[np.ndarray, Schema]:
+    """Return the columns of numbers, with NaN in their gaps, and the schema."""
+    declared.check_names(frame.columns)
+    if _is_plain(frame, declared):
+        return real_array(frame.to_numpy(), "data"), Schema()
+    numbers: dict[int, np.ndarray] = {}
+    aside, censored = [], []
+    ids = id_places(frame)
+    for place, (name, column) in enumerate(frame.items()):
+        kind = declared.kind_of(name)
+        if kind is None and place in ids:
+            kind = "label"
+        found = _read_column(name, place, column, kind)
+        if isinstance(found, Aside):
+            aside.append(found)
+            continue
+        values = found.values
+        if found.sides is not None:
+            rows = np.flatnonzero(found.sides)
+            cols = np.full(len(rows), len(numbers))
+            censored.append(Censored(rows, cols, values[rows], found.sides[rows]))
+            values = np.where(found.sides, np.nan, values)
+        numbers[place] = values
+    table = np.stack(list(numbers.values()), axis=1) if numbers else np.empty((len(frame), 0))
+    return table, Schema(with_indicators_allotted(aside, declared), Censored.joined(censored), tuple(numbers))
+
+
+def is_categorical(column: Any) -> bool:
+    """Tell whether a column's type says that it holds levels: pandas' own, or an Arrow dictionary."""
+    return column.dtype.name == "category" or column.dtype.name.startswith("dictionary")
+
+
+def _is_plain(frame: "pd.DataFrame", declared: Declared) -> bool:
+    """Tell whether all the columns are numbers in NumPy's types, so that none needs a look of its own."""
+    if not all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+        return False
+    if any(kind != "number" and name in frame.columns for name, kind in declared.kinds.items()):
+        return False
+    return not id_places(frame)
+
+
+def id_places(frame: "pd.DataFrame") -> set[int]:
+    """Return the places of the columns of long numbers that only name the rows."""
+    numeric = [place for place, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
+    first_sizes = np.abs(frame.iloc[:1, numeric].to_numpy(float, na_value=np.nan)).ravel()
+    suspects = np.compress(~(first_sizes < 10.0 ** (ID_DIGITS - 1)), numeric)
+    places = set()
+    for place in suspects.tolist():
+        column = frame.iloc[:, place]
+        if are_ids(column.dropna().to_numpy(), has_gaps=column.hasnans):
+            places.add(place)
+    return places if are_few_enough_for_ids(len(places), frame.shape[1]) else set()
+
+
+def _read_column(name: Any, place: int, column: "pd.Series", kind: str | None) -> Aside | _Numbers:
+    """Read a column as that `kind`, or else as what its type and its content show."""
     from pandas.api.types import infer_dtype
 
-    numbers: dict[int, np.ndarray] = {}
-    categories, limits = [], []
-    for place, (name, column) in enumerate(frame.items()):
-        is_coded = column.dtype.name == "category"
-        kind = infer_dtype(column.cat.categories if is_coded else column)
-        if kind in _TIMES:
-            continue
-        if name not in text and kind not in ("string", "mixed", "mixed-integer"):
-            numbers[place] = real_array(column, f"column {name!r}")
-            continue
-        category = Category.of(name, place, column)
-        if name in text or (found := _numbers(category)) is None:
-            categories.append(category)
-            continue
-        values, sides = (
-            np.append(part, blank)[category.codes] for part, blank in zip(found, (np.nan, 0), strict=True)
-        )
-        rows = np.flatnonzero(sides)
-        limits.append((rows, np.full(len(rows), len(numbers)), values[rows], sides[rows]))
-        numbers[place] = np.where(sides, np.nan, values)
-    table = np.stack(list(numbers.values()), axis=1) if numbers else np.empty((len(frame), 0))
-    return table, Annex(tuple(categories), Limits.joined(limits), tuple(numbers))
+    if kind == "label":
+        return Aside(name, place, kind, has_gaps=column.hasnans)  # It may hold anything, even lists.
+    if kind in ("category", "group"):
+        return Aside.of(Coded.of(name, column), place, kind)
+    if kind is None and is_categorical(column):
+        cells = Coded.of(name, column)
+        if kind_of_levels(cells, is_typed=True) == "category":
+            return Aside.of(cells, place, "category")
+    if is_categorical(column):  # It has too many levels, so what they are decides.
+        column = column.astype(object)
+    content = infer_dtype(column)
+    if kind == "time" or (kind is None and content in _TIMES):
+        return Aside.of(in_time_order(name, column), place, "time")
+    if content in _TIMES:
+        raise TypeError(f"column {name!r} holds times, not numbers; convert them, or give it the kind 'time'")
+    if content in TEXT or content == "interval":
+        return _read_text(place, Coded.of(name, column), are_numbers=kind == "number")
+    return _Numbers(real_array(column, f"column {name!r}"))
 
 
-def _numbers(category: Category) -> tuple[np.ndarray, np.ndarray] | None:
-    """Return each level's number and side if the text is numbers with limits, or None if it is a category."""
+def _read_text(place: int, cells: Coded, *, are_numbers: bool) -> Aside | _Numbers:
+    """Read text as levels, or as numbers of which some are censored. Text among numbers is an error."""
     import pandas as pd
 
-    levels = category.levels.tolist()
-    if not levels:
-        return np.zeros(0), np.zeros(0, int)
-    sides, cells = zip(
-        *(split_limit(cell.strip()) if isinstance(cell, str) else (0, cell) for cell in levels), strict=True
-    )
-    values = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float)
+    levels = cells.levels.tolist()
+    is_text = np.array([isinstance(level, str) for level in levels], bool)
+    sides = np.zeros(len(levels), int)
+    bare = list(levels)
+    for k in np.flatnonzero(is_text):
+        sides[k], bare[k] = split_limit(levels[k].strip())
+    values = pd.to_numeric(pd.Series(bare, dtype=object), errors="coerce").to_numpy(float)
     parsed = np.isfinite(values)
-    if parsed.all() and any(sides) and not all(sides):
-        return values, np.array(sides)
-    is_text = np.array([isinstance(cell, str) for cell in levels])
-    if not is_text.all() or (2 * parsed.sum() > len(levels) and not category.recurs(MOST_LEVELS)):
-        odd = levels[int(np.argmin(parsed) if not parsed.all() else np.argmax(is_text))]
-        cure = "convert it with pandas.to_numeric, drop it, or make it the index"
-        raise TypeError(f"column {category.name!r} holds text such as {odd!r} among numbers; {cure}")
-    return None
 
+    # Limits alone, such as "<18" and ">65", are the names of classes.
+    is_partly_censored = sides.any() and not sides.all()
+    if parsed.all() and (are_numbers or is_partly_censored or not levels):
+        return _Numbers(np.append(values, np.nan)[cells.codes], np.append(sides, 0)[cells.codes])
 
-def filled_frame(
-    frame: "pd.DataFrame", table: np.ndarray, annex: Annex, categories: Sequence[Category], *, snapped: bool
-) -> "pd.DataFrame":
-    """Return a copy with the `table` and the `categories` in it. Columns without gaps stay as they are."""
-    import pandas as pd
-
-    columns = {place: column.array for place, (_, column) in enumerate(frame.items())}
-    bounded = set(() if annex.limits is None else annex.limits.cols.tolist())
-    for j, place in enumerate(range(table.shape[1]) if annex.places is None else annex.places):
-        if j in bounded or _has_gaps(column := columns[place]):
-            columns[place] = _like(columns[place], table[:, j], snapped)
-    for category in categories:
-        column, levels = frame.iloc[:, category.place], category.levels.to_numpy(object)
-        if (gaps := (Category.of(None, 0, column).codes < 0) & (category.codes >= 0)).any():
-            values = np.where(gaps, levels[category.codes], column.to_numpy(object))
-            kept = column.dtype.kind == "O" and (
-                column.dtype != "category" or np.isin(levels, column.cat.categories).all()
-            )
-            columns[category.place] = pd.array(values, dtype=column.dtype if kept else object)
-    # Left to itself, pandas would give columns of objects a type of its choice.
-    typed = {
-        place: pd.Series(column, dtype=object if column.dtype.name == "object" else None)
-        for place, column in columns.items()
-    }
-    return pd.DataFrame(typed, copy=True).set_axis(frame.index).set_axis(frame.columns, axis=1)
-
-
-def _has_gaps(column: Any) -> bool:
-    # Arrow tells NaN from null, but both are gaps.
-    return bool(
-        column.isna().any() or (column.dtype.kind == "f" and np.isnan(np.asarray(column, float)).any())
-    )
-
-
-def _like(column: Any, values: np.ndarray, snapped: bool) -> Any:
-    """Return floats, nullable if the column was. Snapped values keep a type of integers or booleans."""
-    import pandas as pd
-
-    if column.dtype.kind == "f" or (snapped and column.dtype.kind in "biu" and are_whole(values)):
-        return pd.array(values.astype(bool) if column.dtype.kind == "b" else values, dtype=column.dtype)
-    if snapped and pd.api.types.infer_dtype(np.asarray(column, object)) == "boolean":
-        return values.astype(bool)
-    return (
-        values
-        if column.dtype.kind == "O" and column.dtype.name != "category"
-        else pd.array(values, dtype="Float64")
-    )
+    kind = kind_of_levels(cells)
+    mixes_types = bool(np.any(parsed & ~is_text))
+    is_mostly_numbers = 2 * parsed.sum() > len(levels) and kind != "category"
+    if are_numbers or mixes_types or is_mostly_numbers:
+        odd = levels[int(np.argmax(is_text) if parsed.all() else np.argmin(parsed))]
+        cure = "convert it with pandas.to_numeric, make it the index, or say what it is with kinds="
+        raise TypeError(f"column {cells.name!r} holds text such as {odd!r} among numbers; {cure}")
+    return Aside.of(cells, place, kind)

@@ -29,37 +29,56 @@ class Columns(NamedTuple):
     @classmethod
     def of(cls, operator: Sampling) -> "Columns":
         """Measure the columns, in the operator's units."""
-        entries, counts, totals = operator.entries, operator.cols.counts, operator.line_weights()[1]
+        m, n = operator.shape
+        counts = operator.cols.counts
+        totals = operator.line_weights()[1]
+        divisors = np.where(totals > 0, totals, 1)
 
-        def moments(centre: np.ndarray, *powers: int) -> np.ndarray:
-            sums = np.zeros((len(powers), entries.length))
-            for first in range(0, len(entries.values), ENTRIES_AT_ONCE):
-                cols = entries.positions[first : first + ENTRIES_AT_ONCE].astype(np.intp)
-                centred = entries.values[first : first + ENTRIES_AT_ONCE] / operator.scale - centre[cols]
-                weights = 1 if entries.weights is None else entries.weights[first : first + ENTRIES_AT_ONCE]
-                sums += [np.bincount(cols, weights * centred**power, entries.length) for power in powers]
-            return operator.allreduce(sums) / np.where(totals > 0, totals, 1)
-
-        (mean,) = moments(np.zeros(entries.length), 1)
-        shift, squares = moments(mean, 1, 2)  # About the means, these are free of cancellation.
+        (mean,) = _power_sums(operator, np.zeros(n), powers=(1,)) / divisors
+        # About the means, these are free of cancellation.
+        shift, mean_square = _power_sums(operator, mean, powers=(1, 2)) / divisors
         mean += shift
-        deviation = np.sqrt(np.maximum(squares - shift**2, 0))
-        deviation[deviation <= ROUNDING * np.abs(mean)] = 0
+        deviation = np.sqrt(np.maximum(mean_square - shift**2, 0))
+
+        is_constant = deviation <= ROUNDING * np.abs(mean)
+        deviation[is_constant] = 0
         mean[counts == 0] = mean[counts > 0].mean()
-        return cls(mean, deviation, counts, counts >= min(FEWEST_FOR_A_UNIT, operator.shape[0] / 2), totals)
+        known = counts >= min(FEWEST_FOR_A_UNIT, m / 2)
+        return cls(mean, deviation, counts, known, totals)
 
     def units(self) -> np.ndarray:
         """Return the deviations. One that is zero or not known is raised to a typical one, or to the mean."""
-        logs = np.log(self.deviation[self.deviation > 0])
-        typical = np.minimum(np.exp(logs.mean()) if len(logs) else 1, np.abs(self.mean) + (self.mean == 0))
-        return np.where(
-            self.known & (self.deviation > 0), self.deviation, np.maximum(self.deviation, typical)
-        )
+        varies = self.deviation > 0
+        typical = 1.0
+        if varies.any():
+            typical = np.exp(np.log(self.deviation[varies]).mean())
+        magnitudes = np.where(self.mean == 0, 1, np.abs(self.mean))
+        floors = np.minimum(typical, magnitudes)
+        return np.where(self.known & varies, self.deviation, np.maximum(self.deviation, floors))
 
     def disparity(self) -> float:
         """Return the standard deviation of the deviations' logarithms, or zero if most are not known."""
-        logs = np.log(self.deviation[self.known & (self.deviation > 0)])
-        return float(logs.std()) if len(logs) and 2 * self.known.sum() > len(self.known) else 0.0
+        deviations = self.deviation[self.known & (self.deviation > 0)]
+        most_are_known = 2 * self.known.sum() > len(self.known)
+        if not len(deviations) or not most_are_known:
+            return 0.0
+        return float(np.log(deviations).std())
+
+
+def _power_sums(operator: Sampling, centre: np.ndarray, powers: tuple[int, ...]) -> np.ndarray:
+    """Return for each power the columns' weighted sums of their values less the `centre`, to that power."""
+    entries = operator.entries
+    sums = np.zeros((len(powers), entries.length))
+    for first in range(0, len(entries.values), ENTRIES_AT_ONCE):
+        part = slice(first, first + ENTRIES_AT_ONCE)
+        cols = entries.positions[part].astype(np.intp)
+        centred = entries.values[part] / operator.scale - centre[cols]
+        weights: np.ndarray | int = 1
+        if entries.weights is not None:
+            weights = entries.weights[part]
+        for row, power in enumerate(powers):
+            sums[row] += np.bincount(cols, weights * centred**power, entries.length)
+    return operator.allreduce(sums)
 
 
 def moments(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,5 +86,9 @@ def moments(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     seen = ~np.isnan(table)
     counts = np.maximum(seen.sum(axis=0), 1)
     means = np.sum(table, axis=0, where=seen) / counts
-    deviations = np.sqrt(np.sum((table - means) ** 2, axis=0, where=seen) / counts)
-    return means, np.maximum(deviations, ROUNDING * (np.abs(means) + (means == 0) * (deviations == 0)))
+    squares = np.sum((table - means) ** 2, axis=0, where=seen)
+    deviations = np.sqrt(squares / counts)
+    # A column of zeros has no size of its own to be rounded, and takes that of one.
+    all_zero = (means == 0) & (deviations == 0)
+    magnitudes = np.where(all_zero, 1, np.abs(means))
+    return means, np.maximum(deviations, ROUNDING * magnitudes)

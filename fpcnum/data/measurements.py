@@ -10,6 +10,13 @@ from fpcnum.data.limits import require_memory
 from fpcnum.linalg.maps import GeneralMap
 from fpcnum.linalg.partial import largest_eigenvalue
 
+_BYTES_PER_ENTRY = 64  # Room for eight dense copies of the matrix, in float64.
+# The solvers square the operator's products and take norms of those, which must stay within float64.
+_LEAST_PRODUCT = 1e-60
+_GREATEST_PRODUCT = 1e60
+_GAIN_TOLERANCE = 1e-6  # The gain bounds a step size, for which six digits are plenty.
+_ADJOINT_TOLERANCE = 1e-5  # Loose enough for an operator that computes in float32.
+
 
 class Measurements:
     """The equations ``operator @ vec(X) = values``, for `fpc`, `fpca` and `bregman`.
@@ -38,14 +45,11 @@ class Measurements:
     """
 
     def __init__(self, operator: Any, values: Any, shape: tuple[int, int]) -> None:
-        self.shape = m, n = check_shape(shape)
-        require_memory(64 * m * n, f"a general map on {m:,} × {n:,} matrices", "for entries, use Observed")
-        self.values = np.array(real_array(values, "values"), dtype=np.float64)
-        if self.values.ndim != 1 or not self.values.size:
-            raise ValueError(f"values must be a vector of measurements, not of shape {self.values.shape}")
-        if not np.isfinite(self.values).all():
-            raise ValueError("values must be finite; leave out the rows of the missing measurements")
-        self.values.flags.writeable = False
+        self.shape = check_shape(shape)
+        m, n = self.shape
+        what = f"a general map on {m:,} × {n:,} matrices"
+        require_memory(_BYTES_PER_ENTRY * m * n, what, "for entries, use Observed")
+        self.values = _check_values(values)
         self.operator = _linear_operator(operator, (len(self.values), m * n))
         _check_adjoint(self.operator)
 
@@ -53,16 +57,18 @@ class Measurements:
         return len(self.values)
 
     def __repr__(self) -> str:
-        return f"<Measurements: {len(self):,} of a {self.shape[0]:,} × {self.shape[1]:,} matrix>"
+        m, n = self.shape
+        return f"<Measurements: {len(self):,} of a {m:,} × {n:,} matrix>"
 
     @cached_property
     def _gain(self) -> float:
         """λmax(AᵀA)."""
         A = self.operator
-        size = np.abs(A.matvec(np.random.default_rng(0).standard_normal(A.shape[1]))).max()
-        if not 1e-60 < size < 1e60:
+        n_entries = A.shape[1]
+        size = _size_of_products(A)
+        if not _LEAST_PRODUCT < size < _GREATEST_PRODUCT:
             raise ValueError(f"operator is zero or out of range, with products near {size:g}; rescale it")
-        return largest_eigenvalue(lambda block: A.rmatmat(A.matmat(block)), A.shape[1], 1e-6)
+        return largest_eigenvalue(lambda block: A.rmatmat(A.matmat(block)), n_entries, _GAIN_TOLERANCE)
 
 
 def map_of(measurements: Measurements) -> GeneralMap:
@@ -70,7 +76,25 @@ def map_of(measurements: Measurements) -> GeneralMap:
     return GeneralMap(measurements.operator, measurements.values, measurements.shape, measurements._gain)
 
 
+def _check_values(values: Any) -> np.ndarray:
+    """Return the measured values as a read-only copy."""
+    vector = np.array(real_array(values, "values"), dtype=np.float64)
+    if vector.ndim != 1 or not vector.size:
+        raise ValueError(f"values must be a vector of measurements, not of shape {vector.shape}")
+    if not np.isfinite(vector).all():
+        raise ValueError("values must be finite; leave out the rows of the missing measurements")
+    vector.flags.writeable = False
+    return vector
+
+
+def _size_of_products(operator: Any) -> float:
+    """Return the largest magnitude in the product with a random vector."""
+    x = np.random.default_rng(0).standard_normal(operator.shape[1])
+    return np.abs(operator.matvec(x)).max()
+
+
 def _linear_operator(operator: Any, shape: tuple[int, int]) -> Any:
+    """Return an array, a sparse matrix or an operator as a real LinearOperator of that `shape`."""
     from scipy import sparse
     from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
@@ -83,21 +107,37 @@ def _linear_operator(operator: Any, shape: tuple[int, int]) -> Any:
         raise TypeError(f"operator must be real, not {operator.dtype}")
     if hasattr(operator, "matvec"):
         return aslinearoperator(operator)
-    matrix = (operator.tocsr() if sparse.issparse(operator) else operator).astype(np.float64, copy=False)
-    forward, back = matrix.dot, matrix.T.dot
-    return LinearOperator(shape, forward, back, forward, np.float64, back)
+    if sparse.issparse(operator):
+        operator = operator.tocsr()
+    matrix = operator.astype(np.float64, copy=False)
+    transpose = matrix.T
+    return LinearOperator(
+        shape,
+        matvec=matrix.dot,
+        rmatvec=transpose.dot,
+        matmat=matrix.dot,
+        rmatmat=transpose.dot,
+        dtype=np.float64,
+    )
 
 
 def _check_adjoint(operator: Any) -> None:
     """Test ⟨Ax, y⟩ = ⟨x, Aᵀy⟩ once: a wrong adjoint would give a wrong answer without a sign."""
     rng = np.random.default_rng(0)
-    y, x = (rng.standard_normal(size) for size in operator.shape)
+    n_values, n_entries = operator.shape
+    y = rng.standard_normal(n_values)
+    x = rng.standard_normal(n_entries)
     with np.errstate(all="ignore"):
         try:
-            forward, back = operator.matvec(x.copy()) * y, operator.rmatvec(y.copy()) * x
+            # The operator gets copies, since the caller's functions may overwrite their arguments.
+            forward = operator.matvec(x.copy()) * y
+            back = operator.rmatvec(y.copy()) * x
         except NotImplementedError:
             raise TypeError("operator needs rmatvec, the product with its transpose") from None
     if not (np.isfinite(forward).all() and np.isfinite(back).all()):
         raise ValueError("operator must be finite, but it gave NaN or infinity")
-    if abs(forward.sum() - back.sum()) > 1e-5 * (np.abs(forward).sum() + np.abs(back).sum()):
+    mismatch = abs(forward.sum() - back.sum())
+    # Rounding errors grow with the terms, even where their sum cancels.
+    magnitude = np.abs(forward).sum() + np.abs(back).sum()
+    if mismatch > _ADJOINT_TOLERANCE * magnitude:
         raise ValueError("operator's rmatvec is not the transpose of its matvec; vec(X) stacks the columns")

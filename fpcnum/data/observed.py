@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fpcnum._warnings import warn
-from fpcnum.data.annex import Annex
+from fpcnum.compat.pickles import observed_state
 from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
 from fpcnum.data.long import as_frame, entry_columns
+from fpcnum.data.schema import Schema
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.lines import Weights
 
@@ -54,8 +55,6 @@ class Observed:
     Observed(2 × 3, 3 entries, 50% observed)
     """
 
-    _annex = Annex()  # The default is for pickles that lack one.
-
     def __init__(
         self,
         rows: ArrayLike,
@@ -68,7 +67,8 @@ class Observed:
         weights: ArrayLike | None = None,
     ) -> None:
         cure = "for ids, use Observed.from_labels"
-        i, j = position_array(rows, "rows", cure), position_array(cols, "cols", cure)
+        i = position_array(rows, "rows", cure)
+        j = position_array(cols, "cols", cure)
         b = real_array(values, "values")
         if not (b.ndim == 1 and i.shape == j.shape == b.shape):
             raise ValueError(
@@ -82,27 +82,30 @@ class Observed:
         if row_labels is not None:
             self.row_labels = as_labels(row_labels, "row_labels")
             self.col_labels = as_labels(col_labels, "col_labels")
-            labelled = len(self.row_labels), len(self.col_labels)
-            if not all(labelled):
-                raise ValueError("there are no entries")
-            if shape is not None and check_shape(shape) != labelled:
-                raise ValueError(f"shape is {shape}, but the labels make it {labelled}")
-            shape = labelled
-        if shape is None:
-            if b.size == 0:
-                raise ValueError("there are no entries, and no shape")
-            shape = max(int(i.max()), 0) + 1, max(int(j.max()), 0) + 1
-        self.shape, self._annex = check_shape(shape), Annex()
+            shape = _shape_of_labels(self.row_labels, self.col_labels, shape)
+        elif shape is None:
+            shape = _smallest_shape(i, j)
+        self.shape = check_shape(shape)
+        self._schema = Schema()
         i, j = narrow_positions(i, j, self.shape)
         # The rounding of narrow floats limits how exactly any matrix can fit them.
         self._resolution = float(np.finfo(b.dtype).eps)
         with np.errstate(over="ignore", invalid="ignore"):
             b = np.ascontiguousarray(b, np.float64)
             w = None if weights is None else checked_weights(weights, b, lambda t: (i[t], j[t]))
+            # One sum finds any NaN or infinity, without a temporary array.
             if w is not None or not np.isfinite(b.sum()):
                 i, j, b, w = without_gaps(i, j, b, w)
-        self._entries, conflicts = averaged(*sorted_entries(i, j, b, self.shape, w))
+        entries, repeats = sorted_entries(i, j, b, self.shape, w)
+        self._entries, conflicts = averaged(entries, repeats)
         warn_of_conflicts(conflicts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_schema": self._schema.record()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(observed_state(state))
+        self._schema = Schema.from_record(vars(self)["_schema"])
 
     @classmethod
     def from_labels(
@@ -124,7 +127,8 @@ class Observed:
         -------
         Observed
         """
-        (i, row_labels), (j, col_labels) = factorize(rows, "rows"), factorize(cols, "cols")
+        i, row_labels = factorize(rows, "rows")
+        j, col_labels = factorize(cols, "cols")
         if values is None:
             return counted(i, j, row_labels, col_labels, weights)
         return cls(i, j, values, row_labels=row_labels, col_labels=col_labels, weights=weights)
@@ -144,10 +148,14 @@ class Observed:
         -------
         Observed
         """
-        if (long := as_frame(frame)) is None:
+        long = as_frame(frame)
+        if long is None:
             raise TypeError(f"frame must be a data frame, not {type(frame).__name__}")
-        rows, cols, *values = (long[name] for name in entry_columns(list(long.columns), columns))
-        return cls.from_labels(rows, cols, *(real_array(x, f"column {x.name!r}") for x in values))
+        row_name, col_name, *value_names = entry_columns(list(long.columns), columns)
+        values = None
+        if value_names:
+            values = real_array(long[value_names[0]], f"column {value_names[0]!r}")
+        return cls.from_labels(long[row_name], long[col_name], values)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -173,9 +181,25 @@ class Observed:
         return len(self._entries.values)
 
     def __repr__(self) -> str:
-        (m, n), labelled = self.shape, ", labelled" if self.row_labels is not None else ""
-        share = 100 * len(self) / (m * n)
+        m, n = self.shape
+        labelled = "" if self.row_labels is None else ", labelled"
+        share = 100 * len(self) / max(m * n, 1)
         return f"Observed({m:,} × {n:,}, {len(self):,} entries, {share:.3g}% observed{labelled})"
+
+
+def _shape_of_labels(row_labels: "pd.Index", col_labels: "pd.Index", given: Any) -> tuple[int, int]:
+    shape = len(row_labels), len(col_labels)
+    if not all(shape):
+        raise ValueError("there are no entries")
+    if given is not None and check_shape(given) != shape:
+        raise ValueError(f"shape is {given}, but the labels make it {shape}")
+    return shape
+
+
+def _smallest_shape(rows: np.ndarray, cols: np.ndarray) -> tuple[int, int]:
+    if rows.size == 0:
+        raise ValueError("there are no entries, and no shape")
+    return max(int(rows.max()), 0) + 1, max(int(cols.max()), 0) + 1
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -189,15 +213,17 @@ def counted(rows: np.ndarray, cols: np.ndarray, row_labels: Any, col_labels: Any
     observed = Observed(rows, cols, np.ones(len(rows)), **labels, weights=weights)
     if len(observed) < len(rows):
         kept = slice(None) if weights is None else np.asarray(weights) > 0
-        counts = np.unique((rows * np.int64(len(col_labels)) + cols)[kept], return_counts=True)[1]
+        cells = rows * np.int64(len(col_labels)) + cols
+        _, counts = np.unique(cells[kept], return_counts=True)
         observed._entries = observed._entries._replace(values=counts.astype(float))
-    return with_annex(observed, Annex(interactions=True))
+    return with_schema(observed, Schema(interactions=True))
 
 
 def with_entries(observed: Observed, entries: Compressed) -> Observed:
     """Return some of the entries, with the labels and all else that is known of them."""
     part = copy.copy(observed)
-    vars(part).pop("rows", None)
+    for cached in ("rows", "cols"):
+        vars(part).pop(cached, None)
     part._entries = entries
     return part
 
@@ -206,9 +232,12 @@ def widened(observed: Observed, row_labels: Any, col_labels: Any) -> Observed:
     """Return the same entries under labels that start with their own, and may go on for empty lines."""
     if row_labels is observed.row_labels and col_labels is observed.col_labels:
         return observed
-    wider, (m, n) = copy.copy(observed), check_shape((len(row_labels), len(col_labels)))
+    m, n = check_shape((len(row_labels), len(col_labels)))
     indptr = np.pad(observed._entries.indptr, (0, m - observed.shape[0]), "edge")
-    wider.row_labels, wider.col_labels, wider.shape = row_labels, col_labels, (m, n)
+    wider = copy.copy(observed)
+    wider.row_labels = row_labels
+    wider.col_labels = col_labels
+    wider.shape = m, n
     wider._entries = observed._entries._replace(indptr=indptr, length=n)
     return wider
 
@@ -220,16 +249,23 @@ def checked_weights(weights: ArrayLike, values: np.ndarray, ids: Callable[[int],
         raise ValueError(
             f"weights must have one number for each of the {len(values):,} values, not {checked.shape}"
         )
-    if (bad := ~((checked >= 0) & (checked < np.inf)) & ~np.isnan(values)).any():
-        (row, col), cure = ids(t := int(np.argmax(bad))), "weights must be finite, and zero or more"
+    is_sound = (checked >= 0) & (checked < np.inf)
+    is_bad = ~is_sound & ~np.isnan(values)
+    if is_bad.any():
+        t = int(np.argmax(is_bad))
+        row, col = ids(t)
+        cure = "weights must be finite, and zero or more"
         raise ValueError(f"the weight at row {row}, column {col} is {checked[t]}; {cure}")
     return checked
 
 
 def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: Weights = None) -> tuple:
     """Drop the entries whose value is NaN or whose weight is zero, and refuse infinite values."""
-    present = ~np.isnan(values) if weights is None else ~np.isnan(values) & (weights > 0)
-    if (infinite := np.isinf(values) & present).any():
+    present = ~np.isnan(values)
+    if weights is not None:
+        present &= weights > 0
+    infinite = np.isinf(values) & present
+    if infinite.any():
         t = np.argmax(infinite)
         cure = "values must be finite, or NaN where they are missing"
         raise ValueError(f"the value at row {rows[t]}, column {cols[t]} is {values[t]}; {cure}")
@@ -238,19 +274,22 @@ def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights
 
 def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
     """Replace each run of `repeats` at one position by its mean, and count the runs that disagree."""
-    indptr, positions, values, _, weights = entries
     if not repeats:
         return entries, 0
+    values = entries.values
+    weights = entries.weights
     repeat = np.zeros(len(values) + 1, bool)
-    np.equal(positions[1:], positions[:-1], out=repeat[1:-1])
-    repeat[indptr] = False
+    np.equal(entries.positions[1:], entries.positions[:-1], out=repeat[1:-1])
+    repeat[entries.indptr] = False  # A row's first entry repeats nothing.
     later = np.flatnonzero(repeat)
     # Only the repeats are indexed, which keeps a few of them among many entries cheap.
     starts = ~repeat[later - 1]
-    run, first = np.cumsum(starts) - 1, later[starts] - 1
+    run = np.cumsum(starts) - 1
+    first = later[starts] - 1
     differences = values[later] - values[first][run]
     shares = np.ones(len(later)) if weights is None else weights[later] / weights[first][run]
-    values[first] += np.bincount(run, shares * differences) / (totals := np.bincount(run, shares) + 1)
+    totals = np.bincount(run, shares) + 1
+    values[first] += np.bincount(run, shares * differences) / totals
     if weights is not None:
         weights[first] *= totals / (np.bincount(run) + 1)
     return entries.without(later), len(np.unique(run[differences != 0]))
@@ -279,20 +318,21 @@ def with_resolution(observed: Observed, resolution: float) -> Observed:
     return observed
 
 
-def annex_of(observed: Observed) -> Annex:
+def schema_of(observed: Observed) -> Schema:
     """Return what the table that the entries came from holds beside them."""
-    return observed._annex
+    return observed._schema
 
 
-def with_annex(observed: Observed, annex: Annex) -> Observed:
+def with_schema(observed: Observed, schema: Schema) -> Observed:
     """Attach that to the entries."""
-    observed._annex = annex
+    observed._schema = schema
     return observed
 
 
 def without_columns(row_labels: "pd.Index") -> Observed:
     """Return the matrix of a table that has only categories."""
     observed = Observed([], [], [], row_labels=row_labels, col_labels=[0])
-    observed.shape, observed.col_labels = (len(row_labels), 0), as_labels([], "col_labels")
+    observed.shape = len(row_labels), 0
+    observed.col_labels = as_labels([], "col_labels")
     observed._entries = observed._entries._replace(length=0)
     return observed

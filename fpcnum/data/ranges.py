@@ -1,12 +1,13 @@
-"""What each column of a table can hold, as its values show."""
+"""What each column of numbers can hold, as its values show."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from fpcnum.data.annex import Limits
-from fpcnum.linalg.lines import Reduce
+from fpcnum._records import Record
+from fpcnum.data.schema import OVER, UNDER, Censored
+from fpcnum.linalg.lines import Pair, Reduce
 from fpcnum.linalg.tall import slices
 
 # A column is a scale if it has at most so many values, as 0 to 10 in halves does, and they recur so often.
@@ -19,7 +20,7 @@ _AT_ONCE = 2**16  # So many values are sorted in the cache.
 
 
 @dataclass(frozen=True, eq=False)
-class Kinds:
+class Ranges(Record, form="ranges", fields="low high whole levels"):
     """Each column's range, whether its numbers are `whole`, and its `levels` if it is a scale (else NaN)."""
 
     low: np.ndarray
@@ -28,38 +29,60 @@ class Kinds:
     levels: np.ndarray
 
     @classmethod
-    def of(cls, table: np.ndarray, limits: Limits | None = None) -> Self:
-        """Read a table with NaN in its gaps. Values that stand in for cells beyond `limits` are no bounds."""
+    def of(cls, table: np.ndarray, censored: Censored | None = None) -> Self:
+        """Read a table with NaN in its gaps. Values that stand in for `censored` cells are no bounds."""
+        # A line for each column, with its gaps last.
         ordered = np.sort(table.T.astype(np.float64, order="C"))
         seen = ~np.isnan(ordered)
-        counts, n = seen.sum(axis=1), len(ordered)
-        ends = np.stack([ordered[:, 0], ordered[np.arange(n), counts - 1]])
-        first = seen & (np.diff(ordered, prepend=-np.inf) > 0)
-        distinct = first.sum(axis=1)
+        counts = seen.sum(axis=1)
+        least = ordered[:, 0]
+        most = ordered[np.arange(len(ordered)), counts - 1]
+
+        is_new = seen.copy()
+        is_new[:, 1:] &= ordered[:, 1:] > ordered[:, :-1]
+        distinct = is_new.sum(axis=1)
         is_scale = (distinct > 1) & (distinct <= MOST_LEVELS) & (counts >= RECURRENCE * distinct)
-        is_scale |= (distinct == 2) & (ends[0] == 0) & (ends[1] == 1)
-        levels, (cols, places) = np.full((n, MOST_LEVELS), np.nan), np.nonzero(first & is_scale[:, None])
-        levels[cols, np.arange(len(cols)) - np.searchsorted(cols, cols)] = ordered[cols, places]
-        piles = np.sum(ordered == ends[:, :, None], axis=2) >= np.maximum(PILED_UP * counts, RECURRENCE)
-        low, high = np.where(is_scale | (piles & (distinct > 1)), ends, _natural_limits(ordered, ends))
-        if limits is not None:
-            under, over = (limits.cols[limits.sides == side] for side in (-1, 1))
-            low[under], high[over] = np.where(ends[0, under] > 0, 0, -np.inf), np.inf
-            levels[limits.cols] = np.nan
+        is_scale |= (distinct == 2) & (least == 0) & (most == 1)
+        levels = _levels(ordered, is_new & is_scale[:, None])
+
+        def is_bound(end: np.ndarray) -> np.ndarray:
+            pile = np.sum(ordered == end[:, None], axis=1)
+            is_piled_up = pile >= np.maximum(PILED_UP * counts, RECURRENCE)
+            return is_scale | (is_piled_up & (distinct > 1))
+
+        low, high = _natural_limits(ordered, least, most)
+        low = np.where(is_bound(least), least, low)
+        high = np.where(is_bound(most), most, high)
+        if censored is not None:
+            under = censored.cols[censored.sides == UNDER]
+            low[under] = np.where(least[under] > 0, 0, -np.inf)
+            high[censored.cols[censored.sides == OVER]] = np.inf
+            levels[censored.cols] = np.nan
         whole = np.all((ordered == np.round(ordered)) | ~seen, axis=1) & (counts > 0)
         return cls(low, high, whole, levels)
 
-    def at(self, cols: np.ndarray) -> "Kinds":
-        """Return the kinds of those columns. Position -1, a column never seen, can hold anything."""
-        fields = zip(vars(self).values(), (-np.inf, np.inf, False, np.nan), strict=True)
-        return Kinds(*(np.insert(field, len(field), free, axis=0)[cols] for field, free in fields))
+    def at(self, cols: np.ndarray) -> "Ranges":
+        """Return the ranges of those columns. Position -1, a column never seen, can hold anything."""
+        return Ranges(
+            np.append(self.low, -np.inf)[cols],
+            np.append(self.high, np.inf)[cols],
+            np.append(self.whole, False)[cols],
+            np.vstack([self.levels, np.full(MOST_LEVELS, np.nan)])[cols],
+        )
+
+    def unbounded(self, marked: np.ndarray | bool = True) -> "Ranges":
+        """Return the same with open ends in the `marked` columns."""
+        low = np.where(marked, -np.inf, self.low)
+        high = np.where(marked, np.inf, self.high)
+        return Ranges(low, high, self.whole, self.levels)
 
     def snapped(self, table: np.ndarray) -> np.ndarray:
         """Return the nearest values that the columns can hold."""
-        result = np.where(self.whole, np.round(table) + 0.0, table)
+        result = np.where(self.whole, np.round(table) + 0.0, table)  # The sum turns -0.0 into 0.0.
         for j in np.flatnonzero(~np.isnan(self.levels[:, 0])):
             levels = self.levels[j][~np.isnan(self.levels[j])]
-            result[:, j] = levels[np.searchsorted(levels[:-1] / 2 + levels[1:] / 2, table[:, j])]
+            midpoints = levels[:-1] / 2 + levels[1:] / 2
+            result[:, j] = levels[np.searchsorted(midpoints, table[:, j])]
         return result
 
 
@@ -67,28 +90,40 @@ def evident_scale(values: np.ndarray, allreduce: Reduce) -> tuple[float, float] 
     """Return the ends of the one scale that all of a matrix's values are on, if they show one."""
     levels = np.zeros(0)
     for part in slices(len(values), 1, _AT_ONCE):
-        if len(levels := np.union1d(levels, values[part])) > MOST_LEVELS:
+        levels = np.union1d(levels, values[part])
+        if len(levels) > MOST_LEVELS:
             break
     shards, count = allreduce(([levels[: MOST_LEVELS + 1]], len(values)))
     levels = np.unique(np.concatenate(shards))
-    is_scale = 1 < len(levels) <= MOST_LEVELS and count >= RECURRENCE * len(levels)
-    return (float(levels[0]), float(levels[-1])) if is_scale else None
+    if 1 < len(levels) <= MOST_LEVELS and count >= RECURRENCE * len(levels):
+        return float(levels[0]), float(levels[-1])
+    return None
 
 
-def _natural_limits(ordered: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _levels(ordered: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Gather each line's `marked` values at its start, and pad it with NaN."""
+    levels = np.full((len(ordered), MOST_LEVELS), np.nan)
+    lines, places = np.nonzero(marked)
+    numbers = np.arange(len(lines)) - np.searchsorted(lines, lines)
+    levels[lines, numbers] = ordered[lines, places]
+    return levels
+
+
+def _natural_limits(ordered: np.ndarray, least: np.ndarray, most: np.ndarray) -> Pair:
     """Keep the sign of values that crowd towards zero, and keep shares under their whole."""
-    size = np.abs(ends).max(axis=0, initial=np.finfo(float).tiny)
-    relative = np.ma.masked_invalid(ordered / size[:, None])
-    near = (np.abs(relative.mean(axis=1)) < NEAR * relative.std(axis=1)).filled(False)
-    if len(ordered) > ordered.shape[1] and np.any(ends[0] < 0) and np.any(ends[1] > 0):
-        near[:] = False  # Among many short columns, some have one sign by chance.
+    largest = np.maximum(np.maximum(np.abs(least), np.abs(most)), np.finfo(float).tiny)
+    relative = np.ma.masked_invalid(ordered / largest[:, None])
+    is_near_zero = (np.abs(relative.mean(axis=1)) < NEAR * relative.std(axis=1)).filled(False)
+    width, height = ordered.shape
+    if width > height and np.any(least < 0) and np.any(most > 0):
+        is_near_zero[:] = False  # Among many short columns, some have one sign by chance.
+    elif width > height and not np.any(least < 0):
+        is_near_zero[:] = True  # But not all of them, and each is too short to show how near it comes.
     # A limit just short of zero leaves positive columns positive. It is nearer for sizes of many magnitudes.
-    nearest = np.abs(ends).min(axis=0)
-    margin = nearest * np.minimum(nearest / size, 1 / 2)
-    low, high = (
-        np.where(near & (ends[0] >= 0), margin, -np.inf),
-        np.where(near & (ends[1] <= 0), -margin, np.inf),
-    )
+    nearest = np.minimum(np.abs(least), np.abs(most))
+    margin = nearest * np.minimum(nearest / largest, 1 / 2)
+    low = np.where(is_near_zero & (least >= 0), margin, -np.inf)
+    high = np.where(is_near_zero & (most <= 0), -margin, np.inf)
     for whole in WHOLES:
-        high[(ends[0] >= 0) & (ends[1] <= whole) & (ends[1] >= ALMOST * whole)] = whole
-    return np.stack([low, high])
+        high[(least >= 0) & (most <= whole) & (most >= ALMOST * whole)] = whole
+    return low, high

@@ -1,67 +1,115 @@
 """What a column's name says about its part in the data."""
 
 import re
+from typing import NamedTuple
 
-_ROWS = (
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+_ROWS = _words(
     "user customer reviewer member visitor client account person profile rater respondent student subject "
     "participant patient uid row"
 )
-_COLS = (
+_COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
     "article beer question title variable feature iid col column"
 )
-_VALUES = "rating ratings value score stars overall val rate grade count plays playcount weight quantity"
-_LETTERS = (("i", "j"), ("u", "i"), ("r", "c"))
-_LABELS = "id index idx key name rowname rownames row label date datetime timestamp gene sample unnamed0"
-_SEQUENCES = "time year month week day step epoch no nr"
+# In order: the likeliest to be the values comes first.
+_VALUES = _words(
+    "rating ratings value score stars overall val rate grade count plays playcount weight quantity"
+)
+_RATINGS = _words("ratings score stars overall plays playcount")
+_LABELS = _words(
+    "id index idx key name rowname rownames row label date datetime timestamp gene sample unnamed0"
+)
+_SEQUENCES = _words("time year month week day step epoch no nr")
+_TIMES = _words("date time datetime timestamp ts unixtime unixreviewtime")
+
+_LETTERS = (("i", "j"), ("u", "i"), ("r", "c"))  # Pairs that name a row id and a column id.
+_WIDEST_WITH_LETTERS = 4  # Two ids, a value and a time. Among more columns, letters are a table's variables.
 
 _ID_SUFFIX = re.compile(r"(?<=.)(ids?|idx|index|ind|name|no|nr|number|key|code)$")
 _ID_WORD = re.compile(r"[\W_](id|ID|Id)$|[a-z](Id|ID)$")
 
 
+class Roles(NamedTuple):
+    """The positions of the columns named like row ids, column ids and values, each the likeliest first."""
+
+    rows: list[int]
+    cols: list[int]
+    values: list[int]
+
+
+def find_roles(names: list[str]) -> Roles:
+    """Return the columns named like row ids, like column ids and like values, the likeliest first."""
+    plain_names = [_plain(name) for name in names]
+    stems = [_ID_SUFFIX.sub("", plain) for plain in plain_names]
+    rows = _find_ids(plain_names, stems, _ROWS)
+    cols = _find_ids(plain_names, stems, _COLS)
+    if len(names) <= _WIDEST_WITH_LETTERS:
+        # A letter means something only beside its partner: "i" is the row with "j", and the column with "u".
+        for row_letter, col_letter in _LETTERS:
+            if row_letter in plain_names and col_letter in plain_names:
+                rows = [plain_names.index(row_letter)]
+                cols = [plain_names.index(col_letter)]
+    return Roles(rows, cols, _find_values(plain_names))
+
+
 def _plain(name: str) -> str:
+    """Return a name in lower case, with only its letters and digits."""
     return re.sub(r":(token|float)$|[\W_]", "", name.lower())  # RecBole's files append a type.
 
 
-def find_roles(names: list[str]) -> list[list[int]]:
-    """Return the columns named like row ids, like column ids and like values, the likeliest first."""
-    ranked: list[list[tuple[int, int]]] = [[], [], []]
-    plains = [_plain(name) for name in names]
-    for j, plain in enumerate(plains):
-        stem = _ID_SUFFIX.sub("", plain)
-        for role, words in enumerate((_ROWS.split(), _COLS.split())):
-            if plain in words or stem in words:
-                ranked[role].append((not plain.endswith("id"), j))
-        if plain in _VALUES.split():
-            ranked[2].append((_VALUES.split().index(plain), j))
+def _find_ids(plain_names: list[str], stems: list[str], words: tuple[str, ...]) -> list[int]:
+    """Return the columns named by one of `words`, with "movie_id" before "movie" and "movie_name"."""
+    explicit = []
+    others = []
+    for j, plain in enumerate(plain_names):
+        if plain not in words and stems[j] not in words:
+            continue
+        if plain.endswith("id"):
+            explicit.append(j)
+        else:
+            others.append(j)
+    return explicit + others
+
+
+def _find_values(plain_names: list[str]) -> list[int]:
+    """Return the columns named like values, in the order of `_VALUES`."""
+    ranks = {}
+    for j, plain in enumerate(plain_names):
+        if plain in _VALUES:
+            ranks[j] = _VALUES.index(plain)
         elif plain.endswith(("rating", "score")):
-            ranked[2].append((0, j))
-    for row, col in _LETTERS if len(names) <= 4 else ():
-        if row in plains and col in plains:
-            ranked[:2] = [(0, plains.index(row))], [(0, plains.index(col))]
-    return [[j for _, j in sorted(found)] for found in ranked]
+            ranks[j] = _VALUES.index("rating")
+    return sorted(ranks, key=lambda j: ranks[j])
 
 
 def names_a_label(name: str) -> bool:
     """Tell whether a column of this name identifies rows, even when it holds numbers."""
     plain = _plain(name)
-    if plain in _LABELS.split() or plain in _ROWS.split() or _ID_WORD.search(name):
+    if plain in _LABELS or plain in _ROWS or _ID_WORD.search(name):
         return True
-    return plain.endswith("id") and plain[:-2] in (_ROWS + " " + _COLS).split()
+    # Where "id" is not set off as a word, only a known stem tells "userid" from "humid".
+    if not plain.endswith("id"):
+        return False
+    stem = plain.removesuffix("id")
+    return stem in _ROWS or stem in _COLS
 
 
 def names_a_sequence(name: str) -> bool:
     """Tell whether a column of this name identifies rows if it keeps rising."""
-    return _plain(name) in _SEQUENCES.split()
+    return _plain(name) in _SEQUENCES
 
 
 def names_a_time(name: str) -> bool:
     """Tell whether a column of this name says when something happened."""
-    return _plain(name) in ("date", "time", "datetime", "timestamp", "ts", "unixtime", "unixreviewtime")
+    return _plain(name) in _TIMES
 
 
 def names_a_rating(name: str) -> bool:
     """Tell whether a column of this name holds opinions. Weights and counts are as often a table's."""
-    return _plain(name) in ("ratings", "score", "stars", "overall", "plays", "playcount") or _plain(
-        name
-    ).endswith("rating")
+    plain = _plain(name)
+    return plain in _RATINGS or plain.endswith("rating")

@@ -10,6 +10,8 @@ from typing import Self
 
 import numpy as np
 
+from fpcnum._records import Record
+
 POWERS = (1.0, 0.5, 0.0)  # None, the square root of counts, and the logarithm of sizes.
 # A power must raise the log-likelihood by this much in all (a test at 0.5%), and for each value.
 SIGNIFICANT, WORTHWHILE = 4, 0.02
@@ -20,7 +22,7 @@ KNOTS = 33  # Normal scores are linear between so many quantiles, and beyond the
 
 
 @dataclass(frozen=True, eq=False)
-class Powers:
+class Powers(Record, form="powers", fields="power shift floor"):
     """Each column, plus its `shift` and no less than its `floor`, to its `power`; 0 means the logarithm."""
 
     power: np.ndarray
@@ -35,32 +37,42 @@ class Powers:
     @classmethod
     def of(cls, table: np.ndarray, *, pooled: bool) -> Self:
         """Choose the most likely power for each column without negative values; if `pooled`, one for all."""
-        width = table.shape[1]
         values = np.ma.masked_invalid(table.reshape(-1, 1) if pooled else table)
-        least, counts = values.min(axis=0).filled(-1), values.count(axis=0)
-        step = np.ma.masked_less_equal(values, 0).min(axis=0).filled(1)
-        shift = np.where(least == 0, step, 0)  # As in log(1 + count).
-        varied = ((values > least) & (values < values.max(axis=0))).filled(False).any(axis=0)
+        least = values.min(axis=0).filled(-1)
+        least_positive = np.ma.masked_less_equal(values, 0).min(axis=0).filled(1)
+        shift = np.where(least == 0, least_positive, 0)  # As in log(1 + count).
         logs = np.ma.log(values + shift)
-        spreads = [logs.std(axis=0) if p == 0 else np.ma.exp(p * logs).std(axis=0) / p for p in POWERS]
-        gains = np.ma.array(
-            [(p - 1) * logs.mean(axis=0) - np.ma.log(s) for p, s in zip(POWERS, spreads, strict=True)]
-        )
-        gains = (gains - gains[0]).filled(0)
-        worthwhile = gains.max(axis=0) > np.maximum(SIGNIFICANT / np.maximum(counts, 1), WORTHWHILE)
-        worthwhile |= (least > 0) & (logs.std(axis=0) > WIDE_RANGE).filled(False)
-        power = np.where((least >= 0) & varied & worthwhile, np.take(POWERS, gains.argmax(axis=0)), 1)
-        return cls(*(np.resize(field, width) for field in (power, shift * (power < 1), step / 2)))
 
-    def beside(self, other: "Powers") -> "Powers":
-        """Return the map of both tables side by side."""
-        return Powers(*map(np.append, vars(self).values(), vars(other).values()))
+        likelihoods = np.ma.array([_log_likelihood(logs, power) for power in POWERS])
+        gains = (likelihoods - likelihoods[0]).filled(0)
+        needed = np.maximum(SIGNIFICANT / np.maximum(values.count(axis=0), 1), WORTHWHILE)
+        spans_decades = (least > 0) & (logs.std(axis=0) > WIDE_RANGE).filled(False)
+        is_worthwhile = (gains.max(axis=0) > needed) | spans_decades
+        # Every increasing map of two values is the same.
+        has_three_values = ((values > least) & (values < values.max(axis=0))).filled(False).any(axis=0)
 
-    def wide(self, table: np.ndarray) -> "Powers":
+        best = np.take(POWERS, gains.argmax(axis=0))
+        power = np.where((least >= 0) & has_three_values & is_worthwhile, best, 1)
+        shift = np.where(power < 1, shift, 0)
+        width = table.shape[1]
+        return cls(np.resize(power, width), np.resize(shift, width), np.resize(least_positive / 2, width))
+
+    @property
+    def skewed(self) -> np.ndarray:
+        """Whether each column is changed."""
+        return self.power < 1
+
+    def padded(self, width: int) -> "Powers":
+        """Return the map of a table of that width, whose further columns stay as they are."""
+        more = width - len(self.power)
+        power = np.append(self.power, np.ones(more))
+        return Powers(power, np.pad(self.shift, (0, more)), np.pad(self.floor, (0, more)))
+
+    def of_sizes(self, table: np.ndarray) -> "Powers":
         """Keep only the logarithms of positive columns that span orders of magnitude."""
         spread = np.ma.masked_invalid(self.forward(table)).std(axis=0).filled(0)
-        kept = (self.power == 0) & (self.shift == 0) & (spread > WIDE_RANGE)
-        return Powers(np.where(kept, 0.0, 1.0), np.zeros_like(self.shift), self.floor)
+        is_size = (self.power == 0) & (self.shift == 0) & (spread > WIDE_RANGE)
+        return Powers(np.where(is_size, 0.0, 1.0), np.zeros_like(self.shift), self.floor)
 
     def widest(self, cols: np.ndarray) -> np.ndarray:
         """Return the largest deviation whose Gaussian may be mapped back: a log-normal's mean explodes."""
@@ -86,26 +98,23 @@ class Powers:
         return result - self.shift[cols]
 
 
+def _log_likelihood(logs: np.ma.MaskedArray, power: float) -> np.ma.MaskedArray:
+    """Return the mean log-likelihood of each column, up to a constant, if that `power` of it is Gaussian."""
+    spread = logs.std(axis=0) if power == 0 else np.ma.exp(power * logs).std(axis=0) / power
+    jacobian = (power - 1) * logs.mean(axis=0)
+    return jacobian - np.ma.log(spread)
+
+
 @dataclass(frozen=True, eq=False)
-class Scores:
+class Scores(Record, form="scores", fields="knots"):
     """Each column's normal scores, by way of its `knots`: an array of values over their scores."""
 
     knots: list[np.ndarray]
 
     @classmethod
     def of(cls, table: np.ndarray) -> Self:
-        """Read the quantiles of a table with NaN in its gaps. Ties share their middle rank."""
-        knots, normal = [], NormalDist()
-        for column in np.sort(table.T):
-            column = column[~np.isnan(column)]
-            top = normal.inv_cdf(1 - 0.5 / max(len(column), 1))
-            places = [int(normal.cdf(z) * len(column)) for z in np.linspace(-top, top, KNOTS)]
-            if len(values := np.unique(column[places]) if len(column) else column) < 2:
-                knots.append(np.array([[-1.0, 1.0], [-1.0, 1.0]]))
-                continue
-            ranks = np.searchsorted(column, values) + np.searchsorted(column, values, "right")
-            knots.append(_with_a_tail(values, np.array([normal.inv_cdf(r / 2 / len(column)) for r in ranks])))
-        return cls(knots)
+        """Read the quantiles of a table with NaN in its gaps."""
+        return cls([_knots(column[~np.isnan(column)]) for column in np.sort(table.T)])
 
     def widest(self, cols: np.ndarray) -> float:
         """Return the largest deviation whose Gaussian may be mapped back, which is that of a whole column."""
@@ -113,17 +122,32 @@ class Scores:
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Map a table."""
-        return np.column_stack(
-            [_linear(column, *knots) for column, knots in zip(values.T, self.knots, strict=True)]
-        )
+        result = np.empty(values.shape)
+        for j, (knot_values, knot_scores) in enumerate(self.knots):
+            result[:, j] = _linear(values[:, j], knot_values, knot_scores)
+        return result
 
     def back(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the values of scores in those `cols`, which run along the last axis."""
-        result, order = np.empty_like(values), np.argsort(cols, kind="stable")
+        result = np.empty_like(values)
         edges = np.cumsum(np.bincount(cols, minlength=len(self.knots)))[:-1]
-        for own, knots in zip(np.split(order, edges), self.knots, strict=True):
-            result[..., own] = _linear(values[..., own], *knots[::-1])
+        by_column = np.split(np.argsort(cols, kind="stable"), edges)
+        for own, (knot_values, knot_scores) in zip(by_column, self.knots, strict=True):
+            result[..., own] = _linear(values[..., own], knot_scores, knot_values)
         return result
+
+
+def _knots(ordered: np.ndarray) -> np.ndarray:
+    """Return some of a column's sorted values over their normal scores. Ties share their middle rank."""
+    count = len(ordered)
+    if not count or ordered[0] == ordered[-1]:
+        return np.array([[-1.0, 1.0], [-1.0, 1.0]])
+    normal = NormalDist()
+    top = normal.inv_cdf(1 - 0.5 / count)
+    places = [int(normal.cdf(score) * count) for score in np.linspace(-top, top, KNOTS)]
+    values = np.unique(ordered[places])
+    ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
+    return _with_a_tail(values, np.array([normal.inv_cdf(rank / count) for rank in ranks]))
 
 
 def _with_a_tail(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -133,14 +157,16 @@ def _with_a_tail(values: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """
     if values[0] <= 0:
         return np.array([values, scores])
-    middle = max(int(np.searchsorted(scores, 0)), 1)
+    middle = min(max(int(np.searchsorted(scores, 0)), 1), len(scores) - 1)
     slope = np.log(values[middle] / values[0]) / (scores[middle] - scores[0])
     return np.hstack([[values[0] * np.exp(slope * TAIL), scores[0] + TAIL], [values, scores]])
 
 
 def _linear(x: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Interpolate, and go on beyond the ends at the mean slope."""
-    return np.interp(x, xs, ys) + (x - x.clip(xs[0], xs[-1])) * ((ys[-1] - ys[0]) / (xs[-1] - xs[0]))
+    slope = (ys[-1] - ys[0]) / (xs[-1] - xs[0])
+    excess = x - x.clip(xs[0], xs[-1])
+    return np.interp(x, xs, ys) + excess * slope
 
 
 Scale = Powers | Scores

@@ -8,11 +8,11 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from fpcnum._extras import optional_import
-from fpcnum.api.complete import checked_options
-from fpcnum.api.methods import check_method
-from fpcnum.api.solving import Outline, check_start, result, solving, starting_point
+from fpcnum.api.arguments import check_start, checked_options, starting_point
+from fpcnum.api.methods import check_method, chosen_method
+from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
-from fpcnum.data.checks import check_flag, optional, real_array
+from fpcnum.data.checks import real_array
 from fpcnum.data.long import entry_columns
 from fpcnum.distributed._internals import example_of
 from fpcnum.io.saved.checkpoint import Checkpoint
@@ -85,13 +85,8 @@ def complete(
 
     check_method(method, "shards", "on a cluster, ")
     limits, triples = check_bounds(bounds), _triples(frame, columns, weights)
-    if method == "auto" and len(columns) == 2:
-        method = "implicit"
-    if robust:
-        check_method(method, "robust", "with robust=True, ")
-    checked_options(None, rank, max_rank, tol, rng)
+    method = chosen_method(method, interactions=len(columns) == 2)
     check_start(start)
-    robust = optional(check_flag, robust, "robust")
     settings = {
         "method": method,
         "rank": rank,
@@ -100,26 +95,27 @@ def complete(
         "rng": rng,
         "robust": robust,
     }
+    checked_options(None, **settings)
     kept = Checkpoint(checkpoint, **settings, sharded=True)
 
     def prepare(outline: Outline, scale: float, resolution: float) -> Options:
         shape = len(outline.row_labels), len(outline.col_labels)
-        options = checked_options(shape, rank, max_rank, tol, rng)
+        options = checked_options(shape, **settings)
         by_position(limits, shape[1], outline.col_labels)
         begin = starting_point(start, shape, outline, scale)
-        return dataclasses.replace(options, tol=max(options.tol, resolution), start=begin, robust=robust)
+        return dataclasses.replace(options, tol=max(options.tol, resolution), start=begin)
 
     with solving(max_time, callback, progress) as monitor, kept, connected(client) as client:
         hashed, has_callback = checkpoint is not None, callback is not None
-        session = Session(client, triples, method, prepare, monitor, kept, max_time, hashed, has_callback)
-        solution, outline = session.run()
+        session = Session(client, triples, prepare, monitor, kept, max_time, hashed, has_callback)
+        outcome, outline = session.run()
         fit = result(
-            solution,
+            outcome,
             monitor.history,
             outline,
             by_position(limits, len(outline.col_labels), outline.col_labels),
         )
-        kept.finish(solution.stop_reason)
+        kept.finish(outcome.stop_reason)
         return fit
 
 

@@ -21,8 +21,9 @@ from fpcnum.distributed._sharding import SAMPLE_PER_SHARD, boundaries, piece_of,
 from fpcnum.distributed._tasks import Request, Result, Summary
 from fpcnum.distributed._workers import Workers
 from fpcnum.io.saved.checkpoint import Checkpoint
+from fpcnum.models.protocols import Outcome
 from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Monitor, Solution
+from fpcnum.solvers.run import Monitor
 
 # So many attempts in a row may lose a worker without getting further, as when each runs out of memory.
 MOST_FAILURES = 4
@@ -40,7 +41,6 @@ class Session:
 
     client: Client
     frame: Any
-    method: str
     prepare: Callable[[Outline, float, float], Options]
     monitor: Monitor
     checkpoint: Checkpoint
@@ -52,14 +52,14 @@ class Session:
         self._began = time.perf_counter()
         self._sizes: tuple[int, ...] = ()
 
-    def run(self) -> tuple[Solution, Outline]:
-        """Return the solution and the outline of the data."""
+    def run(self) -> tuple[Outcome, Outline]:
+        """Return the outcome and the outline of the data."""
         restarts = failures = 0
         while True:
             steps = len(self.monitor.history)
             try:
                 with closing(Workers(self.client)) as workers:
-                    solution, outline = self._attempt(workers)
+                    outcome, outline = self._attempt(workers)
             except WorkerLostError as error:
                 restarts += 1
                 failures = 1 + failures * (len(self.monitor.history) < steps + _FEW_STEPS)
@@ -69,10 +69,10 @@ class Session:
                         "the workers' logs may show that they ran out of memory"
                     ) from None
             else:
-                solution.details.update(entries=self._sizes[2], restarts=restarts)
-                return solution, outline
+                outcome.details.update(entries=self._sizes[2], restarts=restarts)
+                return outcome, outline
 
-    def _attempt(self, workers: Workers) -> tuple[Solution, Outline]:
+    def _attempt(self, workers: Workers) -> tuple[Outcome, Outline]:
         shards, summaries, resolution = self._load(workers)
         outline = self._outline(summaries)
         options = self.prepare(outline, summaries[0].scale, resolution)
@@ -115,8 +115,8 @@ class Session:
         elif sizes != self._sizes:
             raise RuntimeError("a worker was lost, and the frame gave other entries when it was read again")
         self._sizes = sizes
-        empty = sum(summary.empty[0] for summary in summaries), first.empty[1]
-        return Outline(row_labels, first.col_labels, empty)
+        empty_rows = sum(summary.empty[0] for summary in summaries)
+        return Outline(row_labels, first.col_labels, empty_rows, first.empty[1])
 
     def _solve(
         self, workers: Workers, shards: list[Future], heights: list[int], options: Options
@@ -127,7 +127,7 @@ class Session:
         for place, end in enumerate(np.cumsum(heights)):
             start = options.start and options.start._replace(U=options.start.U[end - heights[place] : end])
             own = dataclasses.replace(options, start=start, resume=self.checkpoint.state)
-            workers.send(place, Request(self.method, own, time_left, self.has_callback))
+            workers.send(place, Request(own, time_left, self.has_callback))
 
         def record(step: dict[str, Any]) -> None:
             step.update(step=len(self.monitor.history) + 1, time=step["time"] + offset)
@@ -162,11 +162,11 @@ def _shares(pieces: list[Future], holders: dict[Any, list[str]], addresses: list
     return list(shares.values())
 
 
-def _joined(results: list[Result]) -> Solution:
+def _joined(results: list[Result]) -> Outcome:
     """Put the shards' rows together."""
-    solution = results[0].solution
-    assert solution is not None
+    outcome = results[0].outcome
+    assert outcome is not None
     rows: Any = {name: np.concatenate([part.rows[name] for part in results]) for name in results[0].rows}
     traffic = {"workers": len(results), "bytes_sent": max(part.bytes_sent for part in results)}
-    model = dataclasses.replace(solution.model, **rows)
-    return dataclasses.replace(solution, model=model, details=solution.details | traffic)
+    model = outcome.model.with_rows(rows)
+    return dataclasses.replace(outcome, model=model, details=outcome.details | traffic)

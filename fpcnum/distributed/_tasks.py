@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from distributed import secede
 
-from fpcnum.api.methods import driver
+from fpcnum.data.dataset import Dataset
 from fpcnum.distributed._collective import DivergedError, Group
 from fpcnum.distributed._messages import CLIENT, Assignment, Channel
 from fpcnum.distributed._relay import Caught, collecting_warnings
@@ -19,8 +19,10 @@ from fpcnum.distributed._sharding import Pieces, Shard, shard_of
 from fpcnum.io.saved.checkpoint import fingerprint
 from fpcnum.kernels.threads import limit_threads, single_blas_thread
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.models.protocols import Outcome
+from fpcnum.selection.flow import select
 from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Monitor, Solution, State
+from fpcnum.solvers.run import Monitor, State
 
 # The first shard sends the client a state to restart from, at most this often.
 STATE_INTERVAL_SECONDS = 1.0
@@ -42,7 +44,6 @@ class Summary(NamedTuple):
 class Request(NamedTuple):
     """How to solve. If the client `has_callback`, every step waits to learn whether to stop."""
 
-    method: str
     options: Options
     max_time: float | None
     has_callback: bool
@@ -54,7 +55,7 @@ class Result(NamedTuple):
     rows: dict[str, np.ndarray]
     bytes_sent: int
     caught: list[Caught]
-    solution: Solution | None = None
+    outcome: Outcome | None = None
     history: list[dict[str, Any]] | None = None
     state: State | None = None
 
@@ -90,7 +91,7 @@ def load(assignment: Assignment, pieces: Pieces, firsts: pd.Index, hashed: bool)
 
 
 def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
-    """Run the driver on one shard, as the client requests."""
+    """Run the solve on one shard, as the client requests."""
     with _joining(assignment) as (channel, group, caught):
         request: Request = channel.receive(CLIENT)
         reporter = _Reporter(channel, group, request.has_callback)
@@ -99,16 +100,14 @@ def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
             max_time=request.max_time, callback=reporter.step, allreduce=allreduce, keeper=reporter.offer
         )
         operator = Sampling.of(shard.entries, allreduce, place=group.place, scale=summary.scale)
-        solution = driver(request.method)(operator, request.options, monitor)
-        model = solution.model
-        _check_alike(group, {"right": model.right})
+        outcome = select(Dataset(operator), request.options, monitor)
+        model = outcome.model
+        _check_alike(group, {"right": model.factored().right})
         rows = model.row_fields()
         if group.place:
             return Result(rows, channel.bytes_sent, caught)
-        solution = dataclasses.replace(
-            solution, details=solution.details | operator.details | {"exchanges": group.calls}
-        )
-        return Result(rows, channel.bytes_sent, caught, solution, monitor.history, reporter.state)
+        outcome = dataclasses.replace(outcome, details=outcome.details | {"exchanges": group.calls})
+        return Result(rows, channel.bytes_sent, caught, outcome, monitor.history, reporter.state)
 
 
 class _Reporter:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from fpcnum.data.observed import Observed, annex_of
+from fpcnum.data.observed import Observed, schema_of
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.pairs import as_labels_of
@@ -20,7 +20,7 @@ def read_newcomers(path: str, labels: tuple[Any, Any], axis: int, *, interaction
     with open_source(path) as source:
         as_triples, as_table = (_share_known(source, layout, labels, axis) for layout in ("triples", "table"))
         new = _read(source, "triples" if as_triples > as_table else "auto", labels, axis)
-    if annex_of(new).interactions and not interactions:
+    if schema_of(new).interactions and not interactions:
         raise ValueError(f"{path} has no values, which only a model of --method implicit can do without")
     return new
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from fpcnum.data.inference import check_kinds
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -23,6 +25,7 @@ class ReadOptions:
     member: str | None = None
     weights: str | int | None = None
     exclude: Any = None
+    kinds: Any = None
 
     def __post_init__(self) -> None:
         for name, choices in (("layout", ("auto", "triples", "table")), ("decimal", (None, ".", ","))):
@@ -37,6 +40,8 @@ class ReadOptions:
                 if not listed or not all(isinstance(key, str | numbers.Integral) for key in listed):
                     raise TypeError(f"{name} must be a list of names or positions, not {keys!r}")
                 object.__setattr__(self, name, listed)
+        if self.kinds is not None:
+            object.__setattr__(self, "kinds", check_kinds(self.kinds))
         if not isinstance(self.weights, str | numbers.Integral | None):
             raise TypeError(f"weights must be the name or position of a column, not {self.weights!r}")
         if (separator := self.separator) is not None and not _is_separator(separator):

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
@@ -55,6 +55,7 @@ def read(
     member: str | None = None,
     weights: str | int | None = None,
     exclude: Sequence[str | int] | None = None,
+    kinds: Mapping[str | int, str] | None = None,
 ) -> Observed:
     r"""Read the observed entries of a matrix from a file.
 
@@ -94,6 +95,8 @@ def read(
         The column, in a text, Excel or Parquet file of triples, that holds each entry's relative precision.
     exclude : list of str or int, optional
         Columns to leave out, given as in `columns`.
+    kinds : mapping, optional
+        What some of a table's columns are, as in `complete`. The columns are given as in `columns`.
 
     Returns
     -------
@@ -119,7 +122,19 @@ def read(
     Observed(2 × 2, 3 entries, 75% observed, labelled)
     """
     options = ReadOptions(
-        missing, layout, columns, header, index, separator, decimal, encoding, sheet, member, weights, exclude
+        missing,
+        layout,
+        columns,
+        header,
+        index,
+        separator,
+        decimal,
+        encoding,
+        sheet,
+        member,
+        weights,
+        exclude,
+        kinds,
     )
     with open_source(path, member) as source:
         return read_document(source, options).observed
@@ -132,6 +147,8 @@ def read_document(source: Source, options: ReadOptions) -> Document:
         raise ValueError(f"{source.name} has no columns to exclude; choose some with columns=[...]")
     if options.weights is not None and document.plan is None:
         raise ValueError(f"{source.name} has no column of weights; only text, Excel and Parquet triples can")
+    if options.kinds and document.plan is None:
+        raise ValueError(f"{source.name} holds only numbers; kinds are for tables in text, Excel or Parquet")
     if not document.observed.shape[1]:  # It has only categories.
         return document
     if not len(document.observed):
@@ -179,7 +196,7 @@ def _read_grid(grid: Grid, options: ReadOptions) -> tuple[Plan, Observed, list[i
         try:
             return (plan, read_triples(grid, plan), []) if plan.triples else (plan, *read_table(grid, plan))
         except BadCell as bad:
-            if plan.triples or options.columns:
+            if plan.triples or options.columns or bad.column in plan.kinds:
                 raise
             chunks = grid.chunks(replace(plan, ids=[bad.column], values=[]))
             cells = (

@@ -7,15 +7,23 @@ from fpcnum.data.levels import NEGLIGIBLE, SIGNIFICANCE
 
 def level_sums(squares: np.ndarray, freedom: np.ndarray, spread: float) -> np.ndarray:
     """Return the sums over lines that `noise_spread` needs, given each line's residual and its freedom."""
-    weights, freedom = (freedom / (2 + spread * freedom)) ** 2, np.maximum(freedom, NEGLIGIBLE)
-    ratios = squares / freedom
-    return np.array([weights.sum(), weights @ ratios, weights @ ratios**2, weights @ (2 / freedom)])
+    # A line's level has the variance 2 / freedom + spread, and counts by the inverse square of that.
+    weights = (freedom / (2 + spread * freedom)) ** 2
+    freedom = np.maximum(freedom, NEGLIGIBLE)
+    levels = squares / freedom
+    first = weights @ levels
+    second = weights @ levels**2
+    chance = weights @ (2 / freedom)
+    return np.array([weights.sum(), first, second, chance])
 
 
 def noise_spread(sums: np.ndarray) -> float:
     """Return the relative variance of the lines' noise levels, beyond what chance explains."""
     weight, first, second, chance = sums
-    if not (weight > NEGLIGIBLE and first > NEGLIGIBLE):
+    has_residuals = weight > NEGLIGIBLE and first > NEGLIGIBLE
+    if not has_residuals:
         return 0.0
-    spread = second * weight / first**2 - 1 - chance / weight
-    return max(spread - SIGNIFICANCE * np.sqrt(2 / weight), 0.0)
+    relative_variance = second * weight / first**2 - 1
+    spread = relative_variance - chance / weight
+    standard_error = np.sqrt(2 / weight)
+    return max(spread - SIGNIFICANCE * standard_error, 0.0)

@@ -9,28 +9,38 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fpcnum._records import described, rebuilt
 from fpcnum._warnings import warn
-from fpcnum.data.annex import Category
+from fpcnum.compat.pickles import fit_record
 from fpcnum.data.bounds import clip
-from fpcnum.data.checks import check_flag, check_integer, check_range, position_array
-from fpcnum.data.containers import Dense, as_observed, filled
-from fpcnum.data.labels import flat_labels, locate
+from fpcnum.data.checks import check_flag, check_integer
+from fpcnum.data.containers import Dense
+from fpcnum.data.filling import filled
+from fpcnum.data.inference import Declared
+from fpcnum.data.labels import flat_labels
 from fpcnum.data.limits import require_memory
-from fpcnum.data.long import as_frame, check_not_long
-from fpcnum.data.observed import annex_of, entries_of
-from fpcnum.data.ranges import Kinds
+from fpcnum.data.ranges import Ranges
+from fpcnum.data.schema import Coded, Schema
 from fpcnum.linalg.factored import LowRank
+from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import slices
-from fpcnum.models.blend.model import TableFit
-from fpcnum.models.factors.point import BLOCK, FactorModel
+from fpcnum.models.model import BLOCK, Model
+from fpcnum.models.saved import import_forms
+from fpcnum.result.labels import COLS, ROWS, Labels, warn_of_unseen
 from fpcnum.result.lists import Hidden, best_unseen, most_similar
-from fpcnum.result.matching import are_pairs, excluded, offers, on_fitted_lines, returning, with_history
+from fpcnum.result.matching import are_pairs, excluded, offers
+from fpcnum.result.newcomers import newcomers, with_history
 
 if TYPE_CHECKING:
     import pandas as pd
 
+VERSION = 3  # Of the record, which files and pickles hold alike.
+_PUBLIC_FIELDS = "U s Vt method converged stop_reason history details bounds row_labels col_labels"
+_PRIVATE_FIELDS = "model seen positional ranges kinds candidates"  # The attributes start with an underscore.
+
 _WRITER = "fpcnum.io.saved.model"  # Files are a layer above this one, so their module is found by name.
 _FOLDED_DETAILS = "mean_weight", "scale", "equal_values"  # These hold for new lines too.
+_BYTES_PER_LISTED = 48
 _EQUAL_VALUES = (
     'all the fitted values were equal, and cannot be ranked; for interactions, use method="implicit"'
 )
@@ -69,6 +79,8 @@ class Completion:
         The range that predictions are clipped to: one for all the columns, or one for each.
     row_labels, col_labels : pandas.Index or None
     outliers : pandas.DataFrame
+    kinds : dict
+    candidates : pandas.DataFrame
     """
 
     U: np.ndarray
@@ -82,11 +94,13 @@ class Completion:
     bounds: tuple[Any, Any] | None = None
     row_labels: "pd.Index | None" = None
     col_labels: "pd.Index | None" = None
-    _model: FactorModel
+    _model: Model
     # The offsets and positions of the observed entries by row, or None if they are not at hand.
-    _seen: tuple[np.ndarray, np.ndarray] | None
-    _table: TableFit | None = None
+    _seen: Pair | None
     _positional: bool = False  # Whether integers may stand for positions where the labels are not numbers.
+    _ranges: Ranges | None = None
+    _kinds: list[tuple[Any, str]] | None = None  # None if the matrix was all that the data held.
+    _candidates: list[tuple[str, float, float, str | None]] = field(default_factory=list)
 
     @property
     def rank(self) -> int:
@@ -103,14 +117,36 @@ class Completion:
         """The entries taken to be wrong, worst first: their ``row``, ``col``, ``value`` and ``estimate``."""
         import pandas as pd
 
-        i, j, values = outliers_of(self)
-        estimates = self._clipped(self._model.predict(i, j), j)
+        rows, cols, values = outliers_of(self)
+        estimates = self._clipped(self._model.predict(rows, cols), cols)
         order = np.argsort(-np.abs(values - estimates), kind="stable")
-        rows, cols = (
-            places[order] if labels is None else labels[places[order]].to_flat_index()
-            for labels, places in ((self.row_labels, i), (self.col_labels, j))
-        )
-        return pd.DataFrame({"row": rows, "col": cols, "value": values[order], "estimate": estimates[order]})
+        ids = {"row": self._labels.ids(rows[order], ROWS), "col": self._labels.ids(cols[order], COLS)}
+        return pd.DataFrame({**ids, "value": values[order], "estimate": estimates[order]})
+
+    @property
+    def kinds(self) -> dict[Any, str]:
+        """What each of the data's columns was taken for, by its label or else its position.
+
+        A ``"number"`` is in the matrix, and a ``"category"`` predicts and is filled. A ``"time"`` and a
+        ``"group"`` say in which order rows follow each other. A ``"label"`` is carried along and never used.
+        """
+        if self._kinds is not None:
+            return dict(self._kinds)
+        return dict.fromkeys(range(self.shape[1]) if self.col_labels is None else self.col_labels, "number")
+
+    @property
+    def candidates(self) -> "pd.DataFrame":
+        """What ran and how it scored, with a line for each candidate.
+
+        The columns are its ``name``, its ``held_out_error``, its ``weight`` in the result, and why it was
+        ``skipped`` (None if it was not). The error is an RMSE: in the data's units if the columns share one,
+        and else in each column's deviations. After ``"implicit"`` it is one less the NDCG@10.
+        """
+        import pandas as pd
+
+        names = ["name", "held_out_error", "weight", "skipped"]
+        frame = pd.DataFrame(self._candidates, columns=names, dtype=object)
+        return frame.astype({"held_out_error": float, "weight": float})
 
     def predict(self, rows: Any, cols: Any) -> np.ndarray:
         """Return the estimate at pairs of a row and a column.
@@ -125,8 +161,9 @@ class Completion:
         ndarray
             The estimates, clipped to `bounds` and to the range that a column or a rating scale shows.
         """
-        i, j = self._pairs(rows, cols)
-        return self._clipped(self._model.predict(i.ravel(), j.ravel()), j.ravel()).reshape(i.shape)[()]
+        i, j = self._labels.pairs(rows, cols)
+        estimates = self._clipped(self._model.predict(i.ravel(), j.ravel()), j.ravel())
+        return estimates.reshape(i.shape)[()]
 
     def predict_std(self, rows: Any, cols: Any) -> np.ndarray:
         """Return the standard deviation of a new observation at pairs of a row and a column.
@@ -146,7 +183,7 @@ class Completion:
         ValueError
             If the method has no error bars. Only ``"bayes"`` has them.
         """
-        i, j = self._pairs(rows, cols)
+        i, j = self._labels.pairs(rows, cols)
         std = self._model.std(i.ravel(), j.ravel())
         if std is None:
             raise ValueError(f"method {self.method!r} has no error bars; fit with method='bayes' to get them")
@@ -187,7 +224,7 @@ class Completion:
             level, and a cell such as ``<0.5`` its estimate.
         """
         fill = functools.partial(self._fill_table, snap=check_flag(snap, "snap"))
-        return filled(data, fill, self._category_names(), snapped=snap)
+        return filled(data, fill, self._declared(), snapped=snap)
 
     def fold_in(self, data: Any, *, weights: Any = None, axis: str = "rows") -> "Completion":
         """Complete new rows without a refit, holding the column side fixed; or new columns.
@@ -212,39 +249,25 @@ class Completion:
         """
         if axis not in ("rows", "columns"):
             raise ValueError(f"axis must be 'rows' or 'columns', not {axis!r}")
-        if (frame := as_frame(data)) is not None and not set(frame.columns) & set(
-            self.col_labels if self.col_labels is not None else frame
-        ):
-            check_not_long(frame)
-        new, own = as_observed(data, weights, self._category_names()), int(axis == "columns")
-        entries, annex = entries_of(new).transposed() if own else entries_of(new), annex_of(new)
-        labels, fitted = [new.row_labels, new.col_labels], (self.row_labels, self.col_labels)
-        other, kind = 1 - own, ("columns", "rows")[own]
-        if labels[0] is not None and fitted[0] is not None:
-            places = self._positions(labels[other], other)
-            entries, labels[other] = on_fitted_lines(entries, places, self.shape[other], kind), fitted[other]
-            annex = annex if own else annex.on_columns(places)
-        elif new.shape[other] == self.shape[other]:
-            labels = [None, None]
-        else:
-            raise ValueError(f"data has {new.shape[other]:,} {kind}, but the fit has {self.shape[other]:,}")
         details = {name: value for name, value in self.details.items() if name in _FOLDED_DETAILS}
-        if entries.weights is not None:
-            weights = entries.weights / details.get("mean_weight", 1)
-            entries = entries._replace(weights=None if np.all(weights == 1) else weights)
-        known, table, bounds = returning(fitted[own], new, own), None, self.bounds
-        if own:
-            model = self._model.transposed().fold_in(entries, known).transposed()
-            seen = self._model.experienced(entries.transposed())
-            bounds = None if bounds is None or np.ndim(bounds[0]) else bounds
-        elif self._table:
-            (table, model), seen = self._table.fold_in(self._model, entries, annex), entries[:2]
+        mean_weight = details.get("mean_weight", 1)
+        side = ROWS if axis == "rows" else COLS
+        declared = self._declared() if side == ROWS else Declared()
+        new, labels = newcomers(data, weights, side, self._labels, declared, mean_weight)
+        changes: dict[str, Any] = {"row_labels": labels.rows, "col_labels": labels.cols}
+        if side == ROWS:
+            model = self._model.given(new)
+            seen = self._model.experienced(new.entries)
+            if new.known is not None and self._seen is not None:
+                seen = with_history(seen, Hidden(*self._seen, new.known), self.shape[1])
         else:
-            model, seen = self._model.fold_in(entries, known), self._model.experienced(entries)
-        if not own and known is not None and self._seen is not None:
-            seen = with_history(seen, Hidden(*self._seen, known), self.shape[1])
-        fields: dict[str, Any] = fields_of(model, seen) | {"row_labels": labels[0], "col_labels": labels[1]}
-        return dataclasses.replace(self, **fields, history=[], details=details, bounds=bounds, _table=table)
+            model = self._model.transposed().given(new).transposed()
+            seen = self._model.experienced(new.entries.transposed())
+            # What is known of each fitted column does not hold for the new ones.
+            changes |= {"_ranges": None, "_kinds": None}
+            if self.bounds is not None and np.ndim(self.bounds[0]):
+                changes["bounds"] = None
+        return dataclasses.replace(self, **fields_of(model, seen), **changes, history=[], details=details)
 
     def top(self, rows: Any, n: int = 10, *, among: Any = None, exclude: Any = None) -> "pd.DataFrame":
         """Return each row's best columns among those it has no observed entry in.
@@ -273,18 +296,21 @@ class Completion:
         n = min(check_integer(n, "n"), self.shape[1])
         if self._seen is None:
             raise ValueError("this fit does not hold its observed entries; use fold_in(entries).top(rows)")
-        i = self._positions(rows, 0).ravel()
-        _warn_of_unseen(rows=(rows, i))
-        require_memory(48 * len(i) * n, f"the top {n:,} of {len(i):,} rows", "ask for fewer at a time")
-        hidden, offered = [Hidden(*self._seen, i)], offers(among, exclude, self.shape[1], self._positions)
+        labels = self._labels
+        i = labels.positions(rows, ROWS).ravel()
+        warn_of_unseen(rows=(rows, i))
+        what = f"the top {n:,} of {len(i):,} rows"
+        require_memory(_BYTES_PER_LISTED * len(i) * n, what, "ask for fewer at a time")
+        hidden = [Hidden(*self._seen, i)]
         if are_pairs(exclude):
-            hidden.append(excluded(exclude, rows, i, self.shape, self._positions))
-        cols, scores = best_unseen(self._model, i, n, hidden, offered)
+            hidden.append(excluded(exclude, rows, i, labels))
+        cols, scores = best_unseen(self._model.factored(), i, n, hidden, offers(among, exclude, labels))
         if self.details.get("equal_values"):
             warn(_EQUAL_VALUES)
         elif len(i) and not np.any(scores > -np.inf):
             warn(_ALL_SEEN if among is None and exclude is None else _NONE_LEFT)
-        return self._listed(("row", "col"), rows, i, cols, self._clipped(scores.copy(), cols), scores)
+        values = self._clipped(scores.copy(), cols)
+        return self._listed(("row", "col"), rows, i, cols, values, scores > -np.inf)
 
     def similar(self, cols: Any, n: int = 10) -> "pd.DataFrame":
         """Return the columns that are most like each of some columns.
@@ -302,14 +328,18 @@ class Completion:
             Columns ``col``, ``similar`` and ``value``, in the order of `cols` and most alike first. The
             value is a cosine, from -1 to 1. A column that the fit knows nothing of has no list.
         """
-        n, j = min(check_integer(n, "n"), self.shape[1]), self._positions(cols, 1).ravel()
-        require_memory(48 * len(j) * n, f"the top {n:,} of {len(j):,} columns", "ask for fewer at a time")
-        others, cosines = most_similar(self._model, j, n)
-        if unknown := np.count_nonzero(~np.any(cosines > -np.inf, axis=1)):
+        n = min(check_integer(n, "n"), self.shape[1])
+        j = self._labels.positions(cols, COLS).ravel()
+        what = f"the top {n:,} of {len(j):,} columns"
+        require_memory(_BYTES_PER_LISTED * len(j) * n, what, "ask for fewer at a time")
+        others, cosines = most_similar(self._model.factored(), j, n)
+        is_listed = cosines > -np.inf
+        unknown = np.count_nonzero(~is_listed.any(axis=1))
+        if unknown:
             warn(
                 f"{unknown:,} of the columns asked for get no list: the fit knows nothing to compare them by"
             )
-        return self._listed(("col", "similar"), cols, j, others, cosines, cosines)
+        return self._listed(("col", "similar"), cols, j, others, cosines, is_listed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, whole or not at all, for `fpcnum.load`.
@@ -322,101 +352,123 @@ class Completion:
         importlib.import_module(_WRITER).save(self, path)
 
     def __repr__(self) -> str:
-        (m, n), state = self.shape, "converged" if self.converged else f"not converged ({self.stop_reason})"
+        m, n = self.shape
+        state = "converged" if self.converged else f"not converged ({self.stop_reason})"
         return f"Completion({m:,} × {n:,}, rank {self.rank}, method {self.method!r}, {state})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": VERSION, "fit": record_of(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_fields_from(fit_record(state)))
+
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.row_labels, self.col_labels, self.shape, self._positional)
+
+    def _declared(self) -> Declared:
+        """Return the kinds in which further data is read, so that no row's reading depends on its batch."""
+        numbers = () if self.col_labels is None else self.col_labels
+        return Declared(dict(self._kinds or ()), numbers, by_caller=False)
+
     def _clipped(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        if self._table is not None:
-            kinds = self._table.kinds
-            clip(values, (kinds.low, kinds.high), cols)
+        if self._ranges is not None:
+            clip(values, (self._ranges.low, self._ranges.high), cols)
         bounds = self.bounds or self.details.get("scale")
         return values if bounds is None else clip(values, bounds, cols)
 
-    def _category_names(self) -> list[Any]:
-        return [column.name for column in self._table.categories] if self._table else []
+    def _fill_table(self, dense: Dense, snap: bool) -> dict[int, Coded]:
+        rows, cols = self._labels.lines_of(dense)
+        table = dense.table
+        ranges = None
+        if snap:
+            ranges = Ranges.of(table) if self._ranges is None else self._ranges.at(cols)
+        for part in slices(len(rows), len(cols), BLOCK):
+            np.copyto(table[part], estimates(self, rows[part], cols, ranges), where=np.isnan(table[part]))
+        if dense.schema.censored is not None:
+            dense.schema.censored.enforce(table)
+        return categories_at(self, rows, dense.schema)
 
-    def _positions(self, wanted: Any, axis: int) -> np.ndarray:
-        name, labels = (("rows", self.row_labels), ("cols", self.col_labels))[axis]
-        counted = self._positional and labels is not None and labels.dtype.kind not in "iuf"
-        if labels is not None and not (counted and np.asarray(wanted).dtype.kind in "iu"):
-            return locate(labels, wanted, name)
-        positions = position_array(wanted, name, "the data had no labels")
-        check_range(positions, self.shape[axis], name)
-        return positions.astype(np.int64, copy=False)
-
-    def _pairs(self, rows: Any, cols: Any) -> tuple[np.ndarray, ...]:
-        i, j = self._positions(rows, 0), self._positions(cols, 1)
-        try:
-            pairs = np.broadcast_arrays(i, j)
-        except ValueError:
-            raise ValueError(f"rows and cols must pair up, but have shapes {i.shape} and {j.shape}") from None
-        _warn_of_unseen(rows=(rows, i), columns=(cols, j))
-        return pairs
-
-    def _fill_table(self, dense: Dense, snap: bool) -> list[Category]:
-        row_labels, col_labels, table, annex = dense
-        unnamed = annex.positional and row_labels.name is None and len(table) != self.shape[0]
-        if row_labels is not None and self.row_labels is not None and not unnamed:
-            i, j = self._positions(row_labels, 0), self._positions(col_labels, 1)
-            _warn_of_unseen(rows=(row_labels, i), columns=(col_labels, j))
-        elif table.shape == self.shape:
-            i, j = map(np.arange, self.shape)
-        else:
-            shapes = f"data has shape {table.shape}, but the fit {self.shape}"
-            raise ValueError(f"{shapes}; for new rows, use fold_in")
-        kinds = (self._table.kinds.at(j) if self._table else Kinds.of(table)) if snap else None
-        for part in slices(len(i), len(j), BLOCK):
-            np.copyto(table[part], estimates(self, i[part], j, kinds), where=np.isnan(table[part]))
-        if annex.limits is not None:
-            annex.limits.enforce(table)
-        return self._table.at(i, annex) if self._table else []
-
-    def _listed(self, names: tuple[str, str], ids: Any, at: np.ndarray, *lists: np.ndarray) -> "pd.DataFrame":
-        """Lay out, for the `ids` at those positions, the `lists` of columns, of values and of scores."""
+    def _listed(
+        self,
+        names: tuple[str, str],
+        ids: Any,
+        positions: np.ndarray,
+        cols: np.ndarray,
+        values: np.ndarray,
+        is_listed: np.ndarray,
+    ) -> "pd.DataFrame":
+        """Lay out a list of `cols` and `values` for each of the `ids`, which are at those `positions`."""
         import pandas as pd
 
-        kept = lists[2] > -np.inf
-        which, j = np.nonzero(kept)[0], lists[0][kept]
-        if self.col_labels is None:
-            first, second = at[which], j
-        else:
-            first, second = flat_labels(ids, at.size)[which], self.col_labels[j].to_flat_index()
-        return pd.DataFrame({names[0]: first, names[1]: second, "value": lists[1][kept]})
+        which, _ = np.nonzero(is_listed)
+        asked = positions if self.col_labels is None else flat_labels(ids, positions.size)
+        asked_name, listed_name = names
+        listed = self._labels.ids(cols[is_listed], COLS)
+        return pd.DataFrame({asked_name: asked[which], listed_name: listed, "value": values[is_listed]})
 
 
-def estimates(fit: Completion, rows: np.ndarray, cols: np.ndarray, kinds: Kinds | None = None) -> np.ndarray:
-    """Return the clipped estimates in a block of positions, snapped to any `kinds` of its columns."""
-    model = fit._model
-    block = fit._clipped(model.left_rows(rows) @ model.right_rows(cols).T * model.scale, cols)
-    return block if kinds is None else fit._clipped(kinds.snapped(block), cols)
+# The package's other layers reach a fit's private parts through these.
 
 
-def table_of(fit: Completion) -> TableFit | None:
-    """Return what a fit knows of its table's kinds and categories."""
-    return fit._table
+def record_of(fit: Completion) -> dict[str, Any]:
+    """Return all that is stored of a fit."""
+    record = {name: getattr(fit, name) for name in _PUBLIC_FIELDS.split()}
+    return record | {name: described(getattr(fit, f"_{name}")) for name in _PRIVATE_FIELDS.split()}
 
 
-def fields_of(model: FactorModel, seen: tuple[np.ndarray, np.ndarray] | None) -> dict[str, Any]:
+def from_record(record: dict[str, Any]) -> Completion:
+    """Undo `record_of`."""
+    return Completion(**_fields_from(record))
+
+
+def _fields_from(record: dict[str, Any]) -> dict[str, Any]:
+    import_forms()
+    fields = {name: record[name] for name in _PUBLIC_FIELDS.split()}
+    return fields | {f"_{name}": rebuilt(record[name]) for name in _PRIVATE_FIELDS.split()}
+
+
+def estimates(
+    fit: Completion, rows: np.ndarray, cols: np.ndarray, snap_to: Ranges | None = None
+) -> np.ndarray:
+    """Return the clipped estimates in a block of positions, snapped to any ranges of its columns."""
+    block = fit._clipped(fit._model.block(rows, cols), cols)
+    return block if snap_to is None else fit._clipped(snap_to.snapped(block), cols)
+
+
+def categories_at(fit: Completion, rows: np.ndarray, schema: Schema) -> dict[int, Coded]:
+    """Return the filled categories in those rows, by their places in a container with that `schema`."""
+    places = {column.name: column.place for column in schema.aside}
+    found = {}
+    for category in fit._model.filled_categories():
+        if category.name in places:
+            commonest = np.bincount(category.codes).argmax()  # For a row never seen, at position -1.
+            found[places[category.name]] = category.with_codes(np.append(category.codes, commonest)[rows])
+    return found
+
+
+def fields_of(model: Model, seen: Pair | None) -> dict[str, Any]:
     """Return the fields of a fit that follow from its model and the pattern of its entries."""
-    U, s, V = LowRank.from_factors(model.left, model.right).scaled(model.scale)
+    factors = model.factored()
+    U, s, V = LowRank.from_factors(factors.left, factors.right).scaled(factors.scale)
     return {"U": U, "s": s, "Vt": V.T, "_model": model, "_seen": seen}
 
 
-def parts_of(fit: Completion) -> tuple[FactorModel, tuple[np.ndarray, np.ndarray] | None]:
-    """Return the model behind a fit, and the pattern of its entries, for the package's other layers."""
-    return fit._model, fit._seen
+def model_of(fit: Completion) -> Model:
+    """Return the model behind a fit."""
+    return fit._model
+
+
+def seen_by(fit: Completion) -> Pair | None:
+    """Return the offsets and positions of a fit's entries, if it holds them."""
+    return fit._seen
+
+
+def ranges_of(fit: Completion) -> Ranges | None:
+    """Return what a fit knows of the values that its columns can hold."""
+    return fit._ranges
 
 
 def outliers_of(fit: Completion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the outliers' rows and columns, by position, and their values."""
     return fit.details.get("outliers", (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)))
-
-
-def _warn_of_unseen(**sides: tuple[Any, np.ndarray]) -> None:
-    counts = [
-        f"{flat_labels(ids, found.size)[found.ravel() < 0].nunique():,} of the {side}"
-        for side, (ids, found) in sides.items()
-        if found.size and found.min() < 0
-    ]
-    if counts:
-        warn(f"{' and '.join(counts)} asked for were never seen in fitting; they get the prior prediction")

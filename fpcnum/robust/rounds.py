@@ -8,70 +8,84 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fpcnum.data.dataset import Dataset
 from fpcnum.data.levels import SIGNIFICANCE
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.robust.screen import Found, Screen, unchecked
+from fpcnum.models.protocols import Outcome, Outliers
+from fpcnum.robust.screen import Finding, Referee, Screen, unchecked
 from fpcnum.robust.signs import RESOLVED
 from fpcnum.solvers.exact.problem import TOL_SPREAD
 from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Monitor, Solution
+from fpcnum.solvers.run import Monitor
 
 MOST_ROUNDS = 4  # Gross errors hide lesser ones, so the remaining entries are looked at again.
 
-Driver = Callable[[Sampling, Options, Monitor], Solution]
+# Solves once. It shows its fits to the screen, and gives up as soon as that has a finding.
+Attempt = Callable[[Dataset, Options, Screen], Outcome | Finding]
 
 
-def screened(driver: Driver, method: str, operator: Sampling, options: Options, monitor: Monitor) -> Solution:
-    """Run a method's driver on the entries that are not wrong."""
-    kept, places, own = operator, np.zeros(0, np.int64), options
-    for _ in range(0 if options.robust is False else MOST_ROUNDS):
-        screen = Screen(kept, own, monitor, method, forced=bool(options.robust) and kept is operator)
-        try:
-            screen.before()
-            solution = driver(kept, dataclasses.replace(own, inspect=screen.inspect), monitor)
-            finding = None if monitor.stop_reason else screen.after(solution)
-        except Found as found:
-            finding = found.args[0]
-        if finding is None:
+def without_wrong_values(
+    dataset: Dataset, options: Options, monitor: Monitor, attempt: Attempt, referee: Referee
+) -> tuple[Outcome, Dataset]:
+    """Attempt a solve until no more wrong values turn up. Also return the data that remains."""
+    kept = dataset
+    places = np.zeros(0, np.int64)
+    own = options
+    for rounds_done in range(MOST_ROUNDS + 1):
+        is_on = options.robust is not False and rounds_done < MOST_ROUNDS and dataset.operator.count > 0
+        is_forced = bool(options.robust) and not rounds_done
+        screen = Screen(kept, own, monitor, referee, is_on=is_on, is_forced=is_forced)
+        found = screen.before() or attempt(kept, own, screen)
+        if isinstance(found, Outcome):
             break
         # A place among the remaining entries lies past every one that was taken out before it.
-        shifts = np.searchsorted(places - np.arange(len(places)), finding.places, "right")
-        places = np.union1d(places, finding.places + shifts)
-        operator.unload()
-        kept = operator.without(places, rescaled=True)
-        start = finding.estimate and finding.estimate.scaled(1 / kept.scale)
+        shifts = np.searchsorted(places - np.arange(len(places)), found.places, "right")
+        places = np.union1d(places, found.places + shifts)
+        dataset.operator.unload()
+        kept = dataset.without(places)
+        start = None if found.estimate is None else found.estimate.scaled(1 / kept.scale)
         own = dataclasses.replace(options, start=start, resume=None)
-    else:
-        solution = driver(kept, own, monitor)
-    if kept is not operator:
-        _add_outliers(solution, operator, places, options.tol)
-        if solution.is_exact:
-            _add_unchecked(solution, operator, kept)
-    return solution
+    assert isinstance(found, Outcome)
+    if kept is not dataset:
+        found.outliers = _outliers(found, dataset.operator, places, options.tol)
+        if found.is_exact:
+            _add_unchecked(found, dataset.operator, kept.operator)
+    return found, kept
 
 
-def _add_outliers(solution: Solution, operator: Sampling, places: np.ndarray, tol: float) -> None:
-    """Add the entries taken out to a solution's details, but for those that its estimate agrees with."""
-    model, out = solution.model, operator.entries.only(places)
-    rows, cols = out.lines().astype(np.int64), out.positions.astype(np.int64)
+def _outliers(outcome: Outcome, operator: Sampling, places: np.ndarray, tol: float) -> Outliers | None:
+    """Return the entries that were taken out, but for those that the estimate agrees with."""
+    model = outcome.model
+    factors = model.factored()
+    out = operator.entries.only(places)
+    rows = out.lines().astype(np.int64)
+    cols = out.positions.astype(np.int64)
     std = model.std(rows, cols)
-    allowed = SIGNIFICANCE * (np.sqrt(model.noise) * model.scale if std is None else std)
-    allowed = allowed if out.weights is None else allowed / np.sqrt(out.weights)
+    if std is None:
+        std = np.full(len(rows), np.sqrt(factors.noise) * factors.scale)
+    if out.weights is not None:
+        std = std / np.sqrt(out.weights)
+    rounding = max(TOL_SPREAD * tol, RESOLVED) * factors.scale
     misses = np.abs(out.values - model.predict(rows, cols))
-    wrong = (misses > allowed) & (misses > max(TOL_SPREAD * tol, RESOLVED) * model.scale)
-    own = rows[wrong] + operator.before(operator.rows.size), cols[wrong], out.values[wrong]
-    outliers = tuple(np.concatenate(operator.allreduce([field])) for field in own)
-    if len(outliers[0]):
-        solution.details["outliers"] = outliers
+    wrong = (misses > SIGNIFICANCE * std) & (misses > rounding)
+
+    def gathered(field: np.ndarray) -> np.ndarray:
+        return np.concatenate(operator.allreduce([field[wrong]]))
+
+    first_row = operator.before(operator.rows.size)
+    outliers = Outliers(gathered(rows + first_row), gathered(cols), gathered(out.values))
+    return outliers if len(outliers.rows) else None
 
 
-def _add_unchecked(solution: Solution, operator: Sampling, kept: Sampling) -> None:
+def _add_unchecked(outcome: Outcome, operator: Sampling, kept: Sampling) -> None:
     """Count as undetermined the lines of an exact fit whose remaining entries nothing vouches for."""
-    marks = unchecked(operator, kept, solution.model.left.shape[1])
-    marks[0] = np.concatenate(operator.allreduce([marks[0]]))
-    for key, marked in zip(("undetermined_rows", "undetermined_cols"), marks, strict=True):
-        solution.details[key] = np.union1d(solution.details[key], np.flatnonzero(marked))
-    if count := sum(map(np.count_nonzero, marks)):
+    rows, cols = unchecked(operator, kept, outcome.model.factored().left.shape[1])
+    rows = np.concatenate(operator.allreduce([rows]))
+    details = outcome.details
+    details["undetermined_rows"] = np.union1d(details["undetermined_rows"], np.flatnonzero(rows))
+    details["undetermined_cols"] = np.union1d(details["undetermined_cols"], np.flatnonzero(cols))
+    count = np.count_nonzero(rows) + np.count_nonzero(cols)
+    if count:
         advice = f"in {count:,} of the rows and columns, too few entries agree to tell which ones are wrong"
-        solution.stop_reason = "undetermined"
-        solution.advice = f"{solution.advice}; {advice}" if solution.advice else advice
+        outcome.stop_reason = "undetermined"
+        outcome.advice = f"{outcome.advice}; {advice}" if outcome.advice else advice

@@ -1,1 +1,1 @@
-"""The judge, which scores fits on held-out entries, and the contests that it decides."""
+"""The plan, the race and the verdict. Only the table of candidates names a model."""

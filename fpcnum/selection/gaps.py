@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.data.order import Order
-from fpcnum.models.series.fills import neighbours
+from fpcnum.data.order import Order, neighbours
 
 SHARE = 0.125  # Of the cells, in a fold. More would make the forms' task unlike the real one.
 COPIED = 0.7  # Up to this share of a fold copies gaps. Single cells make up the rest, and cover every column.
@@ -14,7 +13,9 @@ RETREAT = 0.25  # Series that end early lose at most this share of their values 
 MOST_COPIES = 8  # How often a fold may copy the gaps, if they are few.
 RUN_CLASSES = (4, 16, 64)  # Runs of gaps from these lengths on get weights of their own.
 # Folds are drawn until they hold so many runs (without an order, cells), or their tables so many cells.
-ENOUGH_RUNS, MOST_CELLS, MOST_FOLDS = 1200, 500_000, 4
+ENOUGH_RUNS = 1200
+MOST_CELLS = 500_000
+MOST_FOLDS = 4  # A table with an order may have twice as many.
 
 
 class Shape(NamedTuple):
@@ -36,15 +37,28 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, gaps: np.ndarray, order: Order | None, cells: tuple[np.ndarray, ...]) -> "Shape":
         """Measure those `cells` among a table's `gaps`."""
-        if order is None:
-            return cls(np.ones(len(cells[0])), np.ones(len(cells[0])), np.zeros(len(cells[0]), bool))
-        sides = neighbours(order.series(gaps), order.ages)
-        distances = np.array([order.table(side, np.full(gaps.shape, np.inf))[cells] for side in sides])
+        if order is None:  # Every gap stands alone.
+            count = len(cells[0])
+            return cls(length=np.ones(count), reach=np.ones(count), one_sided=np.zeros(count, bool))
+        distances = _distances(gaps, order, cells)
         with np.errstate(divide="ignore"):
             reach = 2 / np.sum(1 / distances, axis=0)
         one_sided = np.isinf(distances).any(axis=0)
+        # A run with a value on one side only has no length between values, so its reach stands in.
         length = np.where(one_sided, reach, distances.sum(axis=0) - 1)
-        return cls(np.where(np.isfinite(reach), length, 1), reach, one_sided)
+        length[np.isinf(reach)] = 1
+        return cls(length, reach, one_sided)
+
+
+def _distances(gaps: np.ndarray, order: Order, cells: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Return the `cells`' distances to the last value in their series, and to the next."""
+
+    def at_cells(by_series: np.ndarray) -> np.ndarray:
+        # Columns that are in no series have no neighbours.
+        return order.table(by_series, np.full(gaps.shape, np.inf))[cells]
+
+    before, after = neighbours(order.series(gaps), order.ages)
+    return np.array([at_cells(before), at_cells(after)])
 
 
 def held_out(
@@ -54,19 +68,36 @@ def held_out(
 
     Without an order a row's other gaps are all that matter, and single cells meet them as they are.
     """
-    lots, drawn = np.full(gaps.shape, np.nan), 0.0
-    lots[usable] = rng.permutation(count := np.count_nonzero(usable)) / count
-    runs = order and _Runs.of(order.series(gaps), order.ages)
-    for fold in range(min(MOST_FOLDS * (2 if order else 1), max(MOST_CELLS // gaps.size, 1))):
+    # Each usable cell draws a lot from 0 to 1. Folds take their single cells from disjoint ranges of them.
+    count = np.count_nonzero(usable)
+    lots = np.full(gaps.shape, np.nan)
+    lots[usable] = rng.permutation(count) / count
+
+    most_folds = MOST_FOLDS
+    if order is not None:
+        most_folds *= 2
+        runs = _Runs.of(order.series(gaps), order.ages)
+    affordable_folds = max(MOST_CELLS // gaps.size, 1)
+
+    drawn = 0.0
+    for fold in range(min(most_folds, affordable_folds)):
         held = np.zeros_like(gaps)
-        if order and runs:
-            copies = runs.copies(order.series(usable), COPIED * SHARE * count, rng, retreat=fold % 2 == 1)
-            held, drawn = order.table(copies, held), drawn + np.count_nonzero(copies[1:] > copies[:-1])
-        share = max(SHARE - np.count_nonzero(held) / count, (1 - COPIED) * SHARE)
-        held |= (lots >= fold * SHARE) & (lots < fold * SHARE + share)
+        if order is not None:
+            room = COPIED * SHARE * count
+            copies = runs.copies(order.series(usable), room, rng, retreat=fold % 2 == 1)
+            held = order.table(copies, held)
+            drawn += np.count_nonzero(copies[1:] & ~copies[:-1])  # Each run is counted where it begins.
+
+        copied_share = np.count_nonzero(held) / count
+        single_share = max(SHARE - copied_share, (1 - COPIED) * SHARE)
+        first_lot = fold * SHARE
+        held |= (lots >= first_lot) & (lots < first_lot + single_share)
+        if order is None:
+            drawn += single_share * count
+
         if 0 < np.count_nonzero(held) < count:
             yield held
-        if (drawn := drawn + (0 if order else share * count)) >= ENOUGH_RUNS:
+        if drawn >= ENOUGH_RUNS:
             return
 
 
@@ -85,18 +116,33 @@ class _Runs(NamedTuple):
 
     @classmethod
     def of(cls, gaps: np.ndarray, ages: np.ndarray) -> "_Runs":
-        opens, closes = ages == 0, np.append(ages[1:] == 0, True)
-        cols, firsts = np.nonzero((gaps & (opens[:, None] | ~np.roll(gaps, 1, axis=0))).T)
-        lasts = np.nonzero((gaps & (closes[:, None] | ~np.roll(gaps, -1, axis=0))).T)[1]
-        lengths, spans = lasts - firsts + 1, ages[closes][np.cumsum(opens)[firsts] - 1] + 1
-        return cls(cols, firsts, lengths, opens[firsts], closes[lasts], spans - lengths)
+        opens_stretch = ages == 0
+        closes_stretch = np.append(opens_stretch[1:], True)
+        cols, firsts = _run_ends(gaps, opens_stretch, shift=1)
+        _, lasts = _run_ends(gaps, closes_stretch, shift=-1)
+        lengths = lasts - firsts + 1
+
+        stretch_lengths = ages[closes_stretch] + 1
+        stretches = np.cumsum(opens_stretch)[firsts] - 1
+        return cls(
+            cols=cols,
+            firsts=firsts,
+            lengths=lengths,
+            head=opens_stretch[firsts],
+            tail=closes_stretch[lasts],
+            cells=stretch_lengths[stretches] - lengths,
+        )
 
     def copies(self, free: np.ndarray, room: float, rng: np.random.Generator, *, retreat: bool) -> np.ndarray:
         """Mark about `room` free cells in the shape of the runs; more if the series are to `retreat`."""
-        marks = self._retreated(free, rng) if retreat else np.zeros_like(free)
+        marks = np.zeros_like(free)
+        if retreat:
+            marks = self._retreated(free, rng)
         for _ in range(MOST_COPIES):
-            if 4 * (left := room - np.count_nonzero(marks)) > room:
-                marks |= self._copied(free, left, rng)
+            room_left = room - np.count_nonzero(marks)
+            if 4 * room_left <= room:  # Three quarters full is near enough.
+                break
+            marks |= self._copied(free, room_left, rng)
         return marks
 
     def _retreated(self, free: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -104,18 +150,27 @@ class _Runs(NamedTuple):
 
         That keeps how few series are left at each time, which lengthening only some of the runs does not.
         """
-        ends, marks = (self.head | self.tail) & (self.cells > 0), np.zeros_like(free)
-        if ends.any():
-            step = min(rng.choice(self.lengths[ends]), int(RETREAT * self.cells[ends].mean()))
-            runs, rows = self._moved(np.minimum(step, self.cells // 2) * ends, 0, len(free))
+        marks = np.zeros_like(free)
+        can_retreat = (self.head | self.tail) & (self.cells > 0)
+        if can_retreat.any():
+            longest_step = int(RETREAT * self.cells[can_retreat].mean())
+            step = min(rng.choice(self.lengths[can_retreat]), longest_step)
+            lengths = np.where(can_retreat, np.minimum(step, self.cells // 2), 0)
+            runs, rows = self._moved(lengths, shift=0, height=len(free))
             marks[rows, self.cols[runs]] = True
         return marks & free
 
-    def _moved(self, lengths: np.ndarray, shift: int, m: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the run and the row of each cell, if the runs have those `lengths` and are moved."""
-        starts = self.firsts + np.select([self.head, self.tail], [self.lengths, -lengths], shift)
+    def _moved(self, lengths: np.ndarray, shift: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return the run and the row of each cell, if the runs have those `lengths` and are moved.
+
+        A head moves to just after itself, a tail to just before itself, and any other run by the `shift`.
+        """
+        moves = np.select([self.head, self.tail], [self.lengths, -lengths], shift)
+        starts = self.firsts + moves
         runs = np.repeat(np.arange(len(starts)), lengths)
-        return runs, (starts[runs] + np.arange(len(runs)) - (np.cumsum(lengths) - lengths)[runs]) % m
+        cells_before = np.cumsum(lengths) - lengths
+        within_run = np.arange(len(runs)) - cells_before[runs]
+        return runs, (starts[runs] + within_run) % height
 
     def _copied(self, free: np.ndarray, room: float, rng: np.random.Generator) -> np.ndarray:
         """Mark about `room` free cells under the runs, moved in time. Runs that begin together stay together.
@@ -123,13 +178,42 @@ class _Runs(NamedTuple):
         The future is harder than a gap with values on both sides. So a run at an end is instead lengthened,
         by as much as another such run is long.
         """
-        m, ends, lengths = len(free), self.head | self.tail, self.lengths.copy()
-        kept = np.minimum(self.cells[ends & (self.cells > 0)].min(initial=m), self.cells[ends] // 2) + 1
-        lengths[ends] = np.minimum(rng.permutation(lengths[ends]), self.cells[ends] - kept).clip(0)
-        runs, rows = self._moved(lengths, int(rng.integers(m)), m)
+        height = len(free)
+        at_end = self.head | self.tail
+        lengths = self.lengths.copy()
+        lengths[at_end] = self._lengthenings(at_end, height, rng)
+        runs, rows = self._moved(lengths, shift=int(rng.integers(height)), height=height)
         hits = free[rows, self.cols[runs]]
-        lots = np.where(ends, rng.random(len(ends)), rng.random(m)[self.firsts])
-        hits &= (lots * np.count_nonzero(hits) < room)[runs]
+
+        # Runs are kept whole, each with the chance that fills the room. Inner ones share their first row's.
+        own_lots = rng.random(len(at_end))
+        row_lots = rng.random(height)
+        lots = np.where(at_end, own_lots, row_lots[self.firsts])
+        is_kept = lots * np.count_nonzero(hits) < room
+        hits &= is_kept[runs]
+
         marks = np.zeros_like(free)
         marks[rows[hits], self.cols[runs[hits]]] = True
         return marks
+
+    def _lengthenings(self, at_end: np.ndarray, height: int, rng: np.random.Generator) -> np.ndarray:
+        """Return by how much each run at an end grows.
+
+        Its series keeps more cells than the shortest one has, or else more than half of its own.
+        """
+        cells = self.cells[at_end]
+        shortest = cells[cells > 0].min(initial=height)
+        kept = np.minimum(shortest, cells // 2) + 1
+        wanted = rng.permutation(self.lengths[at_end])
+        return np.minimum(wanted, cells - kept).clip(0)
+
+
+def _run_ends(gaps: np.ndarray, at_edge: np.ndarray, shift: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the series and row of each run's first gap (`shift` 1) or last (-1), series by series.
+
+    A run also stops in the rows that are `at_edge` of their stretch.
+    """
+    beside_value = ~np.roll(gaps, shift, axis=0)
+    is_end = gaps & (at_edge[:, None] | beside_value)
+    cols, rows = np.nonzero(is_end.T)
+    return cols, rows

@@ -3,13 +3,12 @@
 Reference: Breiman, Stacked regressions, Machine Learning 24, 1996.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fpcnum.data.levels import NEGLIGIBLE
-from fpcnum.models.blend.rows import COVERAGE, TWO_SIDED
+from fpcnum.models.blend.space import COVERAGE, TWO_SIDED
 from fpcnum.selection.gaps import RUN_CLASSES, Shape
 
 POOLED_RUNS = 30  # What the other columns show counts as so many held-out runs, or cells, of a column's own.
@@ -25,51 +24,79 @@ def stacked(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, width: i
     The `errors` are in the columns' deviations. A cell has a share of a run, and its group counts through
     the classes and, within each, the columns.
     """
-    forms, shape = len(errors), (len(RUN_CLASSES) + 1, width)
-    summed = partial(np.bincount, groups, minlength=shape[0] * width)
-    cells, runs = np.maximum(summed(), 1), summed(shares)
+    forms = len(errors)
+    classes = len(RUN_CLASSES) + 1
+
+    def by_group(terms: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(groups, terms, minlength=classes * width)
+
+    cells = np.maximum(by_group(), 1)
+    runs = by_group(shares)
     # A column that some form fills without error, such as a clock, says nothing of the others.
-    say = runs * np.sqrt(np.min([summed(own**2) for own in errors], axis=0) / cells).clip(max=1)
-    grams = np.array([[summed(a * b) for a in errors] for b in errors]).T + NEGLIGIBLE * np.eye(forms)
-    grams /= np.diagonal(grams, axis1=1, axis2=2).min(axis=1)[:, None, None]
-    pooled = _typical(grams, say)
-    for own, counts, says in zip(
-        grams.reshape(*shape, forms, forms), runs.reshape(shape), say.reshape(shape), strict=True
-    ):
-        # A class with few runs leans on that of the next shorter ones, which counts as one more.
-        pooled = _typical(np.vstack([own, pooled[None]]), np.append(says, say.sum() / max(runs.sum(), 1)))
-        own[:] = own * counts[:, None, None] + POOLED_RUNS * pooled
-    weights = _on_the_simplex(grams).T.reshape(forms, *shape)
-    weights[weights.max(axis=(1, 2)) < SMALLEST] = 0
+    least_squares = np.min([by_group(own**2) for own in errors], axis=0)
+    least_error = np.sqrt(least_squares / cells)
+    influence = runs * least_error.clip(max=1)
+
+    # Each group gets the Gram matrix of the forms' errors, relative to its best form's.
+    products = np.array([[by_group(first * second) for first in errors] for second in errors])
+    grams = products.T + NEGLIGIBLE * np.eye(forms)
+    grams /= _diagonals(grams).min(axis=1)[:, None, None]
+    _pool(grams, runs, influence, width)
+
+    weights = _on_the_simplex(grams).T.reshape(forms, classes, width)
+    is_negligible = weights.max(axis=(1, 2)) < SMALLEST
+    weights[is_negligible] = 0
     return weights / weights.sum(axis=0)
+
+
+def _pool(grams: np.ndarray, runs: np.ndarray, influence: np.ndarray, width: int) -> None:
+    """Weigh each group's Gram matrix by its `runs`, and add the typical one of its class, in place."""
+    influence_of_a_run = influence.sum() / max(runs.sum(), 1)
+    pooled = _typical(grams, influence)
+    for first in range(0, len(grams), width):
+        in_class = slice(first, first + width)
+        # A class with few runs leans on that of the next shorter ones, which counts as one more.
+        members = np.vstack([grams[in_class], pooled[None]])
+        pooled = _typical(members, np.append(influence[in_class], influence_of_a_run))
+        grams[in_class] = grams[in_class] * runs[in_class, None, None] + POOLED_RUNS * pooled
+
+
+def _diagonals(grams: np.ndarray) -> np.ndarray:
+    return np.diagonal(grams, axis1=1, axis2=2)
+
+
+def _sizes_and_correlations(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    sizes = np.sqrt(_diagonals(grams))
+    return sizes, grams / sizes[:, :, None] / sizes[:, None]
 
 
 def _typical(grams: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Average the correlations, and the sizes' logarithms, so that no one column decides for the others."""
-    sizes, shares = (
-        np.sqrt(np.diagonal(grams, axis1=1, axis2=2)),
-        (counts + NEGLIGIBLE) / np.sum(counts + NEGLIGIBLE),
-    )
-    typical = np.exp(shares @ np.log(sizes))
-    correlations = np.tensordot(shares, grams / sizes[:, :, None] / sizes[:, None], 1)
-    return correlations * np.outer(typical, typical) / typical.min() ** 2
+    sizes, correlations = _sizes_and_correlations(grams)
+    counts = counts + NEGLIGIBLE
+    shares = counts / np.sum(counts)
+    typical_sizes = np.exp(shares @ np.log(sizes))
+    typical_correlations = np.tensordot(shares, correlations, 1)
+    return typical_correlations * np.outer(typical_sizes, typical_sizes) / typical_sizes.min() ** 2
 
 
 def _on_the_simplex(grams: np.ndarray) -> np.ndarray:
     """Minimise each quadratic over weights that sum to one, dropping the most negative until none is left."""
     forms = grams.shape[1]
-    sizes = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
-    correlations, active = (
-        grams / sizes[:, :, None] / sizes[:, None],
-        sizes <= OUTCLASSED * sizes.min(axis=1, keepdims=True),
-    )
+    sizes, correlations = _sizes_and_correlations(grams)
+    active = sizes <= OUTCLASSED * sizes.min(axis=1, keepdims=True)
     for _ in range(forms):
-        system = correlations * (active[:, :, None] & active[:, None]) + RIDGE * np.eye(forms)
-        weights = np.linalg.solve(system, (active / sizes)[:, :, None])[:, :, 0] / sizes
-        negative = np.flatnonzero(weights.min(axis=1) < 0)
-        if not len(negative):
+        # A form that is not active keeps only its ridge and has no target, so its weight is zero.
+        both_active = active[:, :, None] & active[:, None]
+        system = correlations * both_active + RIDGE * np.eye(forms)
+        targets = np.where(active, 1 / sizes, 0)
+        weights = np.linalg.solve(system, targets[:, :, None])[:, :, 0] / sizes
+
+        infeasible = np.flatnonzero(weights.min(axis=1) < 0)
+        if not len(infeasible):
             break
-        active[negative, (weights * sizes)[negative].argmin(axis=1)] = False
+        most_negative = (weights * sizes)[infeasible].argmin(axis=1)
+        active[infeasible, most_negative] = False
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -84,28 +111,34 @@ class Calibration(NamedTuple):
         cls, misses: np.ndarray, shares: np.ndarray, reach: np.ndarray, cols: np.ndarray, width: int
     ) -> "Calibration":
         """Fit the sizes of `misses`, in deviations, by Laplace's likelihood; then make the interval cover."""
-        counts, logs = np.bincount(cols, minlength=width), np.log(reach)
-        trust = 1 - POOLED_RUNS / (np.bincount(cols, shares, width) + POOLED_RUNS)
+        counts = np.bincount(cols, minlength=width)
+        runs = np.bincount(cols, shares, width)
+        trust = 1 - POOLED_RUNS / (runs + POOLED_RUNS)
+        total_log_reach = np.log(reach).sum()
 
         def levels(sizes: np.ndarray) -> np.ndarray:
+            """Return each column's mean size, drawn towards that of all."""
             own = np.bincount(cols, sizes, width) / np.maximum(counts, 1)
             return trust * own + (1 - trust) * np.mean(sizes) + NEGLIGIBLE
 
         def misfit(growth: float) -> float:
-            prior = POOLED_RUNS * growth**2
-            return counts @ np.log(levels(misses / reach**growth)) + growth * logs.sum() + prior
+            """Return the sum of the logarithms of the misses' scales, and a penalty on any growth."""
+            level = levels(misses / reach**growth)
+            log_scales = counts @ np.log(level) + growth * total_log_reach
+            return log_scales + POOLED_RUNS * growth**2
 
         growth = float(min(GROWTHS, key=misfit))
-        level = levels(sizes := misses / reach**growth)
-        factor = np.quantile(sizes / level[cols], COVERAGE, method="higher") / TWO_SIDED
-        return cls((level * factor) ** 2, growth)
+        sizes = misses / reach**growth
+        level = levels(sizes)
+        covering = np.quantile(sizes / level[cols], COVERAGE, method="higher")
+        deviation = level * (covering / TWO_SIDED)
+        return cls(inflation=deviation**2, growth=growth)
 
     def factors(self, shape: Shape, cols: np.ndarray) -> np.ndarray:
         """Return what the variances of those gaps are multiplied by.
 
         A quiet past says little of the future, so beyond a series' ends no error bar is narrowed.
         """
-        factors = self.inflation[cols] * np.where(np.isfinite(shape.reach), shape.reach, 1) ** (
-            2 * self.growth
-        )
-        return np.maximum(factors, shape.one_sided)
+        factors = np.where(np.isfinite(shape.reach), shape.reach, 1) ** (2 * self.growth)
+        factors = self.inflation[cols] * factors
+        return np.maximum(factors, 1, out=factors, where=shape.one_sided)

@@ -1,12 +1,10 @@
 """The options of `complete`, as its drivers receive them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum.linalg.factored import LowRank, Pair
-from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.factored import LowRank
 from fpcnum.solvers.run import State
 
 
@@ -15,9 +13,7 @@ class Options:
     """Checked options. `start` is in the operator's units; on a shard, its U has only that shard's rows.
 
     Every shard's `rng` starts in the same state and must stay in step, so draw from it only for the
-    column side. `resume` is a state that the same driver offered to its monitor on the same data. The
-    exact method shows `inspect` each greedy fit that is no proof, with its entries. The `features` of the
-    rows and of the columns inform the Bayesian priors, as may the pattern of entries if it is `patterned`.
+    column side. `resume` is a state that was offered to the monitor of a solve of the same data.
     """
 
     rng: np.random.Generator
@@ -26,13 +22,14 @@ class Options:
     tol: float = 1e-10
     start: LowRank | None = None
     resume: State | None = None
+    method: str = "auto"
     robust: bool | None = None
-    ordered: bool | None = None
-    features: tuple[np.ndarray | None, np.ndarray | None] = (None, None)
-    patterned: bool = False
-    inspect: Callable[[Sampling, Pair], None] | None = None
 
     @property
-    def has_features(self) -> bool:
-        """Whether the caller gave features of either side."""
-        return any(side is not None for side in self.features)
+    def ranks(self) -> bool:
+        """Whether the question is what to recommend, rather than what the values are."""
+        return self.method == "implicit"
+
+    def allows_full_rank(self, shape: tuple[int, int]) -> bool:
+        """Tell whether neither `rank` nor `max_rank` limits a matrix of that shape."""
+        return self.rank is None and (self.max_rank is None or self.max_rank >= min(shape))

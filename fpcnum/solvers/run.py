@@ -4,14 +4,12 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpcnum.kernels.jit import watch_compiling
-from fpcnum.linalg.lines import Reduce, alone
-from fpcnum.models.blend.model import TableFit
-from fpcnum.models.factors.point import FactorModel
+from fpcnum.linalg.lines import Lines, Pair, Reduce, alone
 
 BAR_DELAY_SECONDS = 0.5  # A bar that nobody asked for would only flicker on a quicker solve.
 COMPILING = "compiling kernels for later calls too"
@@ -21,23 +19,27 @@ Callback = Callable[[dict[str, Any]], Any]
 State = dict[str, np.ndarray]
 
 
-@dataclass
-class Solution:
-    """A driver's answer. `advice` says, when it has not converged, what happened and what to try.
+class Estimate(NamedTuple):
+    """The matrix ``scale * left @ right.T``, given as those `factors`, and the variance of the `noise`.
 
-    After ``bayes``, `form` names the candidate that won, if one did. Empty rows, or columns, are `linked` if
-    their neighbours, categories or features say more of them than the prior does.
+    With the `sides` of the observed set, an empty line is to be the average one; without them, zero.
     """
 
-    model: FactorModel
+    factors: Pair
+    noise: float
+    scale: float
+    sides: tuple[Lines, Lines] | None
+
+
+@dataclass
+class Solution:
+    """A driver's answer. `advice` says, when it has not converged, what happened and what to try."""
+
+    estimate: Estimate
     method: str
     stop_reason: str
     advice: str = ""
     details: dict[str, Any] = field(default_factory=dict)
-    form: str = ""
-    table: TableFit | None = None
-    linked: tuple[bool, bool] | None = None
-    unchecked: float = 0.0  # The share of the cells that lie beyond a bottleneck of the pattern.
 
     @property
     def converged(self) -> bool:

@@ -87,8 +87,8 @@ def rewrite(path, change):
 
 
 def test_another_version_is_refused(path):
-    rewrite(path, lambda name, old: json.dumps(json.loads(old) | {"version": 3}) if "json" in name else old)
-    with pytest.raises(ValueError, match="version 3"):
+    rewrite(path, lambda name, old: json.dumps(json.loads(old) | {"version": 4}) if "json" in name else old)
+    with pytest.raises(ValueError, match="version 4"):
         fpcnum.complete(EXACT.coo(), checkpoint=path)
 
 

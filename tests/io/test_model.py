@@ -114,8 +114,8 @@ def test_newer_foreign_and_inconsistent_files_are_told_apart(saved, tmp_path):
     edit(saved, lambda file: file["fit"]["value"].update(U=file["fit"]["value"]["Vt"]))
     with pytest.raises(ValueError, match="do not fit together"):
         fpcnum.load(saved)
-    edit(saved, lambda file: file.update(version=3))
-    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+    edit(saved, lambda file: file.update(version=4))
+    with pytest.raises(ValueError, match=r"version 4.*upgrade"):
         fpcnum.load(saved)
     np.savez(tmp_path / "other.npz", U=np.eye(2))
     with pytest.raises(ValueError, match="is not a saved model"):

@@ -106,7 +106,7 @@ def test_blas_is_held_from_any_thread_and_restored_by_the_last_to_leave():
 
 def test_importing_compiles_nothing_and_loads_no_optional_package():
     program = """
-import sys, numba, fpcnum, fpcnum.selection.auto
+import sys, numba, fpcnum, fpcnum.selection.flow
 from fpcnum import *
 kernels = [
     item

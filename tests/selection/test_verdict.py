@@ -96,7 +96,7 @@ def test_fits_of_assorted_problems_beat_the_mean_or_warn(seed):
 def test_the_float32_copy_of_many_entries_gives_the_same_score(width, units, monkeypatch):
     data = (noisy_on(UNIFORM < 0.6)[1] * units)[:, :: 240 // width]
     double = fpcnum.complete(data, "bayes")
-    monkeypatch.setattr("fpcnum.selection.judge.MOST_IN_DOUBLE", 0)
+    monkeypatch.setattr("fpcnum.selection.folds.MOST_IN_DOUBLE", 0)
     single = fpcnum.complete(data, "bayes")
     assert single.details["model"] == double.details["model"]
     assert single.details["held_out_rmse"] == pytest.approx(double.details["held_out_rmse"], rel=1e-3)

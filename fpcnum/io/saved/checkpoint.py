@@ -15,12 +15,13 @@ from typing import Any, Self
 import numpy as np
 
 from fpcnum._version import __version__
+from fpcnum.compat.checkpoints import current_state
 from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.source import parsing
 from fpcnum.io.writing.output import check_destination, replacing
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
 
-FORMAT, VERSION = "fpcnum checkpoint", 2
+FORMAT, VERSION = "fpcnum checkpoint", 3
 # Between two writes pass at least so many seconds, and so many times the duration of a write.
 SHORTEST_PAUSE, PAUSE_PER_WRITE = 1.0, 50
 _NOTE = "checkpoint.json"
@@ -121,7 +122,7 @@ class Checkpoint:
                         self.state[name.removesuffix(".npy")] = read_array(member, name)
         if not ours:
             raise self._refusal(f"is of version {found['version']}, from fpcnum {found['writer']}")
-        self.state.setdefault("owner", np.array(_owner_in_version_1(self.state)))
+        self.state = current_state(self.state, found["version"])
         options: Any = self._note["options"]
         if ("sharded" in theirs) != ("sharded" in options):
             place = "a cluster" if "sharded" in theirs else "one machine"
@@ -132,13 +133,6 @@ class Checkpoint:
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"the checkpoint {self._path} {reason}; delete it, or name another file")
-
-
-def _owner_in_version_1(state: Arrays) -> str:
-    """Return the solver that wrote a state which does not name it."""
-    if "units" in state:
-        return "scaled" if np.any(state["units"] != 1) else "factors"
-    return "table" if "covariance" in state else "exact"
 
 
 def _checked_path(path: Any) -> Path:

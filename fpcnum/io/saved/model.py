@@ -1,88 +1,37 @@
 """Saved fits: a zip archive of one JSON description and plain NumPy arrays, with no pickle."""
 
-import dataclasses
 import json
 import os
 import zipfile
-from typing import Any
 
 import numpy as np
 
 from fpcnum._version import __version__
-from fpcnum.data.annex import Category
-from fpcnum.data.ranges import Kinds
-from fpcnum.data.scales import Powers, Scores
+from fpcnum.compat.fits import current_fit
 from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.saved.packing import pack, unpack
 from fpcnum.io.source import MODEL_MEMBER, Source, open_source, parsing
 from fpcnum.io.writing.output import replacing
-from fpcnum.models.blend.model import Cellwise, TableFit
-from fpcnum.models.blend.rows import Blend, Member, Space
-from fpcnum.models.factors.model import FactorPosterior, TablePosterior
-from fpcnum.models.factors.patterned import PatternPosterior
-from fpcnum.models.factors.point import FactorModel
-from fpcnum.models.groups.model import Groups
-from fpcnum.models.preferences.model import Preferences
-from fpcnum.result.completion import Completion, parts_of
+from fpcnum.result.completion import VERSION, Completion, from_record, model_of, record_of, seen_by
 
-FORMAT, VERSION = "fpcnum model", 2
-
-_MODELS: dict[str, type[FactorModel]] = {
-    "factors": FactorModel,
-    "factor posterior": FactorPosterior,
-    "table posterior": TablePosterior,
-    "pattern posterior": PatternPosterior,
-    "cellwise": Cellwise,
-    "preferences": Preferences,
-}
-# All that a file may name. Each holds only data.
-_RECORDS: dict[str, type] = _MODELS | {
-    "table": TableFit,
-    "kinds": Kinds,
-    "category": Category,
-    "blend": Blend,
-    "space": Space,
-    "member": Member,
-    "groups": Groups,
-    "powers": Powers,
-    "scores": Scores,
-}
+FORMAT = "fpcnum model"
 
 
 def save(fit: Completion, path: str | os.PathLike[str]) -> None:
     """Write `fit` to `path`, whole or not at all."""
-    contents = {field.name: _described(getattr(fit, field.name)) for field in dataclasses.fields(fit)}
     arrays: list[np.ndarray] = []
-    description = {"format": FORMAT, "version": VERSION, "writer": __version__, "fit": pack(contents, arrays)}
+    description = {
+        "format": FORMAT,
+        "version": VERSION,
+        "writer": __version__,
+        "fit": pack(record_of(fit), arrays),
+    }
     # A bare ZipInfo has a fixed date, so that the same fit gives the same bytes.
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(MODEL_MEMBER), json.dumps(description), zipfile.ZIP_DEFLATED)
         for k, array in enumerate(arrays):
             with archive.open(zipfile.ZipInfo(f"{k}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
-
-
-def _described(value: Any) -> Any:
-    """Turn the package's own classes into dicts that name their kind."""
-    if dataclasses.is_dataclass(value):
-        kind = next(name for name, cls in _RECORDS.items() if type(value) is cls)
-        return {"record": kind} | {name: _described(field) for name, field in vars(value).items()}
-    return type(value)(map(_described, value)) if type(value) in (list, tuple) else value
-
-
-def _rebuilt(value: Any) -> Any:
-    """Undo `_described`."""
-    if isinstance(value, dict) and "record" in value:
-        return _RECORDS[value["record"]](
-            **{name: _rebuilt(value[name]) for name in value if name != "record"}
-        )
-    return type(value)(map(_rebuilt, value)) if type(value) in (list, tuple) else value
-
-
-def _from_version_1(contents: dict[str, Any]) -> dict[str, Any]:
-    fields = {name: array if array.ndim else array.item() for name, array in contents.pop("model").items()}
-    model, seen = {"record": contents.pop("model_kind")} | fields, contents.pop("seen")
-    return contents | {"_model": model, "_seen": seen}
 
 
 def load(path: str | os.PathLike[str]) -> Completion:
@@ -132,26 +81,28 @@ def read_model(source: Source) -> Completion:
                 return loaded
 
         with parsing(name, "a saved model"):
-            contents = unpack(description["fit"], array)
-            contents = _from_version_1(contents) if description["version"] == 1 else contents
-            return _checked(Completion(**{name: _rebuilt(value) for name, value in contents.items()}))
+            record = current_fit(unpack(description["fit"], array), description["version"])
+            fit = from_record(record)
+            if not _is_sound(fit):
+                raise ValueError("its parts do not fit together")
+            return fit
 
 
-def _checked(fit: Completion) -> Completion:
-    """Return the fit, unless its parts disagree: kernels index the arrays without checking."""
-    model, seen = parts_of(fit)
-    (m, n), k = fit.shape, model.left.shape[1]
-    shapes: list[tuple[Any, tuple]] = [(fit.U, (m, fit.rank)), (fit.Vt, (fit.rank, n)), (model.right, (n, k))]
-    shapes += [(model.left_mean, (k,)), (model.right_mean, (k,))]
-    shapes += [(model.left_covariance, (k - 2 * isinstance(model, PatternPosterior),) * 2)]
-    if fit.row_labels is not None or fit.col_labels is not None:
-        shapes += [(fit.row_labels, (m,)), (fit.col_labels, (n,))]
-    sound = all(np.shape(part) == shape for part, shape in shapes)
-    sound &= all(len(field) == m for field in model.row_fields().values())
-    if seen is not None:
-        indptr, cols = seen
-        sound &= indptr.shape == (m + 1,) and indptr[0] == 0 and cols.shape == (indptr[-1],)
-        sound &= bool((np.diff(indptr) >= 0).all()) and 0 <= cols.min(initial=0) <= cols.max(initial=0) < n
-    if not sound:
-        raise ValueError("its parts do not fit together")
-    return fit
+def _is_sound(fit: Completion) -> bool:
+    """Tell whether the parts agree: kernels index the arrays without checking."""
+    m, n = fit.shape
+    model = model_of(fit)
+    if fit.U.shape != (m, fit.rank) or fit.Vt.shape != (fit.rank, n):
+        return False
+    if model.shape != (m, n) or not model.is_sound():
+        return False
+    label_shapes = [getattr(labels, "shape", labels) for labels in (fit.row_labels, fit.col_labels)]
+    if label_shapes not in ([None, None], [(m,), (n,)]):
+        return False
+    seen = seen_by(fit)
+    if seen is None:
+        return True
+    indptr, cols = seen
+    if indptr.shape != (m + 1,) or indptr[0] != 0 or cols.shape != (indptr[-1],):
+        return False
+    return bool(np.all(np.diff(indptr) >= 0)) and (not len(cols) or 0 <= cols.min() <= cols.max() < n)

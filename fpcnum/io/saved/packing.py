@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from fpcnum._records import Record
+
 # Types that are saved as text: each with the way there and the way back.
 _SPELLED: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (float, repr, float),
@@ -46,9 +48,13 @@ def _typed(value: Any, arrays: list[np.ndarray]) -> tuple[str, Any]:
     if "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Index):
         kind, parts = _index_parts(value)
         return kind, pack([list(value.names), *parts], arrays)
+    if type(value).__name__ in ("Interval", "Period", "Timedelta"):  # Levels from pandas.cut, and the like.
+        return "item", pack(sys.modules["pandas"].Index([value]), arrays)
     for kind, (cls, spell, _) in _SPELLED.items():
         if isinstance(value, cls):
             return kind, spell(value)
+    if isinstance(value, Record):
+        raise TypeError(f"a {type(value).__name__} cannot be saved, since it names no saved form")
     raise TypeError(f"a label of type {type(value).__name__} cannot be saved; use numbers, text or dates")
 
 
@@ -64,6 +70,8 @@ def _index_parts(index: Any) -> tuple[str, list[Any]]:
     if isinstance(index, pd.IntervalIndex):
         return "intervals", [index.left, index.right, index.closed]
     items = index.to_numpy()
+    if index.dtype == object and index.inferred_type != "string":
+        return "objects", [items.tolist()]  # pandas would give such levels a type of its choice.
     return "labels", [items.tolist() if items.dtype == object else items]
 
 
@@ -93,6 +101,8 @@ def unpack(data: Any, array: Callable[[int], np.ndarray]) -> Any:
     if kind in _SPELLED:
         return _SPELLED[kind][2](content)
     items = unpack(content, array)
+    if kind == "item":
+        return items[0]
     return tuple(items) if kind == "tuple" else _index(kind, items[1:]).set_names(items[0])
 
 
@@ -102,6 +112,8 @@ def _index(kind: str, parts: list[Any]) -> Any:
     match kind:
         case "labels":
             return pd.Index(parts[0], tupleize_cols=False)
+        case "objects":
+            return pd.Index(parts[0], dtype=object, tupleize_cols=False)
         case "levels":
             return pd.MultiIndex.from_arrays(parts)
         case "zoned":

@@ -1,9 +1,13 @@
-"""A file's columns of text, as categories."""
+"""A file's columns that are not in the matrix, each with its kind."""
+
+from typing import Any
 
 import numpy as np
 
-from fpcnum.data.annex import Category
+from fpcnum.data.inference import Declared, in_time_order, kind_of_levels, with_indicators_allotted
+from fpcnum.data.schema import Aside, Coded
 from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.ids import as_integer
 from fpcnum.io.tables.numerals import DATE_OR_TIME, Missing
 from fpcnum.io.tables.spellings import holds_numbers
 
@@ -11,22 +15,57 @@ from fpcnum.io.tables.spellings import holds_numbers
 _USUAL_GAPS = {"na", "n/a", "nan", "null", "<na>", "#n/a", "\\n", "?"}
 
 
-def text_columns(plan: Plan, columns: dict[int, tuple[np.ndarray, np.ndarray]]) -> tuple[Category, ...]:
-    """Return those of the `columns`, each given as codes and labels, whose text is not dates and recurs."""
+def aside_columns(plan: Plan, columns: dict[int, tuple[np.ndarray, np.ndarray]]) -> tuple[Aside, ...]:
+    """Describe the `columns`, each of which is given as codes and labels."""
+    gap_words = _gap_words(plan)
+    found = [_aside(plan, j, codes, labels, gap_words) for j, (codes, labels) in columns.items()]
+    declared = Declared({_name(plan, j): kind for j, kind in plan.kinds.items()})
+    return with_indicators_allotted(found, declared)
+
+
+def _gap_words(plan: Plan) -> set[str]:
+    """Return the text that marks a gap. "NA" may be North America in a file whose gaps are blank."""
+    numeric_cells = (cell for j in plan.values for cell in plan.head.column(j))
+    spelled = {cell.lower() for cell in numeric_cells if plan.missing.spells(cell)}
+    declared = plan.missing.words - Missing.declared(None).words
+    return {""} | (spelled or _USUAL_GAPS) | declared
+
+
+def _name(plan: Plan, j: int) -> Any:
+    names = plan.head.names
+    return names[j] if names and names[j] else f"column {j + 1}"
+
+
+def _aside(plan: Plan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words: set[str]) -> Aside:
     import pandas as pd
 
-    head, found = plan.head, []
-    spelled = {cell.lower() for j in plan.values for cell in head.column(j) if plan.missing.spells(cell)}
-    # "NA" may be North America in a file whose gaps are blank.
-    words = {""} | (spelled or _USUAL_GAPS) | (plan.missing.words - Missing.declared(None).words)
-    for j, (codes, labels) in columns.items() if plan.categories else ():
-        cells = [cell for cell in head.column(j) if cell.lower() not in words]
-        if all(map(DATE_OR_TIME.fullmatch, cells)) or len(labels) == len(codes):
-            continue
-        real = np.array([str(label).lower() not in words for label in labels], bool)
-        # An id is not made up, and the blanks beside one mark, such as "+", say no.
-        if real.all() or (real.sum() > 1 and not holds_numbers(cells, plan.missing)):
-            name = head.names[j] if head.names and head.names[j] else f"column {j + 1}"
-            places = np.where(real, np.cumsum(real) - 1, -1).astype(np.int32)
-            found.append(Category(name, j, pd.Index(labels[real], dtype=object), places[codes]))
-    return tuple(found)
+    name = _name(plan, j)
+    kind = plan.kinds.get(j)
+    sampled = [cell for cell in plan.head.column(j) if cell.lower() not in gap_words]
+    if kind is None and sampled and all(map(DATE_OR_TIME.fullmatch, sampled)):
+        return Aside(name, j, "time")  # Its rows are taken in the file's order.
+    if kind == "label" or (kind is None and not plan.categories):
+        return Aside(name, j, "label")
+
+    is_level = np.array([str(label).lower() not in gap_words for label in labels], bool)
+    numbers = np.where(is_level, np.cumsum(is_level) - 1, -1).astype(np.int32)
+    cells = Coded(name, pd.Index(labels[is_level], dtype=object), numbers[codes])
+    if kind == "time":
+        return Aside.of(in_time_order(name, pd.Series(cells.values()).infer_objects()), j, kind)
+    if kind is not None:
+        return Aside.of(_with_integer_levels(cells), j, kind)
+    # An id is not made up, and the blanks beside one mark, such as "+", say no.
+    gaps_mean_something = not is_level.all() and (is_level.sum() < 2 or holds_numbers(sampled, plan.missing))
+    if gaps_mean_something:
+        return Aside(name, j, "label", cells)
+    return Aside.of(cells, j, kind_of_levels(cells))
+
+
+def _with_integer_levels(cells: Coded) -> Coded:
+    """Read levels as integers if all are, as they would have been but for the text of the gaps."""
+    import pandas as pd
+
+    integers = [as_integer(str(level)) for level in cells.levels]
+    if None in integers or len(set(integers)) < len(integers):
+        return cells
+    return Coded(cells.name, pd.Index(integers, dtype=object), cells.codes)

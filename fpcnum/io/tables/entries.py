@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fpcnum._warnings import warn
-from fpcnum.data.annex import Annex, Limits
 from fpcnum.data.labels import as_labels
-from fpcnum.data.observed import Observed, checked_weights, counted, with_annex, without_columns
-from fpcnum.io.tables.categories import text_columns
+from fpcnum.data.observed import Observed, checked_weights, counted, with_schema, without_columns
+from fpcnum.data.schema import Censored, Schema
+from fpcnum.io.tables.categories import aside_columns
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import DATE_OR_TIME, blank_columns, is_number
@@ -94,7 +94,7 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
         present = ~np.isnan(blank_columns(chunk.values, plan.values, plan.marks))
         if chunk.sides is not None:
             i, j = np.nonzero(chunk.sides)
-            limits.append((i + seen, j, chunk.values[i, j], chunk.sides[i, j]))
+            limits.append(Censored(i + seen, j, chunk.values[i, j], chunk.sides[i, j]))
             present[i, j] = False
         i, j = np.nonzero(present)
         rows.extend(i + seen)
@@ -108,25 +108,26 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     places = cols.array() if kept.all() else (np.cumsum(kept, dtype=np.int32) - 1)[cols.array()]
     columns = np.array(plan.values)[kept].tolist()
     finished = {j: column.finish(grid.name, grid.typed) for j, column in zip(plan.ids, ids, strict=True)}
-    annex = Annex(text_columns(plan, finished), Limits.joined(limits), tuple(columns)).on_columns(
-        np.cumsum(kept) - 1
-    )
+    censored = Censored.joined(limits)
+    if censored is not None:
+        censored = censored.on_columns(np.cumsum(kept) - 1)
+    schema = Schema(aside_columns(plan, finished), censored, tuple(columns))
     row_labels, used = (grid.row_labels, []) if grid.row_labels else _row_labels(grid, plan, finished)
-    used += [column.place for column in annex.categories()]
+    used += [column.place for column in schema.aside if column.is_modelled or column.place in plan.kinds]
     _warn_of_unused(grid, plan, [j for j in plan.ids if j not in used])
     if not plan.values:
-        if not annex.categories():
+        if not schema.categories:
             raise ValueError(f"{grid.name}: no column holds numbers or categories; {NO_NUMBERS}")
-        return with_annex(
-            without_columns(as_labels(range(seen) if row_labels is None else row_labels, "rows")), annex
+        return with_schema(
+            without_columns(as_labels(range(seen) if row_labels is None else row_labels, "rows")), schema
         ), []
     col_labels = _column_labels(grid, plan, columns)
     labels: dict[str, Any] = {}
     if row_labels is not None or col_labels is not None:
         labels["row_labels"] = range(height) if row_labels is None else row_labels
         labels["col_labels"] = range(len(columns)) if col_labels is None else col_labels
-    return with_annex(
-        Observed(rows.array(), places, numbers, (height, len(columns)), **labels), annex
+    return with_schema(
+        Observed(rows.array(), places, numbers, (height, len(columns)), **labels), schema
     ), columns
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.data.annex import split_limit
+from fpcnum.data.schema import split_limit
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_limit, to_number
 from fpcnum.io.tables.spellings import bare, value_of
 
@@ -46,7 +46,7 @@ class Chunk(NamedTuple):
     """Consecutive data rows: an array of integers or text for each id column, and values with NaN for gaps.
 
     `trailing` counts the rows at the end that are nothing but separators. Where `sides` is not zero, the
-    value is only a limit: see `Limits`.
+    value is only a limit: see `Censored`.
     """
 
     ids: list[np.ndarray]
@@ -83,7 +83,7 @@ class Plan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
     Triples have one column of values, or that and then one of weights. Some columns have `marks` of their own
-    for gaps. A table's columns of text may be `categories`.
+    for gaps. A table's columns of text may be `categories`, and the caller may have declared some `kinds`.
     """
 
     head: Head
@@ -94,6 +94,7 @@ class Plan:
     decimal: str | None
     marks: dict[int, tuple[float, ...]] = field(default_factory=dict)
     categories: bool = True
+    kinds: dict[int, str] = field(default_factory=dict)
 
 
 class Grid(ABC):

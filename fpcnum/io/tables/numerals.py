@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.data.annex import split_limit
+from fpcnum.data.schema import split_limit
 
 DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 _USUAL_MISSING = (

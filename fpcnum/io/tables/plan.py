@@ -4,7 +4,10 @@ from collections.abc import Container
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from fpcnum._warnings import warn
+from fpcnum.data.inference import are_few_enough_for_ids, are_ids
 from fpcnum.data.layout import Column, Doubt, find_entries
 from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
 from fpcnum.io.options import ReadOptions
@@ -35,6 +38,7 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     others = [column for j, column in columns.items() if j not in weights]
     if not others or (chosen and not (chosen := [j for j in chosen if j in columns])):
         raise ValueError(f"exclude leaves none of the columns of {grid.name}")
+    kinds = {j: kind for key, kind in (options.kinds or {}).items() for j in _located(grid, head, [key])}
     triple = _entries(grid, others, chosen, options)
     if weights and len(triple) < 3:
         raise ValueError(
@@ -47,11 +51,11 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
         missing = replace(missing, sentinels=(*missing.sentinels, _JESTER_GAP))
         ids, values = [], list(columns)[1:]
     else:
-        ids, values = _table_columns(grid, head, others, chosen, options)
+        ids, values = _table_columns(grid, head, others, chosen, options, kinds)
     cells = (bare(cell) for j in values if j in columns for cell in columns[j].present)
     decimal = options.decimal or decimal_mark(cells, grid.separator)[0]
     marks = {j: own for key, own in missing.columns.items() for j in _located(grid, head, [key])}
-    return Plan(head, bool(triple), ids, values, missing, decimal, marks, categories=not chosen)
+    return Plan(head, bool(triple), ids, values, missing, decimal, marks, categories=not chosen, kinds=kinds)
 
 
 def _sampled(grid: Grid, head: Head, j: int, missing: Missing, is_text: bool) -> Column:
@@ -96,15 +100,17 @@ def _located(grid: Grid, head: Head, keys: list[str | int] | None) -> list[int]:
 def _entries(grid: Grid, columns: list[Column], chosen: list[int], options: ReadOptions) -> list[int]:
     """Return the columns of row ids, column ids and any values, or none for a table."""
     forced = options.layout == "triples"
-    if options.layout == "table" or (options.index and not forced):
+    if options.kinds and forced:
+        raise ValueError('kinds are for the columns of a table, and do not go with layout="triples"')
+    if options.layout == "table" or options.kinds or (options.index and not forced):
         return []
     if chosen:
         if forced and len(chosen) not in (2, 3):
             raise ValueError("columns must name three columns for triples: row id, column id and value")
         own = [column for column in columns if column.j in chosen]
-        are_ids = all(column.named_as_id or not column.numeric for column in own)
+        are_named = all(column.named_as_id or not column.numeric for column in own)
         listed = len(chosen) == len(options.columns or ()) and (
-            len(chosen) == 3 or (len(chosen) == 2 and are_ids)
+            len(chosen) == 3 or (len(chosen) == 2 and are_named)
         )
         return chosen if forced or listed else []
     try:
@@ -133,15 +139,25 @@ def _is_jester(head: Head, columns: list[Column]) -> bool:
 
 
 def _table_columns(
-    grid: Grid, head: Head, columns: list[Column], chosen: list[int], options: ReadOptions
+    grid: Grid,
+    head: Head,
+    columns: list[Column],
+    chosen: list[int],
+    options: ReadOptions,
+    kinds: dict[int, str],
 ) -> tuple[list[int], list[int]]:
     """Return the columns that describe a row, and those that hold its values."""
     index = options.index
     first = next((column for column in columns if not column.blank), columns[0])
     labels = [c.j for c in columns if not c.numeric or (index is not False and _is_label(head, c, first))]
+    if index is not False:
+        labels = sorted({*labels, *_long_ids(columns)})
     if index:
         labels = [first.j, *(j for j in labels if j != first.j)]
+    aside = [column.j for column in columns if kinds.get(column.j, "number") != "number"]
+    labels = [j for j in dict.fromkeys(labels + aside) if kinds.get(j) != "number"]
     if chosen:
+        chosen = [j for j in chosen if j not in aside]
         return [j for j in labels if j not in chosen], chosen
     taken = set(labels)
     values = [column for column in columns if column.j not in taken]
@@ -158,12 +174,23 @@ def _table_columns(
             "triples, name row id, column id and value with columns=[...]"
         )
     counts = first.rises and first.numbers[-1] - first.numbers[0] == len(first.cells) - 1 >= 9
-    if index is None and first in values and counts and first.could_be_ids:
+    if index is None and first in values and first.j not in kinds and counts and first.could_be_ids:
         warn(
             f"{grid.name}: {head.title(first.j)} counts up like row numbers but was read as data; "
             "pass index=True if it labels the rows, or index=False if not"
         )
     return labels, [column.j for column in values]
+
+
+def _long_ids(columns: list[Column]) -> list[int]:
+    """Return the columns of long integers that only name the rows."""
+    found = []
+    for column in columns:
+        digits = [cell.removeprefix("-") for cell in column.present]
+        if all(cell.isascii() and cell.isdecimal() and int(cell[:21]) < 2**64 for cell in digits):
+            if are_ids(np.array([int(cell) for cell in digits], np.uint64), has_gaps=column.gaps):
+                found.append(column.j)
+    return found if are_few_enough_for_ids(len(found), len(columns)) else []
 
 
 def _is_label(head: Head, column: Column, first: Column) -> bool:

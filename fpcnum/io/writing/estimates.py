@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpcnum.data.annex import Category
 from fpcnum.data.bounds import clip
-from fpcnum.data.observed import Observed, annex_of, entries_of
-from fpcnum.data.ranges import Kinds
+from fpcnum.data.observed import Observed, entries_of, schema_of
+from fpcnum.data.ranges import Ranges
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.tall import slices
-from fpcnum.result.completion import Completion, estimates, parts_of, table_of
+from fpcnum.result.completion import Completion, categories_at, estimates, model_of, ranges_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,20 +35,25 @@ class Filled:
     """The `observed` matrix with a fit's estimates in its gaps, which may be made to `snap`."""
 
     def __init__(self, observed: Observed, fit: Completion, snap: bool = False) -> None:
-        self.observed, self.fit, self.kinds = observed, fit, None
-        table, annex, (m, n) = table_of(fit), annex_of(observed), observed.shape
+        self.observed = observed
+        self.fit = fit
+        m, n = observed.shape
+        self.ranges: Ranges | None = None
         if snap:
-            self.kinds = table.kinds.at(np.arange(n)) if table else Kinds.of(dense(entries_of(observed), 1.0))
-        self.categories: list[Category] = table.at(np.arange(m), annex) if table else []
-        self._text = {column.place: column for column in annex.text}
+            known = ranges_of(fit)
+            self.ranges = (
+                Ranges.of(dense(entries_of(observed), 1.0)) if known is None else known.at(np.arange(n))
+            )
+        self.categories = categories_at(fit, np.arange(m), schema_of(observed))
 
     def rows(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return those rows, and where their gaps were."""
         (m, n), (indptr, cols, values) = self.observed.shape, entries_of(self.observed)[:3]
-        block = rounded(estimates(self.fit, np.arange(first, min(stop, m)), np.arange(n), self.kinds))
+        block = rounded(estimates(self.fit, np.arange(first, min(stop, m)), np.arange(n), self.ranges))
         block = block if self.fit.bounds is None else clip(block, self.fit.bounds, np.arange(n))
-        if limits := annex_of(self.observed).limits:
-            limits.enforce(block, first)
+        censored = schema_of(self.observed).censored
+        if censored is not None:
+            censored.enforce(block, first)
         edges = indptr[first : stop + 1]
         part = slice(edges[0], edges[-1])
         where = np.repeat(np.arange(len(block)), np.diff(edges)), cols[part]
@@ -62,12 +66,16 @@ class Filled:
         for part in slices(*self.observed.shape, _CELLS_IN_BLOCK):
             yield part.start, *self.rows(part.start, part.stop)
 
-    def levels(self) -> dict[int, dict[int, str]]:
-        """Return the text that fills the categories' gaps, by row and by the column's place in the file."""
-        found: dict[int, dict[int, str]] = {}
-        for column in self.categories:
-            for row in np.flatnonzero(self._text[column.place].codes < 0).tolist():
-                found.setdefault(row, {})[column.place] = column.levels[column.codes[row]]
+    def levels(self) -> dict[int, dict[int, str | float]]:
+        """Return the levels that fill the categories' gaps, by row and by the column's place in the file."""
+        found: dict[int, dict[int, str | float]] = {}
+        for column in schema_of(self.observed).aside:
+            if column.place not in self.categories or column.cells is None:
+                continue
+            filled = self.categories[column.place]
+            for row in np.flatnonzero(column.cells.codes < 0).tolist():
+                level = filled.levels[filled.codes[row]]
+                found.setdefault(row, {})[column.place] = level if isinstance(level, str) else float(level)
         return found
 
     def frames(self, *, error_bars: bool = False) -> Iterator["pd.DataFrame"]:
@@ -79,13 +87,13 @@ class Filled:
             if error_bars:
                 rows, cols = np.nonzero(gaps)
                 block = np.zeros_like(block)
-                std = parts_of(self.fit)[0].std(rows + first, cols)
+                std = model_of(self.fit).std(rows + first, cols)
                 block[gaps] = 0 if std is None else rounded(std)  # An exact fit has no error.
             frame, part = (
                 pd.DataFrame(block, columns=self.observed.col_labels),
                 slice(first, first + len(block)),
             )
-            for column in () if error_bars else self.categories[::-1]:
+            for column in () if error_bars else reversed(self.categories.values()):
                 frame.insert(0, column.name, column.levels[column.codes[part]], allow_duplicates=True)
             if labels is not None and not isinstance(labels, pd.RangeIndex):
                 frame.insert(0, "row", labels[part], allow_duplicates=True)

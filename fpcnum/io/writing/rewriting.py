@@ -10,7 +10,7 @@ import numpy as np
 
 from fpcnum.data.observed import entries_of
 from fpcnum.io.formats.parquet import ParquetGrid
-from fpcnum.io.formats.sheets import SheetGrid, load_workbook
+from fpcnum.io.formats.sheets import SheetGrid, cell_text, load_workbook
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
@@ -149,8 +149,10 @@ def _filled_batches(grid: ParquetGrid, document: Document, filled: Filled) -> It
         fields, columns = list(batch.schema), batch.columns
         for j in {j for row in levels.values() for j in row}:
             cells = enumerate(columns[j].to_pylist(), first)
+            filled_cells = [levels.get(i, {}).get(j, cell) for i, cell in cells]
             texts = pa.array(
-                [levels.get(i, {}).get(j, cell if cell is None else str(cell)) for i, cell in cells]
+                [cell if cell is None or isinstance(cell, str) else cell_text(cell) for cell in filled_cells],
+                pa.string(),
             )
             columns[j] = texts.cast(fields[j].type)
         first += len(batch)

@@ -1,106 +1,164 @@
-"""What a fit knows about a table beyond a product of factors."""
+"""The models that a blend gives: of a whole table, or of its categories beside another model's numbers."""
 
 import dataclasses
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
-from fpcnum.data.annex import Annex, Category, most_likely
-from fpcnum.data.ranges import Kinds
+from fpcnum.data.schema import Coded, beside_indicators, most_likely
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense
+from fpcnum.linalg.lines import Pair
+from fpcnum.linalg.sampling import Sampling
 from fpcnum.models.blend.rows import Blend
-from fpcnum.models.factors.point import FactorModel
+from fpcnum.models.model import DenseRows, FactorModel, Model, NewRows, table_as_factors
 
 
 @dataclass(frozen=True, eq=False)
-class Cellwise(FactorModel):
+class BlendedTable(FactorModel, form="blended table", fields="deviation unseen categories blend stand_in"):
     """An estimate and a `deviation` for every cell. One factor is the table, and the other an identity.
 
-    `unseen` holds the deviations of a row never seen. New rows are filled by the `TableFit`.
+    `unseen` holds the deviations of a row never seen. The `blend` fills new rows and their `categories`,
+    in units of `scale`. If it was of the transpose, new rows are left to a `stand_in`.
     """
 
     ROW_FIELDS: ClassVar[tuple[str, ...]] = ("left", "deviation")
 
     deviation: np.ndarray
     unseen: np.ndarray
+    categories: tuple[Coded, ...]
+    blend: Blend | None
+    stand_in: Model | None
 
     @classmethod
-    def of(
-        cls, estimate: np.ndarray, deviation: np.ndarray, scale: float, blank: np.ndarray | None = None
-    ) -> Self:
-        """Build the model of a table in units of `scale`. A row never seen is `blank`, or else the mean."""
-        prior, unseen = (estimate.mean(axis=0), estimate.std(axis=0)) if blank is None else blank
-        table, noise = np.vstack([estimate, prior]), float(np.sum(deviation**2) / max(deviation.size, 1))
-        m, n = table.shape
-        left, right = (table, np.eye(n)) if m >= n else (np.eye(m), np.ascontiguousarray(table.T))
-        centre, covariance = right.sum(axis=0) / max(n, 1), np.zeros((min(m, n),) * 2)
-        return cls(left[:-1], right, left[-1], centre, covariance, noise, scale, deviation, unseen)
+    def of(cls, cells: Pair, scale: float, blend: Blend, categories: list[Coded]) -> "BlendedTable":
+        """Build the model from the blend's estimates and error bars of the numbers and the indicators."""
+        estimate, deviation = cells
+        width = estimate.shape[1] - sum(column.indicator_count for column in categories)
+        model = cls._of_numbers(estimate[:, :width], deviation[:, :width], scale, blend.blank(width))
+        return dataclasses.replace(
+            model, categories=most_likely(categories, estimate[:, width:]), blend=blend
+        )
+
+    @classmethod
+    def _of_numbers(
+        cls, estimate: np.ndarray, deviation: np.ndarray, scale: float, blank: Pair
+    ) -> "BlendedTable":
+        prior, unseen = blank
+        left, right = table_as_factors(np.vstack([estimate, prior]))
+        return cls(
+            left=left[:-1],
+            right=right,
+            left_mean=left[-1],
+            right_mean=right.sum(axis=0) / max(len(right), 1),
+            left_covariance=np.zeros((left.shape[1], left.shape[1])),
+            noise=float(np.sum(deviation**2) / max(deviation.size, 1)),
+            scale=scale,
+            deviation=deviation,
+            unseen=unseen,
+            categories=(),
+            blend=None,
+            stand_in=None,
+        )
+
+    def turned_back(self, stand_in: Model) -> "BlendedTable":
+        """Return the model of the transpose, whose new rows the `stand_in` takes."""
+        estimate = (self.left @ self.right.T).T
+        blank = estimate.mean(axis=0), estimate.std(axis=0)
+        model = self._of_numbers(estimate, self.deviation.T, self.scale, blank)
+        return dataclasses.replace(model, stand_in=stand_in)
 
     def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the standard deviation of a new observation at each pair."""
-        anywhere = np.sqrt(np.mean(self.unseen**2) + np.var(self.right @ self.left_mean))
-        known = np.where(rows < 0, self.unseen[cols], self.deviation[rows, cols])
-        return np.where(cols < 0, anywhere, known) * self.scale
+        if not len(self.unseen):
+            return np.full(len(rows), self.scale)
+        in_any_column = np.sqrt(np.mean(self.unseen**2) + np.var(self.right @ self.left_mean))
+        in_known_columns = np.where(rows < 0, self.unseen[cols], self.deviation[rows, cols])
+        return np.where(cols < 0, in_any_column, in_known_columns) * self.scale
+
+    def noise_level(self, operator: Sampling) -> float:
+        """Return the root mean square of the error bars."""
+        return float(np.sqrt(self.noise) * self.scale)
+
+    def filled_categories(self) -> tuple[Coded, ...]:
+        """Return the categories, with their most likely levels in the gaps."""
+        return self.categories
+
+    def given(self, new: NewRows) -> Model:
+        """Return the model of new rows."""
+        if self.blend is not None:
+            return _filled(new, self.blend, self.scale, self.categories)
+        if self.stand_in is not None:
+            return self.stand_in.given(new)
+        return self.transposed().transposed().given(new)
+
+
+def _filled(new: NewRows, blend: Blend, scale: float, fitted: tuple[Coded, ...]) -> BlendedTable:
+    """Fill new rows. A level never seen counts as a gap, as does a whole category that they lack."""
+    entries = new.entries
+    given = {column.name: column for column in new.schema.cells_of("category", "group")}
+    categories = []
+    for column in fitted:
+        if column.name in given:
+            categories.append(column.recoded(given[column.name]))
+        else:
+            categories.append(column.with_codes(np.full(len(entries.indptr) - 1, -1)))
+    table = beside_indicators(dense(entries, scale), categories)
+    weights = None
+    if entries.weights is not None:
+        weights = np.ones(table.shape)
+        weights[entries.lines(), entries.positions] = entries.weights
+    censored = new.schema.censored
+    if censored is not None:
+        censored = censored.in_units(scale)
+    cells = blend.in_rows(DenseRows(table, weights, new.known), censored)
+    return BlendedTable.of(cells, scale, blend, categories)
 
 
 @dataclass(frozen=True, eq=False)
-class TableFit:
-    """The `kinds` of a table's numbers, its filled `categories`, and any `blend` for new rows.
+class WithCategories(Model, form="with categories", fields="numbers categories blend scale"):
+    """A model of the `numbers` alone, beside `categories` that a `blend` fills, in units of `scale`."""
 
-    The blend works on the numbers in units of `scale`, beside the categories' indicators. If it was of the
-    transpose, new rows are left to the `plain` model.
-    """
+    numbers: Model
+    categories: tuple[Coded, ...]
+    blend: Blend
+    scale: float
 
-    kinds: Kinds
-    categories: tuple[Category, ...] = ()
-    blend: Blend | None = None
-    scale: float = 1.0
-    plain: FactorModel | None = None
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.numbers.shape
 
-    def at(self, rows: np.ndarray, annex: Annex) -> list[Category]:
-        """Return the filled categories in those rows, at their places in the `annex`'s container."""
-        places = {column.name: column.place for column in annex.text}
-        return [
-            Category(
-                name,
-                places[name],
-                column.levels,
-                np.append(column.codes, np.bincount(column.codes).argmax())[rows],
-            )
-            for column in self.categories
-            if (name := column.name) in places
-        ]
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the estimate of the numbers."""
+        return self.numbers.predict(rows, cols)
 
-    def fold_in(self, model: FactorModel, entries: Compressed, annex: Annex) -> tuple[Self, FactorModel]:
-        """Return the same for new rows, and the `model` of their numbers."""
-        if self.blend is None:
-            return self, (self.plain or model).fold_in(entries)
-        table, blended = self._blended(self.blend, entries, annex)
-        return table, blended if isinstance(model, Cellwise) else model.fold_in(entries)
+    def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray | None:
+        """Return any error bars of the numbers."""
+        return self.numbers.std(rows, cols)
 
-    def _blended(self, blend: Blend, entries: Compressed, annex: Annex) -> tuple[Self, Cellwise]:
-        """Fill new rows. A level never seen counts as a gap."""
-        m, n, given = len(entries.indptr) - 1, entries.length, {column.name: column for column in annex.text}
-        categories = [
-            column.with_codes(np.append(column.levels.get_indexer(new.levels), -1)[new.codes])
-            if (new := given.get(column.name))
-            else column.with_codes(np.full(m, -1))
-            for column in self.categories
-        ]
-        table = expanded(dense(entries, self.scale), categories)
-        if entries.weights is None:
-            limits = annex.limits and annex.limits._replace(limits=annex.limits.limits / self.scale)
-            estimate, deviation = blend.given(table, limits)
-        else:
-            weights = np.ones(table.shape)
-            weights[entries.lines(), entries.positions] = entries.weights
-            estimate, deviation = blend.weighing(table, weights[~np.isnan(table)])
-        filled = dataclasses.replace(self, categories=most_likely(categories, estimate[:, n:]))
-        return filled, Cellwise.of(estimate[:, :n], deviation[:, :n], self.scale, blend.blank(n))
+    def block(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the estimates in a block of the numbers."""
+        return self.numbers.block(rows, cols)
 
+    def factored(self) -> FactorModel:
+        """Return the numbers' factors."""
+        return self.numbers.factored()
 
-def expanded(numbers: np.ndarray, categories: list[Category]) -> np.ndarray:
-    """Return a table's numbers beside its categories' indicators."""
-    return np.hstack([numbers, *(column.indicators() for column in categories)])
+    def experienced(self, entries: Compressed) -> Pair:
+        """Return the pattern that the numbers' model no longer offers."""
+        return self.numbers.experienced(entries)
+
+    def is_sound(self) -> bool:
+        """Tell whether the numbers' model is."""
+        return self.numbers.is_sound()
+
+    def filled_categories(self) -> tuple[Coded, ...]:
+        """Return the categories, with their most likely levels in the gaps."""
+        return self.categories
+
+    def given(self, new: NewRows) -> "WithCategories":
+        """Return the same for new rows."""
+        categories = _filled(new, self.blend, self.scale, self.categories).categories
+        return WithCategories(self.numbers.given(new), categories, self.blend, self.scale)

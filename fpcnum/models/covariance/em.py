@@ -7,6 +7,7 @@ Walker and Ni, Anderson acceleration for fixed-point iterations, SIAM J. Numer. 
 
 import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from fpcnum.linalg.gaussian import Conditioned, conditioned, dense
 from fpcnum.linalg.lines import Reduce, alone
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import inner
-from fpcnum.models.factors.model import TablePosterior
+from fpcnum.models.covariance.model import TablePosterior
 from fpcnum.models.noise import level_sums, noise_spread
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import State
@@ -23,22 +24,30 @@ from fpcnum.solvers.run import State
 TOLERANCE = 5e-5  # Sweeps end when one moves the gaps by less than this share of their variance.
 LEAST_VARIANCE = 1e-9  # No standardised column is taken to be more predictable than this.
 WIDEST_SPREAD = 0.5  # The rows' scales differ by no more than this relative variance.
-MEMORY, COLLINEAR = 5, 1e-3  # Extrapolation draws on so many steps, less directions this much weaker.
+MEMORY = 5  # Extrapolation draws on so many steps.
+COLLINEAR = 1e-3  # It leaves out the directions among them that are this much weaker.
 REGROWTH = 1.15  # The longest leap recovers from a halving in five steps, which breaks shorter cycles.
 PRIOR_ROWS = 5  # The prior keeps its full weight up to so many rows for each column.
 START_RIDGE = 0.01  # A start's covariance may be singular, and EM never leaves the subspace of such a one.
 MOST_OPTIMISM = 0.5  # The first-order correction for few rows is not trusted beyond this.
 
 
+class _Gaussian(NamedTuple):
+    centre: np.ndarray
+    covariance: np.ndarray
+
+
 def refitted(
     found: Conditioned, centre: np.ndarray, covariance: np.ndarray, allreduce: Reduce = alone
-) -> tuple[np.ndarray, np.ndarray]:
+) -> _Gaussian:
     """Take an EM step for the centre and the covariance."""
     filled = found.filled
-    m, first, second = allreduce(
-        (len(filled), filled.sum(axis=0, dtype=float), inner(filled, filled) + found.scatter)
-    )
-    return centre + first / m, with_prior(second - np.outer(first, first / m), m, covariance)
+    first = filled.sum(axis=0, dtype=float)
+    second = inner(filled, filled) + found.scatter
+    m, first, second = allreduce((len(filled), first, second))
+    shift = first / m  # The filled rows are measured from the old centre.
+    scatter = second - np.outer(first, shift)
+    return _Gaussian(centre + shift, with_prior(scatter, m, covariance))
 
 
 def with_prior(scatter: np.ndarray, m: int, covariance: np.ndarray) -> np.ndarray:
@@ -48,9 +57,10 @@ def with_prior(scatter: np.ndarray, m: int, covariance: np.ndarray) -> np.ndarra
     unexplained. It fades as rows accumulate, or it would blur exact relations between columns.
     """
     n = len(scatter)
-    pseudo = n * min(PRIOR_ROWS * n / m, 1)
-    prior = np.diag(pseudo / np.diag(np.linalg.inv(covariance)))
-    return (scatter + prior) / (m + pseudo) + LEAST_VARIANCE * np.eye(n)
+    pseudo_rows = n * min(PRIOR_ROWS * n / m, 1)
+    precisions = np.diag(np.linalg.inv(covariance))
+    prior_scatter = np.diag(pseudo_rows / precisions)
+    return (scatter + prior_scatter) / (m + pseudo_rows) + LEAST_VARIANCE * np.eye(n)
 
 
 class Extrapolation:
@@ -61,68 +71,124 @@ class Extrapolation:
         self.steps: list[np.ndarray] = []
         self.radius = 1.0
 
-    def __call__(self, old: tuple, new: tuple) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, old: _Gaussian, new: _Gaussian) -> _Gaussian:
         """Return the centre and covariance to try next, given that EM turned the `old` into the `new`."""
-        before, after = (
-            np.vstack([centre, _mapped(np.log, covariance)]) for centre, covariance in (old, new)
-        )
+        before = _to_point(old)
+        after = _to_point(new)
         step = (after - before).ravel()
-        if self.steps and step @ step > self.steps[-1] @ self.steps[-1]:
-            self.points, self.steps, self.radius = [], [], self.radius / 2  # The last leap overshot.
+        if self._overshot(step):
+            self.points = []
+            self.steps = []
+            self.radius /= 2
         self.radius = min(REGROWTH * self.radius, 1)
-        self.points, self.steps = [*self.points[-MEMORY:], after.ravel()], [*self.steps[-MEMORY:], step]
-        weights = np.linalg.lstsq(np.diff(self.steps, axis=0).T, step, rcond=COLLINEAR)[0]
-        leap = -(weights @ np.diff(self.points, axis=0)).reshape(after.shape)
-        after += leap / max(float(np.linalg.norm(leap, 2)) / self.radius, 1)
-        return after[0], _mapped(lambda x: np.maximum(np.exp(x), LEAST_VARIANCE), after[1:])
+        self.points = [*self.points[-MEMORY:], after.ravel()]
+        self.steps = [*self.steps[-MEMORY:], step]
+
+        # Combine the recent points with the weights under which their steps most nearly cancel.
+        step_changes = np.diff(self.steps, axis=0)
+        weights, *_ = np.linalg.lstsq(step_changes.T, step, rcond=COLLINEAR)
+        point_changes = np.diff(self.points, axis=0)
+        leap = -(weights @ point_changes).reshape(after.shape)
+        excess = max(float(np.linalg.norm(leap, 2)) / self.radius, 1)
+        return _from_point(after + leap / excess)
+
+    def _overshot(self, step: np.ndarray) -> bool:
+        """Tell whether the last leap went too far, so that EM's `step` is longer than the one before it."""
+        if not self.steps:
+            return False
+        previous = self.steps[-1]
+        return bool(step @ step > previous @ previous)
+
+
+def _to_point(gaussian: _Gaussian) -> np.ndarray:
+    """Stack the centre on the logarithm of the covariance."""
+    return np.vstack([gaussian.centre, _mapped(np.log, gaussian.covariance)])
+
+
+def _from_point(point: np.ndarray) -> _Gaussian:
+    """Undo `_to_point`."""
+
+    def variances(logs: np.ndarray) -> np.ndarray:
+        return np.maximum(np.exp(logs), LEAST_VARIANCE)
+
+    return _Gaussian(centre=point[0], covariance=_mapped(variances, point[1:]))
 
 
 def _mapped(function: Callable[[np.ndarray], np.ndarray], symmetric: np.ndarray) -> np.ndarray:
+    """Apply a function to a matrix's eigenvalues."""
     eigenvalues, vectors = np.linalg.eigh(symmetric)
-    return vectors * function(eigenvalues) @ vectors.T
+    return (vectors * function(eigenvalues)) @ vectors.T
 
 
 class CovarianceEM:
     """The state of a fit. `sweep` improves it, and `done` tells when to stop."""
 
-    unsteady = searching = False  # It has no components to add.
+    # It has no components to add.
+    unsteady = False
+    searching = False
 
     def __init__(self, operator: Sampling, options: Options, tolerance: float = TOLERANCE) -> None:
-        self.operator, self.rank, self.tolerance = operator, operator.shape[1], tolerance
-        self.parameters = operator.count * self.rank / operator.shape[0]
-        self.means, deviation, counts = Columns.of(operator)[:3]
-        self.usable = deviation > 0
+        m, n = operator.shape
+        self.operator = operator
+        self.tolerance = tolerance
+        self.rank = n
+        self.parameters = operator.count * n / m
+
+        columns = Columns.of(operator)
+        self.means = columns.mean
+        self.usable = columns.deviation > 0
         # A column with one value or none may vary as the others do; a constant one hardly at all.
-        unknown = np.sqrt(np.mean(deviation**2)) * (counts <= 1) + ROUNDING
-        self.units = np.where(self.usable, deviation, unknown)
+        typical = np.sqrt(np.mean(columns.deviation**2))
+        assumed = np.where(columns.counts <= 1, typical, 0) + ROUNDING
+        self.units = np.where(self.usable, columns.deviation, assumed)
         self.table = (dense(operator.entries, operator.scale) - self.means) / self.units
         self.table[:, ~self.usable] = np.nan
-        self.centre, self.covariance = np.zeros(self.rank), np.eye(self.rank)
-        self.spread, self.residual, self.done = 0.0, 1.0, False
-        if (state := options.resume) is not None:
-            self.centre, self.covariance = state["centre"], state["covariance"]
-            self.spread = float(state["spread"])
+
+        self.centre = np.zeros(n)
+        self.covariance = np.eye(n)
+        self.spread = 0.0
+        if options.resume is not None:
+            self.centre = options.resume["centre"]
+            self.covariance = options.resume["covariance"]
+            self.spread = float(options.resume["spread"])
         elif options.start is not None:
             U, s, V = options.start
-            start = (U * s @ V.T - self.means) / self.units * self.usable
-            second = operator.allreduce(inner(start, start)) / operator.shape[0]
-            self.covariance = second + START_RIDGE * (self.covariance - second)
-        self.extrapolation, self.estimate = Extrapolation(), np.zeros_like(self.table)
+            self.covariance = self._covariance_of(U, s, V)
+
+        self.residual = 1.0
+        self.done = False
+        self.extrapolation = Extrapolation()
+        self.estimate = np.zeros_like(self.table)
+
+    def _covariance_of(self, U: np.ndarray, s: np.ndarray, V: np.ndarray) -> np.ndarray:
+        """Return the standardised covariance of a start's rows, drawn a little towards the identity."""
+        start = ((U * s) @ V.T - self.means) / self.units
+        start[:, ~self.usable] = 0
+        second = self.operator.allreduce(inner(start, start)) / self.operator.shape[0]
+        return second + START_RIDGE * (np.eye(self.rank) - second)
 
     def sweep(self) -> None:
         """Fill the gaps, and re-estimate the Gaussian from the filled rows."""
-        allreduce, old = self.operator.allreduce, (self.centre, self.covariance)
-        found = conditioned(self.table, *old)
-        new = refitted(found, *old, allreduce)
+        allreduce = self.operator.allreduce
+        old = _Gaussian(self.centre, self.covariance)
+        found = conditioned(self.table, old.centre, old.covariance)
+        new = refitted(found, old.centre, old.covariance, allreduce)
+
         estimate = found.filled + self.centre
-        self.estimate -= estimate
+        self.estimate -= estimate  # In place, to spare another array as large as the table.
         move = np.vdot(self.estimate, self.estimate)
+        self.estimate = estimate
+
         variance = found.variance.sum(axis=0, dtype=float) @ self.usable
         levels = level_sums(found.distance, found.seen, self.spread)
         move, variance, levels = allreduce((move, variance, levels))
-        self.estimate, self.spread = estimate, min(noise_spread(levels), WIDEST_SPREAD)
+        self.spread = min(noise_spread(levels), WIDEST_SPREAD)
         self.done = move <= self.tolerance * variance + LEAST_VARIANCE**2
-        self.centre, self.covariance = new if self.done else self.extrapolation(old, new)
+        if not self.done:  # The fit ends on a step of EM, since no later sweep would check a leap.
+            new = self.extrapolation(old, new)
+        self.centre = new.centre
+        self.covariance = new.covariance
+
         noise = self._noise() * self.units**2
         self.residual = np.sqrt(self.operator.cols.counts @ noise / self.operator.count)
 
@@ -134,7 +200,10 @@ class CovarianceEM:
         """Return the largest share of the columns' residual variances that can be independent noise."""
         precision = np.linalg.inv(self.covariance)
         residual = 1 / np.diag(precision)
-        return residual / np.linalg.eigvalsh(precision * np.sqrt(np.outer(residual, residual)))[-1]
+        # With any larger share taken out, the covariance would not be positive semidefinite.
+        scaled_precision = precision * np.sqrt(np.outer(residual, residual))
+        largest_eigenvalue = np.linalg.eigvalsh(scaled_precision)[-1]
+        return residual / largest_eigenvalue
 
     def state(self) -> State:
         """Return the Gaussian, from which a fit can go on."""
@@ -143,6 +212,7 @@ class CovarianceEM:
     def model(self) -> TablePosterior:
         """Return the fit."""
         m, n = self.operator.shape
+        # A row's factor is its standardised values, followed by a one that carries the columns' means.
         right = np.column_stack([np.diag(self.units), self.means])
         # Rows that the covariance was not fitted to are less predictable than those it was.
         optimism = 1 + min(self.operator.count / m**2, MOST_OPTIMISM)

@@ -6,20 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines, Pair
 from fpcnum.linalg.pattern_features import imprints, pooled
 from fpcnum.models.factors.model import FactorPosterior
-from fpcnum.models.factors.point import rows_or_mean
+from fpcnum.models.model import NewRows, rows_or_mean
 
-_WIDENED = "left", "right", "left_mean", "right_mean"
+ENTRY_COMPONENTS = 2  # What a predicted entry would add to its row's prior, and to its column's.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PatternPosterior(FactorPosterior):
+class PatternPosterior(FactorPosterior, form="pattern posterior", fields="left_pattern right_pattern"):
     """A row's prior mean adds the `pooled` rows of `left_pattern` at its entries, and so for a column.
 
-    The factors end in the two components of the `imprints`, which the variances and priors do not have.
+    The factors end in the `ENTRY_COMPONENTS`, which the variances and priors do not have.
     """
 
     ROW_FIELDS: ClassVar[tuple[str, ...]] = (*FactorPosterior.ROW_FIELDS, "right_pattern")
@@ -30,34 +29,47 @@ class PatternPosterior(FactorPosterior):
     @classmethod
     def of(cls, core: FactorPosterior, patterns: Pair, counts: Pair) -> "PatternPosterior":
         """Add to a `core` the `patterns` that its rows and its columns pool, which have those `counts`."""
-        fields: dict[str, Any] = vars(core) | {"left_pattern": patterns[0], "right_pattern": patterns[1]}
-        means = np.array([0, 1]), np.array([1, 0])  # A line never seen has no imprint, and no entries.
-        added = *imprints((core.left, core.right), patterns, counts), *means
-        for name, more in zip(_WIDENED, added, strict=True):
-            fields[name] = np.hstack([fields[name], more])
-        return cls(**fields)
+        left_pattern, right_pattern = patterns
+        more_left, more_right = imprints((core.left, core.right), patterns, counts)
+        fields: dict[str, Any] = vars(core) | {
+            "left": np.hstack([core.left, more_left]),
+            "right": np.hstack([core.right, more_right]),
+            # A line never seen has no entries, and no pattern features for the other side to pool.
+            "left_mean": np.append(core.left_mean, [0, 1]),
+            "right_mean": np.append(core.right_mean, [1, 0]),
+        }
+        return cls(**fields, left_pattern=left_pattern, right_pattern=right_pattern)
+
+    @property
+    def prior_width(self) -> int:
+        """How many of the components the prior covers."""
+        return self.left.shape[1] - ENTRY_COMPONENTS
 
     def _core(self) -> FactorPosterior:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(FactorPosterior)}
-        return FactorPosterior(**fields | {name: fields[name][..., :-2] for name in _WIDENED})
+        for name in ("left", "right", "left_mean", "right_mean"):
+            fields[name] = fields[name][..., : self.prior_width]
+        return FactorPosterior(**fields)
 
     def _counts(self) -> Pair:
+        """Return each row's and each column's number of entries, which a component holds as 1/√(count + 1)."""
         return self.left[:, -1] ** -2 - 1, self.right[:, -2] ** -2 - 1
 
     def directions(self) -> np.ndarray:
         """Return a vector for each column, from the other components."""
         return self._core().directions()
 
-    def fold_in(self, entries: Compressed, known: np.ndarray | None = None) -> "PatternPosterior":
-        """Return the posterior of new rows. Only a `known` one has left its imprint on the columns."""
-        lines = Lines(entries.indptr, entries.positions, entries.length)
-        new = self._core().shifted_in(entries, known, pooled(lines, self.left_pattern))
-        places = np.full(lines.size, -1) if known is None else known
-        own = rows_or_mean(self.right_pattern, np.zeros(new.left.shape[1]), places)
-        return self.of(new, (self.left_pattern, own), (lines.counts, self._counts()[1]))
+    def given(self, new: NewRows) -> "PatternPosterior":
+        """Return the posterior of new rows. Only a known one is among those that the columns pool."""
+        lines = Lines(new.entries.indptr, new.entries.positions, new.entries.length)
+        core = self._core().shifted_in(new, pooled(lines, self.left_pattern))
+        known = np.full(lines.size, -1) if new.known is None else new.known
+        right_pattern = rows_or_mean(self.right_pattern, np.zeros(self.prior_width), known)
+        _, col_counts = self._counts()
+        return self.of(core, (self.left_pattern, right_pattern), (lines.counts, col_counts))
 
     def transposed(self) -> "PatternPosterior":
         """Return the model of the transposed matrix."""
-        return self.of(
-            self._core().transposed(), (self.right_pattern, self.left_pattern), self._counts()[::-1]
-        )
+        row_counts, col_counts = self._counts()
+        patterns = self.right_pattern, self.left_pattern
+        return self.of(self._core().transposed(), patterns, (col_counts, row_counts))

@@ -16,10 +16,11 @@ from fpcnum.linalg.gaussian import Prior
 from fpcnum.linalg.lines import Reduce
 from fpcnum.linalg.tall import inner, times
 
-# All the features together may explain so many times the variance that they leave: at the start, and at most.
-FIRST_RELEVANCE, MOST_RELEVANCE = 0.3, 3
+FIRST_RELEVANCE = 0.3  # At the start, all the features may explain so many times the variance they leave.
+MOST_RELEVANCE = 3  # Later they may explain at most so many times as much.
 LEAST_RELEVANCE = 1e-9  # A feature that has faded can still come back.
-CLASSES, CLASS_RATIO = 10, 2.5  # Lines are classed by their weights, which differ by this between classes.
+CLASSES = 10  # Lines are sorted by their weights into so many classes.
+CLASS_RATIO = 2.5  # The weights differ by this between classes.
 PLAIN = 2  # The prior's own centre takes a constant and the count's feature, with no ridge.
 
 # Returns the squared change of each line's entries, in units of their noise, if its factor moves so.
@@ -30,20 +31,28 @@ class Regression:
     """The `slopes` on the `features`, and each one's `relevance`. `totals` are the lines' sums of weights."""
 
     def __init__(self, features: np.ndarray, prior: Prior, totals: np.ndarray, allreduce: Reduce) -> None:
-        self.features, self.allreduce, count = features, allreduce, features.shape[1]
+        count = features.shape[1]
+        self.features = features
+        self.allreduce = allreduce
         self.plain = np.stack([np.ones_like(prior.feature), prior.feature], axis=1).astype(np.float32)
-        self.slopes, self.relevance = np.zeros((count, 0)), np.full(count, FIRST_RELEVANCE / count)
-        classes = np.log(np.maximum(totals, 1)) / np.log(CLASS_RATIO)
-        classes = np.where(totals > 0, classes.astype(int).clip(0, CLASSES - 1), -1)
-        grams, sums = np.zeros((CLASSES, count + PLAIN, count + PLAIN)), np.zeros(CLASSES)
-        for c in range(CLASSES):
-            design = np.hstack([self.plain[own := np.flatnonzero(classes == c)], features[own]])
-            grams[c], sums[c] = inner(design, design), totals[own].sum()
-        self.grams, sums = allreduce((grams, sums))
-        self.totals = sums / np.maximum(self.grams[:, 0, 0], 1)
-        whole = np.tensordot(
-            np.sqrt(self.totals), self.grams, 1
-        )  # Fuller lines say more of a feature's size.
+        self.slopes = np.zeros((count, 0))
+        self.relevance = np.full(count, FIRST_RELEVANCE / count)
+
+        # Lines of one class count alike in a step, so their Gram matrix is needed only once.
+        classes = _weight_classes(totals)
+        grams = np.zeros((CLASSES, count + PLAIN, count + PLAIN))
+        class_weights = np.zeros(CLASSES)
+        for label in range(CLASSES):
+            members = np.flatnonzero(classes == label)
+            design = np.hstack([self.plain[members], features[members]])
+            grams[label] = inner(design, design)
+            class_weights[label] = totals[members].sum()
+        self.grams, class_weights = allreduce((grams, class_weights))
+        class_sizes = self.grams[:, 0, 0]  # The design's first column is all ones.
+        self.totals = class_weights / np.maximum(class_sizes, 1)
+
+        # Fuller lines say more of a feature's size.
+        whole = np.tensordot(np.sqrt(self.totals), self.grams, 1)
         self.variances = np.diag(whole)[PLAIN:] / whole[0, 0] + NEGLIGIBLE
 
     def shifts(self) -> np.ndarray:
@@ -61,38 +70,78 @@ class Regression:
         """
         root = np.linalg.cholesky(covariance)
         strengths, turn = np.linalg.eigh(root.T @ signal @ root)
-        axes, departures = root @ turn, departures.astype(np.float32)
+        axes = root @ turn
         white = np.linalg.inv(axes).T
-        pulls = self.allreduce((inner(self.plain, departures), inner(self.features, departures)))
-        plain_pull, pull = (part @ white for part in pulls)
+
+        plain_pull, pull = self._pulls(departures)
+        plain_pull = plain_pull @ white
+        pull = pull @ white
         information = np.outer(strengths.clip(0), self.totals)
-        grams, overlap = _without_plain(np.tensordot(information / (1 + information), self.grams, 1))
-        # From here on, slopes are in the deviations of their prior.
+        determination = information / (1 + information)  # By axis and class of lines.
+        grams, overlap = _without_plain(np.tensordot(determination, self.grams, 1))
+
+        # From here on, slopes are in the deviations of their prior. In subscripts, a is an axis, p a plain
+        # feature, and f and g are the others.
         deviations = np.sqrt(self.relevance / self.variances)
         slopes = (self.slopes @ white).T / deviations
-        gradient = deviations * (pull.T - np.einsum("apf,pa->af", overlap, plain_pull)) - slopes
-        inverse = np.linalg.inv(grams * np.outer(deviations, deviations) + np.eye(len(deviations)))
+        net_pull = pull.T - np.einsum("apf,pa->af", overlap, plain_pull)
+        gradient = deviations * net_pull - slopes
+        hessian = grams * np.outer(deviations, deviations) + np.eye(len(deviations))
+        inverse = np.linalg.inv(hessian)
         step = np.einsum("afg,ag->af", inverse, gradient)
-        centre = -np.einsum("apf,af->pa", overlap, step * deviations) @ axes.T
+
+        # The centre gives up what the step explains of the plain features.
+        unscaled_step = step * deviations
+        centre_change = -np.einsum("apf,af->pa", overlap, unscaled_step) @ axes.T
+        slope_change = unscaled_step.T @ axes.T
+
         # Lines with like features have like entries, and so more curvature along the step than average ones.
-        moves = times(self.features, (step * deviations).T @ axes.T) + times(self.plain, centre)
-        by_entries, by_prior = curvature(moves), np.vecdot(*[times(moves, white)] * 2)
-        along = self.allreduce(float(np.sum(by_entries * by_prior / (by_entries + by_prior + NEGLIGIBLE))))
-        length = min(np.vdot(gradient, step) / (along + np.vdot(step, step) + NEGLIGIBLE), 1)
+        along = self._curvature_along(slope_change, centre_change, white, curvature)
+        best_length = np.vdot(gradient, step) / (along + np.vdot(step, step) + NEGLIGIBLE)
+        length = min(best_length, 1)
         slopes += length * step
         self.slopes = (slopes * deviations).T @ axes.T
-        self._learn_relevance(slopes, np.sum(1 - np.diagonal(inverse, axis1=1, axis2=2), axis=0))
-        return length * centre
+
+        posterior_variances = np.diagonal(inverse, axis1=1, axis2=2)
+        self._learn_relevance(slopes, determined=np.sum(1 - posterior_variances, axis=0))
+        return length * centre_change
+
+    def _pulls(self, departures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the products of the departures with the plain features, and with the others."""
+        departures = departures.astype(np.float32)
+        return self.allreduce((inner(self.plain, departures), inner(self.features, departures)))
+
+    def _curvature_along(
+        self, slope_change: np.ndarray, centre_change: np.ndarray, white: np.ndarray, curvature: Curvature
+    ) -> float:
+        """Return the curvature of the lines' evidence along such a change of their prior means."""
+        moves = times(self.features, slope_change) + times(self.plain, centre_change)
+        by_entries = curvature(moves)
+        white_moves = times(moves, white)
+        by_prior = np.vecdot(white_moves, white_moves)
+        # A line's factor gives way to both its entries and its prior, like two springs in series.
+        in_series = by_entries * by_prior / (by_entries + by_prior + NEGLIGIBLE)
+        return self.allreduce(float(np.sum(in_series)))
 
     def _learn_relevance(self, slopes: np.ndarray, determined: np.ndarray) -> None:
         """Divide each feature's squared slopes by how many are `determined`, with one more typical slope."""
         squares = self.relevance * np.sum(slopes**2, axis=0)
         typical = squares.sum() / (determined.sum() + NEGLIGIBLE)
         relevance = np.maximum((squares + typical) / (determined + 1), LEAST_RELEVANCE)
-        self.relevance = relevance / max(relevance.sum() / MOST_RELEVANCE, 1)
+        excess = max(relevance.sum() / MOST_RELEVANCE, 1)
+        self.relevance = relevance / excess
+
+
+def _weight_classes(totals: np.ndarray) -> np.ndarray:
+    """Return each line's class by its sum of weights, or -1 if it has none."""
+    levels = np.log(np.maximum(totals, 1)) / np.log(CLASS_RATIO)
+    classes = levels.astype(int).clip(0, CLASSES - 1)
+    return np.where(totals > 0, classes, -1)
 
 
 def _without_plain(grams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the features' Gram matrices after regression on the plain ones, and the slopes of that."""
-    overlap = np.linalg.pinv(grams[:, :PLAIN, :PLAIN], hermitian=True) @ grams[:, :PLAIN, PLAIN:]
-    return grams[:, PLAIN:, PLAIN:] - grams[:, PLAIN:, :PLAIN] @ overlap, overlap
+    plain_inverse = np.linalg.pinv(grams[:, :PLAIN, :PLAIN], hermitian=True)
+    overlap = plain_inverse @ grams[:, :PLAIN, PLAIN:]
+    explained = grams[:, PLAIN:, :PLAIN] @ overlap
+    return grams[:, PLAIN:, PLAIN:] - explained, overlap

@@ -17,8 +17,8 @@ from fpcnum.models.noise import level_sums, noise_spread
 
 DAMPING = 0.1  # This share of the lines is added to what the data says of the prior, to damp its step.
 WIDEST_SPREAD = 0.15  # Noise levels differ between lines by no more than this relative variance.
-# Counts inform the prior if their logarithms scatter by more than chance gives, over enough lines to fit.
-SKEWED_COUNTS, FEWEST_LINES = 0.3, 100
+SKEWED_COUNTS = 0.3  # Counts inform the prior if their logarithms scatter by more than chance gives.
+FEWEST_LINES = 100  # They must do so over enough lines to fit.
 LEAST_WIDENING = 1e-6  # This share of a prior's variances keeps it invertible in float32.
 
 
@@ -29,6 +29,20 @@ class Sums(NamedTuple):
     freedom: float
     change: float
     log_noise: float
+
+
+class _Departures(NamedTuple):
+    """Sums over the lines, of how their posteriors depart from the prior.
+
+    The design has a row for each line: a one, and the count's feature. `design` is its Gram matrix, `first`
+    its product with the departures, and `second` theirs with themselves. `covariances` are as in
+    `Posteriors`.
+    """
+
+    design: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    covariances: np.ndarray
 
 
 @dataclass
@@ -60,24 +74,39 @@ class Side:
     def empty(cls, lines: Lines, totals: np.ndarray) -> "Side":
         """Return the side at width zero."""
         logs = np.log(lines.counts[lines.counts > 0])
-        sums = np.array([len(logs), logs.sum(), logs @ logs, totals.sum(), np.vdot(totals, totals * 1.0)])
-        count, first, second, entries, squares = lines.allreduce(sums)
-        deviation = np.sqrt(max(second / count - (first / count) ** 2, 0))
-        telling = deviation > SKEWED_COUNTS and count >= FEWEST_LINES
-        scale = np.array([first / count, 1 / deviation if telling else 0.0])
-        prior = Prior(np.zeros((2, 0)), np.zeros((0, 0)), count_feature(lines.counts, scale))
-        nothing = np.zeros((lines.size, 0), np.float32)
-        ones = np.ones(lines.size)
+        # Totals may be integer counts, whose squares could overflow.
+        own_squares = np.vdot(totals, totals * 1.0)
+        sums = np.array([len(logs), logs.sum(), logs @ logs, totals.sum(), own_squares])
+        occupied, log_sum, log_squares, weight, weight_squares = lines.allreduce(sums)
+
+        log_mean = log_sum / occupied
+        log_deviation = np.sqrt(max(log_squares / occupied - log_mean**2, 0))
+        if log_deviation > SKEWED_COUNTS and occupied >= FEWEST_LINES:
+            count_scale = np.array([log_mean, 1 / log_deviation])
+        else:  # The count's feature is then zero for every line.
+            count_scale = np.array([log_mean, 0.0])
+
+        feature = count_feature(lines.counts, count_scale)
+        no_components = np.zeros((lines.size, 0), np.float32)
         return cls(
-            lines, totals, nothing, nothing, ones.astype(np.float32), ones, prior, scale, entries**2 / squares
+            lines=lines,
+            totals=totals,
+            mean=no_components,
+            variance=no_components,
+            share=np.ones(lines.size, np.float32),
+            noise=np.ones(lines.size),
+            prior=Prior(centre=np.zeros((2, 0)), covariance=np.zeros((0, 0)), feature=feature),
+            count_scale=count_scale,
+            effective_size=weight**2 / weight_squares,
         )
 
     def widen(self, mean: np.ndarray, centre: np.ndarray, variances: np.ndarray) -> None:
         """Add components with those means, which are taken as certain, and that prior."""
         self.mean = np.hstack([self.mean, mean], dtype=np.result_type(self.mean, mean))
         self.variance = np.hstack([self.variance, np.zeros(mean.shape, self.variance.dtype)])
+        slopes_on_count = np.zeros_like(centre)
         self.prior = self.prior._replace(
-            centre=np.hstack([self.prior.centre, [centre, np.zeros_like(centre)]]),
+            centre=np.hstack([self.prior.centre, [centre, slopes_on_count]]),
             covariance=scipy.linalg.block_diag(self.prior.covariance, np.diag(variances)),
         )
         if self.regression:
@@ -85,9 +114,13 @@ class Side:
 
     def transform(self, change: np.ndarray) -> None:
         """Multiply the factors by `change`."""
-        self.mean, self.variance = times(self.mean, change), times(self.variance, change**2)
-        centre, covariance, feature, _ = self.prior
-        self.prior = Prior(centre @ change, change.T @ covariance @ change, feature)
+        self.mean = times(self.mean, change)
+        self.variance = times(self.variance, change**2)
+        self.prior = Prior(
+            centre=self.prior.centre @ change,
+            covariance=change.T @ self.prior.covariance @ change,
+            feature=self.prior.feature,
+        )
         if self.regression:
             self.regression.slopes = self.regression.slopes @ change
 
@@ -97,31 +130,37 @@ class Side:
         self.regression = Regression(features, self.prior, self.totals, self.lines.allreduce)
         self.regression.slopes = np.zeros((features.shape[1], self.mean.shape[1]))
         if before:
-            known = slice(-len(before.slopes), None)
-            self.regression.slopes[known], self.regression.relevance[known] = before.slopes, before.relevance
+            known = len(before.slopes)
+            self.regression.slopes[-known:] = before.slopes
+            self.regression.relevance[-known:] = before.relevance
 
     def blank_variance(self) -> np.ndarray:
         """Return the variances of the factor of a line with no entries, and so no pattern to go by."""
         own = np.diag(self.prior.covariance)
         if not self.regression:
             return own
+        # What the features would explain is unknown for such a line, so its variance is added.
         shifts = self.regression.shifts()[self.lines.counts > 0]
-        count, first, second = self.lines.allreduce(
-            (len(shifts), shifts.sum(axis=0), np.sum(shifts**2, axis=0))
-        )
+        sums = (len(shifts), shifts.sum(axis=0), np.sum(shifts**2, axis=0))
+        count, first, second = self.lines.allreduce(sums)
         return own + second / count - (first / count) ** 2
 
     def full_prior(self) -> Prior:
         """Return the prior, with what any features add to its means."""
-        return self.prior._replace(shifts=self.regression.shifts()) if self.regression else self.prior
+        if not self.regression:
+            return self.prior
+        return self.prior._replace(shifts=self.regression.shifts())
 
     def newcomer(self) -> np.ndarray:
         """Return the prior mean of a line with no entries."""
-        return self.prior._replace(feature=count_feature(np.zeros(1), self.count_scale)).means()[0]
+        feature = count_feature(np.zeros(1), self.count_scale)
+        (mean,) = self.prior._replace(feature=feature).means()
+        return mean
 
     def estimates(self) -> np.ndarray:
         """Return the lines' means. An empty line has its prior's as that now stands."""
-        return np.where(self.lines.counts[:, None] == 0, self.full_prior().means(), self.mean)
+        is_empty = self.lines.counts == 0
+        return np.where(is_empty[:, None], self.full_prior().means(), self.mean)
 
     def regressors(self, dtype: DTypeLike) -> np.ndarray:
         """Return what the other side needs of this one."""
@@ -137,8 +176,14 @@ class Side:
         """Return the second moment of a factor at an average entry, over its line's relative noise."""
         weights = self.totals / self.noise
         weighted = self.mean * np.sqrt(weights, dtype=np.float32)[:, None]
-        second = inner(weighted, weighted) + np.diag((weights * self.share) @ self.variance)
-        return np.divide(*self.lines.allreduce((second, float(self.totals.sum()))))
+        uncertainty = (weights * self.share) @ self.variance
+        second = inner(weighted, weighted) + np.diag(uncertainty)
+        second, total = self.lines.allreduce((second, float(self.totals.sum())))
+        return second / total
+
+    def spare_entries(self, found: Posteriors) -> np.ndarray:
+        """Return the degrees of freedom that each line's factor leaves to its residual."""
+        return np.maximum(self.lines.counts - found.freedom, 0)
 
     def floor_prior(self, least: np.ndarray) -> None:
         """Widen the prior to a variance of at least `least`, one for each component, in every direction."""
@@ -152,60 +197,103 @@ class Side:
         prior = self.full_prior()
         found = posteriors(self.lines, values, known, self.mean, prior, noise * self.noise, weights)
         # Scaled so that the uncertainty of the fit at the line's own entries is the true one.
-        self.share = np.clip(found.freedom / np.maximum(found.implied, NEGLIGIBLE), 0, 1).astype(np.float32)
-        self.mean, self.variance = found.mean, found.variance
+        share = found.freedom / np.maximum(found.implied, NEGLIGIBLE)
+        self.share = np.clip(share, 0, 1).astype(np.float32)
+        self.mean = found.mean
+        self.variance = found.variance
         return found
 
     def learn(self, found: Posteriors, weights: Weights, other: "Side", noise: float) -> Sums:
         """Re-estimate the prior and the lines' noise levels, after `infer`."""
-        features = np.stack([np.ones_like(self.prior.feature), self.prior.feature], axis=1)
-        shifts, counts = found.mean - self.full_prior().means(), self.lines.counts
-        spare = np.maximum(counts - found.freedom, 0)
-        error, log_noise = found.error @ (1 / self.noise), counts @ np.log(self.noise)
-        sums = [error, found.freedom.sum(), found.change.sum(), log_noise]
-        moments = features.T @ features, features.T @ shifts, inner(shifts, shifts), found.covariances
-        local = *moments, level_sums(found.error, spare, self.spread), np.array([spare.sum(), *sums])
-        *merged, levels, (all_spare, *sums) = self.lines.allreduce(local)
-        centre, covariance = _learned_prior(self.prior, *merged)
+        design = np.stack([np.ones_like(self.prior.feature), self.prior.feature], axis=1)
+        departures = found.mean - self.full_prior().means()
+        spare = self.spare_entries(found)
+        own_sums = Sums(
+            error=found.error @ (1 / self.noise),
+            freedom=found.freedom.sum(),
+            change=found.change.sum(),
+            log_noise=self.lines.counts @ np.log(self.noise),
+        )
+        own_moments = _Departures(
+            design=design.T @ design,
+            first=design.T @ departures,
+            second=inner(departures, departures),
+            covariances=found.covariances,
+        )
+        own_levels = level_sums(found.error, spare, self.spread)
+
+        # All the sums cross the shards in one message.
+        own_scalars = np.array([spare.sum(), *own_sums])
+        *moments, levels, scalars = self.lines.allreduce((*own_moments, own_levels, own_scalars))
+        all_spare = scalars[0]
+        sums = Sums(*scalars[1:])
+
+        centre, covariance = _learned_prior(self.prior, _Departures(*moments))
         if self.regression:
+            signal = other.signal() / noise
             curvature = partial(self._curvature, weights, other, noise)
-            centre += self.regression.learn(self.prior.covariance, other.signal() / noise, shifts, curvature)
+            centre += self.regression.learn(self.prior.covariance, signal, departures, curvature)
         self.prior = Prior(centre, covariance, self.prior.feature)
+
         self.spread = min(noise_spread(levels), WIDEST_SPREAD)
         # Levels are relative to this update's own errors, so they stay near one however fast the noise falls.
-        self.noise = noise_ratios(found.error * (all_spare / max(sums[0], NEGLIGIBLE)), spare, self.spread)
-        return Sums(*sums)
+        precision = all_spare / max(sums.error, NEGLIGIBLE)
+        self.noise = noise_ratios(found.error * precision, spare, self.spread)
+        return sums
 
     def _curvature(self, weights: Weights, other: "Side", noise: float, moves: np.ndarray) -> np.ndarray:
         """Return the squared change of each line's entries under such `moves`, in units of their noise."""
         known = (other.mean / np.sqrt(other.noise)[:, None]).astype(np.float32)
+        # Against values of zero, the residual is the change itself.
         zeros = np.zeros(len(self.lines.positions), np.float32)
-        return self.lines.descent(zeros, moves, known, weights)[1] / (noise * self.noise)
+        squares = self.lines.descent(zeros, moves, known, weights)[1]
+        return squares / (noise * self.noise)
 
 
-def _learned_prior(
-    prior: Prior, design: np.ndarray, first: np.ndarray, second: np.ndarray, covariances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _learned_prior(prior: Prior, departures: _Departures) -> tuple[np.ndarray, np.ndarray]:
     """Step towards the prior under which the posterior means scatter as it predicts.
 
     This has the fixed point of EM, but divides by the information that the lines hold instead of by their
     number (MacKay's update), and so takes far fewer sweeps when most lines have few entries.
     """
-    count, k, root = design[0, 0], len(second), np.linalg.cholesky(prior.covariance)
-    white, slack = np.linalg.inv(root), (DAMPING * count + 1) * np.eye(k)
-    first, second = first @ white.T, white @ second @ white.T
-    known = design[np.triu_indices(2)][:, None, None] * np.eye(k) - white @ covariances @ white.T
-    known[0], known[2] = _power(known[0], 1, 0) + slack, _power(known[2], 1, 0) + slack
-    information = np.block([[known[0], known[1]], [known[1], known[2]]])
+    design = departures.design
+    count = design[0, 0]
+    k = len(prior.covariance)
+    slack = (DAMPING * count + 1) * np.eye(k)
+
+    # Work in the coordinates in which the prior's covariance is the identity.
+    root = np.linalg.cholesky(prior.covariance)
+    white = np.linalg.inv(root)
+    first = departures.first @ white.T
+    second = white @ departures.second @ white.T
+
+    # A line's information is the share of the prior's covariance that its entries removed. It is summed
+    # with the count's feature to the powers 0, 1 and 2.
+    feature_sums = design[np.triu_indices(2)]
+    remaining = white @ departures.covariances @ white.T
+    constant, mixed, quadratic = feature_sums[:, None, None] * np.eye(k) - remaining
+    constant = _semidefinite(constant) + slack
+    quadratic = _semidefinite(quadratic) + slack
+
+    information = np.block([[constant, mixed], [mixed, quadratic]])
     step = np.linalg.solve(information, first.ravel()).reshape(2, k)
-    scatter = _power(second, 1, 0) + slack
-    factor = root @ _power(known[0], -1 / 2, 1)
+    centre = prior.centre + step @ root.T
+
+    scatter = _semidefinite(second) + slack
+    factor = root @ _power(constant, -1 / 2, least=1)
     covariance = factor @ scatter @ factor.T
     # A few lines cannot tell the correlations of many components.
     doubt = k / (count + k)
-    return prior.centre + step @ root.T, (1 - doubt) * covariance + doubt * np.diag(np.diag(covariance))
+    uncorrelated = np.diag(np.diag(covariance))
+    return centre, (1 - doubt) * covariance + doubt * uncorrelated
+
+
+def _semidefinite(symmetric: np.ndarray) -> np.ndarray:
+    return _power(symmetric, 1, least=0)
 
 
 def _power(symmetric: np.ndarray, power: float, least: float) -> np.ndarray:
+    """Return a matrix to that power, after raising its eigenvalues to `least`."""
     eigenvalues, vectors = np.linalg.eigh(symmetric)
-    return vectors * np.maximum(eigenvalues, least) ** power @ vectors.T
+    powers = np.maximum(eigenvalues, least) ** power
+    return (vectors * powers) @ vectors.T

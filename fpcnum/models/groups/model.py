@@ -1,24 +1,17 @@
 """A table whose rows come from a few Gaussians."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from fpcnum._records import Record
 from fpcnum.linalg.gaussian import Conditioned, conditioned
 from fpcnum.linalg.tall import slices
-from fpcnum.models.factors.point import BLOCK
-
-
-class Moments(NamedTuple):
-    """The estimates of cells, and the variances of new observations there."""
-
-    mean: np.ndarray
-    variance: np.ndarray
+from fpcnum.models.model import BLOCK, DenseRows, Moments
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class Groups(Record, form="groups", fields="means units shares centres covariances"):
     """Each group's share of the rows and its Gaussian, for columns standardised by `means` and `units`."""
 
     means: np.ndarray
@@ -27,18 +20,22 @@ class Groups:
     centres: np.ndarray
     covariances: np.ndarray
 
-    def given(self, table: np.ndarray) -> Moments:
-        """Return the moments of the gaps (NaN) in each row, given its values."""
-        parts = slices(len(table), self.centres.size, BLOCK // 8)
-        return Moments(*np.concatenate([self._given(table[part]) for part in parts], axis=1))
+    def in_rows(self, rows: DenseRows, unit: float = 1.0) -> Moments:
+        """Return the moments of the gaps in each row, given its values. It is fitted in the rows' own unit."""
+        table = rows.table
+        found = Moments(np.empty(table.shape), np.empty(table.shape))
+        # A row takes several arrays, each with a copy of it for every group.
+        for part in slices(len(table), self.centres.size, BLOCK // 8):
+            found.mean[part], found.variance[part] = self._moments(table[part])
+        return found
 
-    def _given(self, table: np.ndarray) -> Moments:
+    def _moments(self, table: np.ndarray) -> Moments:
         found, memberships = self.conditioned((table - self.means) / self.units)
         estimates = np.add(found.filled, self.centres[:, None], out=found.filled)
-        first = np.einsum("ki,kij->ij", memberships, estimates)
-        estimates -= first
-        second = np.einsum("ki,kij->ij", memberships, estimates**2 + found.variance)
-        return Moments(first * self.units + self.means, second * self.units**2)
+        mean = np.einsum("ki,kij->ij", memberships, estimates)
+        estimates -= mean
+        variance = np.einsum("ki,kij->ij", memberships, estimates**2 + found.variance)
+        return Moments(mean * self.units + self.means, variance * self.units**2)
 
     def conditioned(
         self, standardised: np.ndarray, weights: np.ndarray | None = None
@@ -47,12 +44,12 @@ class Groups:
 
         The gaps' scatter is summed only if the rows have `weights` in each group.
         """
-        found = conditioned(
-            standardised, self.centres, self.covariances, weights, scatter=weights is not None
-        )
+        wants_scatter = weights is not None
+        found = conditioned(standardised, self.centres, self.covariances, weights, scatter=wants_scatter)
         # The determinant of the values' covariance is that of the whole, times that of the gaps' precision.
-        sizes = np.clip(found.determinant, np.finfo(float).tiny, np.finfo(float).max)
-        misfits = np.log(sizes) + found.distance
-        misfits += (np.linalg.slogdet(self.covariances)[1] - 2 * np.log(self.shares))[:, None]
-        odds = np.exp((misfits.min(axis=0) - misfits) / 2)
+        of_gaps = np.clip(found.determinant, np.finfo(float).tiny, np.finfo(float).max)
+        of_the_whole = np.linalg.slogdet(self.covariances).logabsdet
+        deviances = np.log(of_gaps) + found.distance
+        deviances += (of_the_whole - 2 * np.log(self.shares))[:, None]
+        odds = np.exp((deviances.min(axis=0) - deviances) / 2)
         return found, odds / odds.sum(axis=0)

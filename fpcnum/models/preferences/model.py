@@ -9,9 +9,10 @@ import numpy as np
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines, Pair
 from fpcnum.linalg.preferences import Evidence, Tuning, improved
-from fpcnum.models.factors.point import FactorModel, unit_rows
+from fpcnum.models.model import FactorModel, NewRows, unit_rows
 
 FOLDING_STEPS = 24  # From nothing, so many steps solve a line to about four digits.
+_FIELDS = "left_totals right_totals typical power confidence penalty"
 
 
 def strengths(values: np.ndarray, typical: float, power: float, weights: np.ndarray | None) -> np.ndarray:
@@ -19,17 +20,21 @@ def strengths(values: np.ndarray, typical: float, power: float, weights: np.ndar
 
     The logarithm keeps a thousand plays from drowning the rest of a row (Hu, Koren and Volinsky, eq. 6).
     """
+    # All is done in one array of float32, since the entries may be very many.
     out = np.empty(len(values), np.float32)
     with np.errstate(over="ignore"):
         np.divide(values, typical, out=out, casting="same_kind")
-    np.log1p(out.clip(0, np.finfo(np.float32).max, out=out), out=out)
+    np.clip(out, 0, np.finfo(np.float32).max, out=out)
+    np.log1p(out, out=out)
     out /= np.float32(np.log(2))
     out **= np.float32(power)
-    return out if weights is None else np.multiply(out, weights, out=out, casting="same_kind")
+    if weights is not None:
+        np.multiply(out, weights, out=out, casting="same_kind")
+    return out
 
 
 @dataclass(frozen=True, eq=False)
-class Preferences(FactorModel):
+class Preferences(FactorModel, form="preferences", fields=_FIELDS):
     """Factors that were fitted at a `confidence` and a `penalty`: see `alternation`.
 
     The totals are the lines' sums of `strengths`. A row with none gets the mean row's preferences.
@@ -46,27 +51,39 @@ class Preferences(FactorModel):
 
     def experienced(self, entries: Compressed) -> Pair:
         """Return the pattern of the entries but for zeros, which a table of counts has in place of gaps."""
-        return (entries if entries.values.all() else entries.only(np.flatnonzero(entries.values)))[:2]
+        if not entries.values.all():
+            entries = entries.only(np.flatnonzero(entries.values))
+        return entries.indptr, entries.positions
 
     def directions(self) -> np.ndarray:
         """Return the columns' factors at unit length."""
-        return unit_rows(self.right * (self.right_totals > 0)[:, None])
+        return unit_rows(self._right_where_known())
+
+    def _right_where_known(self) -> np.ndarray:
+        return np.where(self.right_totals[:, None] > 0, self.right, 0)
 
     def transposed(self) -> "Preferences":
         """Return the model of the transposed matrix. The objective treats both sides alike."""
-        pairs = ("left", "right"), ("left_mean", "right_mean"), ("left_totals", "right_totals")
-        swapped = {a: getattr(self, b) for pair in pairs for a, b in (pair, pair[::-1])}
-        return dataclasses.replace(self, **swapped)
+        return dataclasses.replace(
+            self,
+            left=self.right,
+            right=self.left,
+            left_mean=self.right_mean,
+            right_mean=self.left_mean,
+            left_totals=self.right_totals,
+            right_totals=self.left_totals,
+        )
 
-    def fold_in(self, entries: Compressed, known: np.ndarray | None = None) -> Self:
+    def given(self, new: NewRows) -> Self:
         """Return the model of new rows, each solved as the fit would solve it."""
+        entries = new.entries
         lines = Lines(entries.indptr, entries.positions, entries.length)
         weights = strengths(entries.values, self.typical, self.power, entries.weights).astype(float)
         totals = np.bincount(entries.lines(), weights, lines.size)
-        side = Evidence(lines, weights, totals, np.ones(len(weights)))
-        other = self.right * (self.right_totals > 0)[:, None]
-        left = np.zeros((lines.size, other.shape[1]))
+        evidence = Evidence(lines, weights, totals, np.ones(len(weights)))
+        start = np.zeros((lines.size, self.right.shape[1])), self._right_where_known()
         tuning = Tuning(self.confidence, self.penalty)
-        left, _, turn = improved(side, (left, other), self.right_totals, tuning, FOLDING_STEPS)
-        left = np.where(totals[:, None] > 0, left @ turn.T, self.left_mean)
+        # The steps are taken in a basis of their own, from which the rows are turned back.
+        turned, _, turn = improved(evidence, start, self.right_totals, tuning, FOLDING_STEPS)
+        left = np.where(totals[:, None] > 0, turned @ turn.T, self.left_mean)
         return dataclasses.replace(self, left=left, left_totals=totals)

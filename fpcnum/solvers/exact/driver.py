@@ -9,9 +9,8 @@ from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.minor import observed_rank
 from fpcnum.linalg.pattern import Marks, blocks
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.models.factors.point import FactorModel
 from fpcnum.solvers.exact.optimum import SIGHTINGS, Optimum, seek_optimum
-from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Iterate, Problem
+from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Iterate, Problem, Watch
 from fpcnum.solvers.exact.recovery import (
     CHEAP,
     MAJORITY,
@@ -25,7 +24,7 @@ from fpcnum.solvers.exact.recovery import (
 from fpcnum.solvers.exact.refine import polish
 from fpcnum.solvers.exact.single_lines import solve_lines
 from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Monitor, Solution
+from fpcnum.solvers.run import Estimate, Monitor, Solution
 
 LEAST_EVENNESS = 0.15  # A Gaussian matrix of rank one has 0.28, and is left alone.
 SCALING_STEPS = 12  # Of Sinkhorn's scaling of the squares. Conditioning needs only rough sizes.
@@ -49,13 +48,15 @@ class Search(NamedTuple):
         return self.recovery.share > MAJORITY and self.recovery.fit.X.rank < min(self.problem.sizes)
 
 
-def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
+def solve(operator: Sampling, options: Options, monitor: Monitor, watch: Watch | None = None) -> Solution:
     """Recover the matrix, or say why the entries do not allow it. At a given rank, fit it in any case."""
     attempts = len(SCHEDULES) if attempt_cost(operator) <= CHEAP else 2
     if options.rank is not None and observed_rank(operator, TOL_SPREAD * options.tol)[0] > options.rank:
         attempts = 0  # Continuation seeks an exact fit, and a fully observed block rules one out.
-    found = search(operator, options, monitor, Effort(attempts))
+    found = search(operator, options, monitor, Effort(attempts, watch=watch))
     X, _, kind = found.recovery.fit
+    if found.problem.effort.called_off:
+        return solution(found)
     if kind != "exact" and options.rank is not None and not monitor.stop_reason:
         return solution(_at_the_optimum(operator, found))
     if kind != "exact" and operator.entries.weights is not None and X.rank:
@@ -184,7 +185,7 @@ def solution(found: Search) -> Solution:
     problem, recovery, labels, optimum = found
     operator, (X, residual, kind) = problem.operator, recovery.fit
     noise = residual**2 / max(1 - problem.freedom_ratio(X.rank), LEAST_FREE)
-    model = FactorModel.from_factors(X.leading(X.rank), noise, operator.scale, problem.sides)
+    estimate = Estimate(X.leading(X.rank), noise, operator.scale, problem.sides)
     masks = [np.concatenate(problem.sides[side].allreduce([recovery.known[side]])) for side in (0, 1)]
     unknown = [np.flatnonzero(~mask) for mask in masks]
     details: dict = {"residual": residual}
@@ -198,7 +199,7 @@ def solution(found: Search) -> Solution:
         details |= {"starts": optimum.starts, "sightings": optimum.sightings}
     block_count = 1 if labels is None else labels[1].max() + 1
     reason, advice = _verdict(found, [len(lines) for lines in unknown], block_count)
-    return Solution(model, "exact", reason, advice, details)
+    return Solution(estimate, "exact", reason, advice, details)
 
 
 def _what_is_left(fit: Fit, optimum: Optimum | None) -> str:

@@ -17,6 +17,7 @@ from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
 Factors = Pair | list[np.ndarray]
+Watch = Callable[[Sampling, Pair], bool]
 
 TINY = float(np.finfo(np.float32).tiny)  # Guards divisions in either precision.
 ROUNDING = 1e-15  # A smaller relative residual is only the rounding of float64.
@@ -67,13 +68,16 @@ class Effort:
     """How far a search may go, and the `best` iterate that it has seen, with its `rank` and `risk`.
 
     It makes so many `attempts` at continuation, up to the `highest_rank`. It is `dropped` once its budget
-    `is_spent`, which is told the best iterate's rank and risk after each step.
+    `is_spent`, which is told the best iterate's rank and risk after each step. It is `called_off` if the
+    `watch`, which is shown each greedy fit that is no proof, says that the entries are not worth going on with.
     """
 
     attempts: int
     highest_rank: int | None = None
     is_spent: Callable[[int, float], bool] | None = None
+    watch: Watch | None = None
     dropped: bool = False
+    called_off: bool = False
     best: Iterate | None = None
     rank: int = 0
     risk: float = np.inf
@@ -122,7 +126,7 @@ class Problem:
     @property
     def stopped(self) -> bool:
         """Whether the caller wants the solve to end, or its budget is spent."""
-        return self.monitor.stop_reason is not None or self.effort.dropped
+        return self.monitor.stop_reason is not None or self.effort.dropped or self.effort.called_off
 
     def report(self, X: Iterate, residual: float, solver: str, mu: float = 0.0) -> bool:
         """Record a step, and offer it as a checkpoint. Return whether to stop."""

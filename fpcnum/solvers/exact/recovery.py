@@ -76,8 +76,9 @@ def _from(problem: Problem, start: Iterate | None) -> Recovery:
     if start is None and problem.effort.attempts and not problem.mixes_quickly:
         return _by_continuation(problem, None)  # Greedy stages would pick local directions.
     best = judged(problem, greedy_stages(problem, start or problem.zero(np.float32)))
-    if problem.options.inspect is not None and best.share <= MAJORITY and not problem.monitor.stop_reason:
-        problem.options.inspect(problem.operator, best.fit.X.leading(best.fit.X.rank))
+    effort = problem.effort
+    if effort.watch is not None and best.share <= MAJORITY and not problem.monitor.stop_reason:
+        effort.called_off = effort.watch(problem.operator, best.fit.X.leading(best.fit.X.rank))
     return _by_continuation(problem, best)
 
 

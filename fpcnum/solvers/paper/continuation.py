@@ -18,8 +18,7 @@ import numpy as np
 from fpcnum.linalg.maps import EPS, ROUNDING, LinearMap, Point, norm
 from fpcnum.linalg.partial import spectral_norm
 from fpcnum.linalg.structured import Factors, Matrix
-from fpcnum.models.factors.point import FactorModel
-from fpcnum.solvers.run import Monitor, Solution
+from fpcnum.solvers.run import Estimate, Monitor, Solution
 
 PAPER_ETA, PAPER_MAX_INNER = 0.25, 500  # η_μ and I_m in the paper's Table 1.
 _ROUNDING_STEPS = 12  # Changes under ROUNDING that set no new low in so many steps will not fall further.
@@ -191,7 +190,7 @@ def solution(
     # Under the convex methods an empty line is zero, which the optimum demands.
     sides = A.sides() if method == "fpca" else None
     U, s, V = A.matrix_of(*factors)
-    model = FactorModel.from_factors((U * s, V), noise, A.scale, sides)
+    estimate = Estimate((U * s, V), noise, A.scale, sides)
     if reason == "max_iter":
         advice = "the steps ran out before the stopping rule was met; raise max_iter, mu or xtol"
-    return Solution(model, method, reason, advice)
+    return Solution(estimate, method, reason, advice)

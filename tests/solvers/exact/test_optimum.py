@@ -1,7 +1,5 @@
 """At a given rank, data that is not of that rank gets its least-squares fit."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
@@ -10,7 +8,6 @@ import fpcnum
 from data_tools import factorization
 from data_tools.folder import MissingDataError
 from data_tools.problems import random_problem
-from fpcnum.solvers import exact
 from fpcnum.solvers.exact import optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::fpcnum.ConvergenceWarning")
@@ -88,11 +85,7 @@ def test_thin_and_empty_lines_are_fitted_and_stay_small():
 def test_shards_reach_the_optimum(on_shards, shape):
     table, factors = noisy(shape)
     table[0, 2:] = np.nan
-
-    def solve(operator, options, monitor):
-        return exact.solve(operator, dataclasses.replace(options, rank=RANK), monitor)
-
-    parts = on_shards(solve, table, [1, 15])
+    parts = on_shards("exact", table, [1, 15], rank=RANK)
     estimate = np.vstack([part.model.left @ part.model.right.T * part.model.scale for part in parts])
     assert cost(estimate, table) == pytest.approx(cost_from_the_truth(table, factors), rel=1e-6)
     assert all(part.details["sightings"] >= 2 for part in parts)

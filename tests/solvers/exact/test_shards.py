@@ -7,9 +7,6 @@ from data_tools import assorted
 from data_tools.contaminated import contaminated
 from data_tools.patterns import badly_scaled, banded_mask, gaussian_on, power_law_mask
 from data_tools.problems import random_problem
-from fpcnum.api.methods import driver as driver_of
-from fpcnum.selection import auto
-from fpcnum.solvers import exact
 
 ROW, COL = np.indices((100, 100))
 UNIFORM = np.random.default_rng(0).random((100, 100)) < 0.45
@@ -26,7 +23,7 @@ def estimate(solutions):
     return np.vstack([part.model.left @ part.model.right.T * part.model.scale for part in solutions])
 
 
-@pytest.mark.parametrize("driver", [exact, auto])
+@pytest.mark.parametrize("method", ["exact", "auto"])
 @pytest.mark.parametrize(
     "problem",
     [
@@ -48,8 +45,8 @@ def estimate(solutions):
         "skewed",
     ],
 )
-def test_shards_recover_the_matrix(on_shards, driver, problem):
-    solutions = on_shards(driver.solve, table_of(problem), [1, 35])
+def test_shards_recover_the_matrix(on_shards, method, problem):
+    solutions = on_shards(method, table_of(problem), [1, 35])
     assert all(solution.converged for solution in solutions)
     assert np.linalg.norm(estimate(solutions) - problem.dense()) < 1e-8 * np.linalg.norm(problem.dense())
 
@@ -61,7 +58,7 @@ def test_shards_recover_the_matrix(on_shards, driver, problem):
 )
 def test_shards_agree_on_what_is_undetermined(on_shards, mask, rows):
     problem = gaussian_on(mask, 3, 0)
-    solutions = on_shards(exact.solve, table_of(problem), [1, 60])
+    solutions = on_shards("exact", table_of(problem), [1, 60])
     for solution in solutions:
         assert (solution.stop_reason, solution.details["undetermined_rows"].tolist()) == (
             "undetermined",
@@ -72,7 +69,7 @@ def test_shards_agree_on_what_is_undetermined(on_shards, mask, rows):
 
 def test_shards_stop_at_the_noise_floor(on_shards):
     problem = random_problem(100, 3, 3000, 0, noise=0.01)
-    solutions = on_shards(exact.solve, table_of(problem), [1, 35])
+    solutions = on_shards("exact", table_of(problem), [1, 35])
     assert {(solution.stop_reason, solution.model.left.shape[1]) for solution in solutions} == {
         ("noise_floor", 3)
     }
@@ -85,7 +82,7 @@ def test_shards_hold_out_the_same_entries_and_reach_the_same_verdict(on_shards, 
     table = np.full(train.shape, np.nan)
     table[train.row, train.col] = train.data
     table = table if len(table) > table.shape[1] else table.T
-    (whole,), parts = (on_shards(auto.solve, table, cuts) for cuts in ([], [1, len(table) // 2]))
+    (whole,), parts = (on_shards("auto", table, cuts) for cuts in ([], [1, len(table) // 2]))
     for part in parts:
         assert (part.stop_reason, part.details["model"]) == (whole.stop_reason, whole.details["model"])
         assert part.details["held_out_rmse"] == pytest.approx(whole.details["held_out_rmse"], rel=0.01)
@@ -96,10 +93,10 @@ def test_shards_hold_out_the_same_entries_and_reach_the_same_verdict(on_shards, 
 )
 def test_shards_list_the_wrong_values_by_their_rows_in_the_whole(on_shards, noise, count, kind):
     problem, wrong = contaminated(random_problem(150, 3, 8000, 0, noise=noise), count, 0, kind)
-    solutions = on_shards(driver_of("auto"), table_of(problem), [1, 35])
+    solutions = on_shards("auto", table_of(problem), [1, 35], robust=None)
     truth = set(zip(problem.rows[wrong], problem.cols[wrong], strict=True))
     for solution in solutions:
-        listed = set(zip(*solution.details["outliers"][:2], strict=True))
+        listed = set(zip(solution.outliers.rows, solution.outliers.cols, strict=True))
         assert len(listed ^ truth) <= 0.1 * count
     assert np.linalg.norm(estimate(solutions) - problem.dense()) < max(0.5 * noise, 1e-8) * np.linalg.norm(
         problem.dense()

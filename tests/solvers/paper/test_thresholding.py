@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from data_tools.problems import random_problem
-from fpcnum.api.solving import sampling_of
+from fpcnum.api.arguments import operator_of
+from fpcnum.data.containers import as_observed
 from fpcnum.linalg.maps import SparseEntryMap
 from fpcnum.solvers.paper.thresholding import ExactShrinkage
 
@@ -20,7 +21,7 @@ def dense_shrink(Y, threshold):
 
 
 def sparse_plus_low_rank(rank):
-    A = SparseEntryMap(sampling_of(random_problem((120, 90), 2, 900, 0).coo())[1])
+    A = SparseEntryMap(operator_of(as_observed(random_problem((120, 90), 2, 900, 0).coo())))
     rng = np.random.default_rng(1)
     X = A.at(3 * rng.standard_normal((120, rank)), np.linalg.qr(rng.standard_normal((90, rank))).Q)
     return A.plus_adjoint([(1.0, X)], 0.1, A.b)

@@ -1,0 +1,180 @@
+"""Which kind each column is. Files, frames and arrays all come here.
+
+What the caller declares outranks a column's type, and that outranks its content.
+"""
+
+import warnings
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fpcnum.data.schema import Aside, Coded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KINDS = ("number", "category", "time", "group", "label")
+
+# A category has at most so many levels, which recur so often on average.
+MOST_LEVELS, RECURRENCE = 32, 2
+MOST_INDICATORS = 128  # A row costs the square of its width.
+ID_DIGITS = 13  # No measurement has so many exact digits, but card numbers, barcodes and hashes do.
+EXACT_FLOATS = 2**53  # From here on every float is whole, so being whole says nothing.
+
+
+class Declared(NamedTuple):
+    """The `kinds` of some columns, by name, and further columns that are `numbers`.
+
+    They are the caller's, or else are those of a fit to which new rows must conform.
+    """
+
+    kinds: Mapping[Any, str] = {}
+    numbers: Container[Any] = ()
+    by_caller: bool = True
+
+    def kind_of(self, name: Any) -> str | None:
+        """Return the kind that is declared for a column, if any is."""
+        if name in self.kinds:
+            return self.kinds[name]
+        return "number" if name in self.numbers else None
+
+    def sets_aside_columns_of(self, array: Any) -> bool:
+        """Tell whether some column of an array, by its position, is declared to be no number."""
+        if all(kind == "number" for kind in self.kinds.values()):
+            return False
+        # A fit's kinds are an array's only if they are of just its positions.
+        return self.by_caller or (np.ndim(array) == 2 and list(self.kinds) == list(range(np.shape(array)[1])))
+
+    def check_names(self, names: Sequence[Any]) -> None:
+        """Raise ValueError if the caller has named a column that the data lacks."""
+        if not self.by_caller:
+            return
+        for name in self.kinds:
+            if name not in names:
+                listed = ", ".join(map(repr, list(names[:20])))
+                raise ValueError(f"kinds names {name!r}, but the data has no such column; it has {listed}")
+
+
+NOTHING_DECLARED = Declared()
+
+
+def check_kinds(kinds: Any) -> dict[Any, str]:
+    """Return the argument `kinds` as a dict."""
+    if kinds is None:
+        return {}
+    if not hasattr(kinds, "items"):
+        raise TypeError(f"kinds must map columns to kinds, as {{'zip': 'category'}} does, not be {kinds!r}")
+    for name, kind in kinds.items():
+        if not isinstance(kind, str) or kind not in KINDS:
+            known = ", ".join(map(repr, KINDS))
+            raise ValueError(f"kinds gives {kind!r} for column {name!r}, but a kind is one of {known}")
+    return dict(kinds.items())
+
+
+def recurs(cells: Coded) -> bool:
+    """Tell whether a column's levels occur often enough to be learned from."""
+    return 0 < RECURRENCE * len(cells.levels) <= int(np.count_nonzero(cells.codes >= 0))
+
+
+def kind_of_levels(cells: Coded, *, is_typed: bool = False) -> str:
+    """Return the kind of a column that is not numbers. It `is_typed` if its container calls it categorical."""
+    has_few_levels = 0 < len(cells.levels) <= MOST_LEVELS
+    if is_typed and (has_few_levels or (recurs(cells) and cells.indicator_count <= MOST_INDICATORS)):
+        return "category"
+    if not recurs(cells):
+        return "label"
+    return "category" if has_few_levels else "group"
+
+
+def are_ids(values: np.ndarray, *, has_gaps: bool) -> bool:
+    """Tell whether a column's `values`, in their own type, are too long and too alike to be measurements."""
+    are_integers = values.dtype.kind in "iu"
+    # Floats with gaps are left among the numbers: a wrong guess would leave real gaps unfilled.
+    if len(values) < 2 or (has_gaps and not are_integers):
+        return False
+    sizes = np.abs(values.astype(float))
+    if sizes.min() < 10.0 ** (ID_DIGITS - 1) or len(np.unique(values)) < len(values):
+        return False
+    if sizes.max() >= EXACT_FLOATS:
+        return are_integers
+    digits = np.floor(np.log10(sizes))
+    return bool(np.all(sizes == np.round(sizes)) and digits.min() == digits.max())
+
+
+def are_few_enough_for_ids(count: int, width: int) -> bool:
+    """Tell whether so many columns that `are_ids` can be. Where most are, they are the data, in a small unit."""
+    return 2 * count <= width
+
+
+def in_time_order(name: Any, cells: "pd.Series") -> Coded:
+    """Return a column of dates, durations, numbers or their text, with its levels rising."""
+    import pandas as pd
+
+    if pd.api.types.infer_dtype(cells) == "string":
+        cells = _spelled_times(name, cells)
+    try:
+        codes, levels = pd.factorize(cells, sort=True)
+    except TypeError:
+        raise TypeError(f"column {name!r} mixes values that cannot be put in time order") from None
+    return Coded(name, levels, codes)
+
+
+def _spelled_times(name: Any, cells: "pd.Series") -> "pd.Series":
+    """Read text as numbers, or else as dates in the one order of day and month that makes sense."""
+    import pandas as pd
+
+    cells = cells.astype(object).mask(cells == "")
+    present = cells.notna()
+    numbers = pd.to_numeric(cells, errors="coerce")
+    readings = [numbers, pd.to_datetime(cells, errors="coerce", utc=True, format="ISO8601")]
+    for reading in readings:
+        if reading.notna().equals(present):
+            return reading
+    with warnings.catch_warnings(action="ignore"):  # pandas tells which format it has guessed.
+        readings = [pd.to_datetime(cells, errors="coerce", utc=True, dayfirst=flag) for flag in (False, True)]
+    readings = [reading for reading in readings if reading.notna().equals(present)]
+    if readings and readings[0].rank().equals(readings[-1].rank()):
+        return readings[0]
+    fault = "could have the day or the month first" if readings else "holds text that is no time"
+    example = cells[present].iloc[0]
+    raise ValueError(f"column {name!r} {fault}, as in {example!r}; write its times as in 2024-01-31")
+
+
+def with_indicators_allotted(columns: Iterable[Aside], declared: Declared) -> tuple[Aside, ...]:
+    """Mark the columns that are modelled. A category for which there is no room becomes a group.
+
+    What the caller has called a category is served first, and then the columns with the fewest levels.
+    """
+    settled = {column.place: column for column in columns}
+    claims = []
+    for column in settled.values():
+        if column.cells is None or not len(column.cells.levels):
+            continue
+        is_demanded = declared.kind_of(column.name) == "category"
+        is_small_group = column.kind == "group" and len(column.cells.levels) <= MOST_LEVELS
+        if column.kind == "category" or is_small_group:
+            claims.append(_Claim(not is_demanded, is_small_group, column.cells.indicator_count, column.place))
+    room = MOST_INDICATORS
+    for claim in sorted(claims):
+        column = settled[claim.place]
+        if claim.indicators <= room or not declared.by_caller:
+            settled[claim.place] = column._replace(is_modelled=True)
+            room -= claim.indicators
+        elif claim.may_yield:
+            settled[claim.place] = column._replace(kind="group")
+        else:
+            raise ValueError(
+                f"column {column.name!r} has {claim.indicators + 1:,} levels, but the categories together may "
+                f"have about {MOST_INDICATORS}; in kinds, make it a 'group' or a 'label'"
+            )
+    return tuple(settled.values())
+
+
+class _Claim(NamedTuple):
+    """A column's claim to indicators. The fields are in the order in which claims are ranked."""
+
+    may_yield: bool
+    is_group: bool
+    indicators: int
+    place: int

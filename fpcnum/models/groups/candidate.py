@@ -1,0 +1,56 @@
+"""A mixture of Gaussians as a candidate."""
+
+from fpcnum.data.dataset import Dataset
+from fpcnum.data.scales import Scale
+from fpcnum.models.adapters import CellFitter, On, few_columns_obstacle, learned_from, table_obstacle
+from fpcnum.models.groups.em import GroupsEM
+from fpcnum.models.model import DenseRows
+from fpcnum.models.protocols import Candidate, Fitter, TableFit, Training
+from fpcnum.solvers.options import Options
+from fpcnum.solvers.run import State
+
+ROWS_PER_GROUP = 12  # With fewer, a group's centre is mostly chance.
+SWEEPS = 6  # The groups only need to be plausible: held-out error hardly changes after so many.
+
+
+class GroupsOfRows(Candidate):
+    """Up to so many groups, on some scale. Without skew, that of the powers is the table's own."""
+
+    budget = None
+    is_full_rank = True
+    only_blends = True
+    smooths = False
+
+    def __init__(self, name: str, on: On, most_groups: int) -> None:
+        self.name = name
+        self.on = on
+        self.most_groups = most_groups
+
+    def obstacle(self, dataset: Dataset, options: Options) -> str | None:
+        """It needs a table of few columns, with rows enough for two groups."""
+        obstacle = table_obstacle(dataset, options) or few_columns_obstacle(dataset)
+        if not obstacle and dataset.shape[0] < 2 * ROWS_PER_GROUP:
+            return f"there are under {2 * ROWS_PER_GROUP} rows"
+        return obstacle
+
+    def start(self, train: Training, state: State | None) -> Fitter:
+        """Return the fit by EM. It starts afresh, since other rows have other clusters."""
+        count = min(self.most_groups, len(train.table) // ROWS_PER_GROUP)
+        return _GroupsFitter(train, self.on.scale(train.dataset), count)
+
+
+class _GroupsFitter(CellFitter):
+    def __init__(self, train: Training, scale: Scale, count: int) -> None:
+        super().__init__(train, scale)
+        self.table = scale.forward(train.table)
+        learned = learned_from(self.table)
+        self.em = GroupsEM(self.table[learned], train.filled(scale)[learned], count, train.options.rng)
+        self.sweeps = 0
+
+    def advance(self) -> None:
+        self.em.sweep()
+        self.sweeps += 1
+        self.done = self.sweeps == SWEEPS
+
+    def fitted(self) -> TableFit:
+        return TableFit(self.em.groups.in_rows(DenseRows(self.table)), self.scale, self.em.groups)

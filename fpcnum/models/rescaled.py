@@ -1,0 +1,62 @@
+"""A model that was fitted with each column in a unit of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpcnum.data.schema import Coded
+from fpcnum.models.model import FactorModel, Model, NewRows
+
+
+@dataclass(frozen=True, eq=False)
+class InColumnUnits(Model, form="in column units", fields="inner units"):
+    """The estimate of an `inner` model, times the `units` of its columns."""
+
+    inner: Model
+    units: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        return self.inner.shape
+
+    def _units_at(self, cols: np.ndarray) -> np.ndarray:
+        return np.where(cols < 0, np.median(self.units), self.units[cols])
+
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the estimate at pairs of positions."""
+        return self.inner.predict(rows, cols) * self._units_at(cols)
+
+    def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray | None:
+        """Return any standard deviation of a new observation at each pair."""
+        std = self.inner.std(rows, cols)
+        return None if std is None else std * self._units_at(cols)
+
+    def block(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the estimates in all the cells of those rows and columns."""
+        return self.inner.block(rows, cols) * self._units_at(cols)
+
+    def factored(self) -> FactorModel:
+        """Return the factors, in which the small columns are lost beside the largest."""
+        own = self.inner.factored()
+        largest = self.units.max()
+        right = own.right * (self.units / largest)[:, None]
+        right_mean = own.right_mean * (np.median(self.units) / largest)
+        scale = own.scale * largest
+        return FactorModel(own.left, right, own.left_mean, right_mean, own.left_covariance, own.noise, scale)
+
+    def filled_categories(self) -> tuple[Coded, ...]:
+        """Return the inner model's categories."""
+        return self.inner.filled_categories()
+
+    def is_sound(self) -> bool:
+        """Tell whether each column has a unit."""
+        return self.units.shape == (self.shape[1],) and self.inner.is_sound()
+
+    def given(self, new: NewRows) -> "InColumnUnits":
+        """Return the model of new rows."""
+        entries = new.entries._replace(values=new.entries.values / self.units[new.entries.positions])
+        schema = new.schema
+        if schema.censored is not None:
+            schema = schema._replace(censored=schema.censored.in_units(self.units))
+        return InColumnUnits(self.inner.given(NewRows(entries, new.known, schema)), self.units)

@@ -1,0 +1,45 @@
+"""Filling the columns of a table as series in time, by interpolation.
+
+Series may be stacked: `ages` counts, for each row, the rows before it that belong to the same stretch.
+"""
+
+import numpy as np
+
+from fpcnum.data.levels import moments
+from fpcnum.data.order import neighbours
+from fpcnum.models.model import Moments
+
+
+def interpolated(table: np.ndarray, ages: np.ndarray) -> Moments:
+    """Take each series for a random walk: join its values by lines, and hold the first and the last."""
+    gaps = np.isnan(table)
+    means, units = moments(table)
+    rows, cols = np.nonzero(gaps)
+    distances = neighbours(gaps, ages)[:, rows, cols]
+    # Where there is no value on one side, the gap itself is read, and its NaN is left out of the sum.
+    before, after = np.where(np.isinf(distances), 0, distances).astype(int)
+    ends = table[np.stack([rows - before, rows + after]), cols]
+    pulls = np.nansum(ends / distances, axis=0)
+    precisions = np.sum(1 / distances, axis=0)
+
+    # A step's variance has the prior of a walk that would spread as far as the series does.
+    squared_steps = np.diff(table, axis=0)[ages[1:] > 0] ** 2
+    total = np.nansum(squared_steps, axis=0) + units**2 / len(table)
+    count = np.sum(~np.isnan(squared_steps), axis=0) + 1 / len(table)
+    step_variance = total / count
+
+    mean = table.copy()
+    variance = np.zeros_like(table)
+    has_neighbour = precisions > 0
+    mean[gaps] = np.divide(pulls, precisions, out=means[cols], where=has_neighbour)
+    variance[gaps] = np.divide(step_variance[cols], precisions, out=units[cols] ** 2, where=has_neighbour)
+    return Moments(mean, variance)
+
+
+def about_a_course(table: np.ndarray, ages: np.ndarray) -> Moments:
+    """Interpolate series in one unit about their common course, whose steps are the means of theirs."""
+    steps = np.diff(table, axis=0, prepend=np.nan)
+    mean_steps, _ = moments(steps.T)
+    course = np.cumsum(np.where(ages > 0, mean_steps, 0))[:, None]
+    about = interpolated(table - course, ages)
+    return Moments(about.mean + course, about.variance)

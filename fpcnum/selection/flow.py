@@ -1,0 +1,150 @@
+"""From a dataset to an outcome: a solver's proof or else the race, without any wrong values."""
+
+import dataclasses
+from functools import partial
+
+import numpy as np
+
+from fpcnum.data.dataset import FEW_COLUMNS, Dataset
+from fpcnum.linalg.factored import LowRank
+from fpcnum.models.blend.model import BlendedTable, WithCategories
+from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
+from fpcnum.models.rescaled import InColumnUnits
+from fpcnum.robust.rounds import without_wrong_values
+from fpcnum.robust.screen import Finding, Pilot, Ruling, Screen
+from fpcnum.selection.folds import by_single_entries
+from fpcnum.selection.meeting import Meeting
+from fpcnum.selection.plan import Scoreboard, admitted_solver, all_plain
+from fpcnum.selection.race import Race, Trial
+from fpcnum.solvers.options import Options
+from fpcnum.solvers.run import Monitor
+
+
+def select(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
+    """Return the best answer that the method's candidates can give."""
+    caller_scale = dataset.scale
+    # The other methods have an objective in the data's own units.
+    if options.method in ("auto", "bayes"):
+        dataset = dataset.evened()
+    if dataset.column_units is not None and options.start is not None:
+        options = dataclasses.replace(options, start=_evened_start(options.start, dataset, caller_scale))
+    attempt = partial(_attempt, monitor=monitor)
+    outcome, kept = without_wrong_values(dataset, options, monitor, attempt, _referee)
+    if kept.schema.categories and not outcome.model.filled_categories():
+        _add_categories(outcome, kept, options, monitor)
+    _add_ranges(outcome, kept)
+    outcome.details |= dataset.operator.details
+    if dataset.column_units is not None:
+        _restore_units(outcome, dataset)
+    return outcome
+
+
+def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monitor) -> Outcome | Finding:
+    """Solve once, unless the screen finds wrong values on the way."""
+    board = Scoreboard(options.method)
+    solver = admitted_solver(dataset, options, board)
+    search = None
+    if solver is not None:
+        search = solver.start(dataset, options, monitor, screen.watch)
+        ending = _ending(search.attempt(), solver, search, screen, board)
+        if ending is not None:
+            return ending
+
+    # The solver's own checkpoint is of no use to the race.
+    if solver is not None:
+        options = dataclasses.replace(options, resume=None)
+    meeting = Meeting(dataset, options, monitor, board)
+    if search is None or not search.has_met_noise:
+        meeting.run_plain()
+    if solver is not None and search is not None:
+        lead = meeting.lead()
+        ending = _ending(search.attempt_from(lead), solver, search, screen, board)
+        if ending is not None:
+            return ending
+        start = search.lent_start(lead)
+        if start is not None:
+            meeting.run_from(start)
+        del lead, start, search  # They hold copies of the entries.
+    return screen.after(meeting.fit_leader()) or meeting.finish()
+
+
+def _ending(
+    outcome: Outcome | None, solver: Solver, search: Search, screen: Screen, board: Scoreboard
+) -> Outcome | Finding | None:
+    """Return what ends an attempt after a solver has had its turn: wrong values, or its own outcome."""
+    if screen.finding is not None:
+        return screen.finding
+    if outcome is None:
+        board.note(solver, skipped=search.shortfall)
+        return None
+    board.note(solver, skipped=None)
+    outcome.standings = board.standings(f"the {solver.name} fit ended the race", {solver.name: 1.0})
+    return screen.after(Pilot.of(outcome.model, screen.dataset, is_exact=outcome.is_exact)) or outcome
+
+
+def _referee(
+    challenger: Candidate, dataset: Dataset, options: Options, monitor: Monitor, most_rank: int
+) -> Ruling:
+    """Race a challenger against the plain candidates, all with at most that rank where they have a choice."""
+    options = dataclasses.replace(options, method="bayes")
+    rivals = [candidate for candidate in all_plain(options) if candidate.obstacle(dataset, options) is None]
+    judge = by_single_entries(dataset, dataclasses.replace(options, max_rank=most_rank), may_sample=False)
+    race = Race(dataset, judge, monitor, "bayes", resumable=False)
+    race.run(rivals)
+    trial = Trial(challenger, judge)
+    if not monitor.stop_reason:
+        race.advance(trial, min((rival.loss for rival in race.trials), default=np.inf))
+    if monitor.stop_reason or trial.last is None:
+        return Ruling(wins=False, fitter=None)
+    fitter: Fitter = trial.fitters[0]
+    best = min(race.trials, key=lambda rival: rival.loss, default=None)
+    wins = best is None or best.last is None or judge.prefers(trial.last.answers, best.last.answers)
+    return Ruling(wins, fitter)
+
+
+def _add_categories(outcome: Outcome, dataset: Dataset, options: Options, monitor: Monitor) -> None:
+    """Fill a table's categories by a race of their own, where the numbers were left to a solver or a rank."""
+    own = Options(options.rng, tol=options.tol, method="bayes")
+    meeting = Meeting(dataset.replace(ordered=False), own, monitor, Scoreboard("bayes"), resumable=False)
+    meeting.run_plain()
+    meeting.fit_leader()
+    table = meeting.finish()
+    model = table.model
+    assert isinstance(model, BlendedTable) and model.blend is not None
+    outcome.model = WithCategories(outcome.model, model.categories, model.blend, model.scale)
+    outcome.details["categories"] = table.details["model"]
+    if monitor.stop_reason and outcome.converged:
+        outcome.stop_reason = monitor.stop_reason
+
+
+def _add_ranges(outcome: Outcome, dataset: Dataset) -> None:
+    """Note what a table's columns can hold. Only a guess is clipped to that, and none that a relation fixes."""
+    is_guess = outcome.method == "bayes"
+    if not dataset.is_table or not (is_guess or dataset.shape[1] <= FEW_COLUMNS):
+        return
+    if not is_guess:
+        outcome.ranges = dataset.ranges.unbounded()
+        return
+    related = np.zeros(dataset.shape[1], bool)
+    related[outcome.related_columns] = True
+    outcome.ranges = dataset.ranges.unbounded(related)
+
+
+def _evened_start(start: LowRank, dataset: Dataset, caller_scale: float) -> LowRank:
+    assert dataset.column_units is not None
+    right = start.V * (caller_scale / dataset.column_units / dataset.scale)[:, None]
+    return LowRank.from_factors(start.U * start.s, right)
+
+
+def _restore_units(outcome: Outcome, dataset: Dataset) -> None:
+    units = dataset.column_units
+    assert units is not None
+    outcome.model = InColumnUnits(outcome.model, units)
+    if outcome.outliers is not None:
+        outliers = outcome.outliers
+        outcome.outliers = outliers._replace(values=outliers.values * units[outliers.cols])
+    if "noise" in outcome.details:
+        # The largest columns make up all of it.
+        outcome.details["noise"] = outcome.details.get(
+            "held_out_rmse", outcome.details["noise"] * units.max()
+        )

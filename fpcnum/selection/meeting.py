@@ -1,0 +1,318 @@
+"""One dataset's race from start to finish: the plan, the trials, the winner on all the entries, the verdict."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpcnum.data.dataset import Dataset
+from fpcnum.data.ranges import evident_scale
+from fpcnum.linalg.factored import LowRank
+from fpcnum.models.model import Model, Moments
+from fpcnum.models.protocols import Candidate, Lead, Linked, Outcome, Training
+from fpcnum.robust.screen import Pilot
+from fpcnum.selection.blending import Blender, Weighing
+from fpcnum.selection.candidates import BASELINE
+from fpcnum.selection.final import Final, fit_all
+from fpcnum.selection.folds import by_copied_gaps, by_single_entries
+from fpcnum.selection.judge import Evidence, Judge
+from fpcnum.selection.ndcg import Ndcg
+from fpcnum.selection.plan import (
+    Scoreboard,
+    all_plain,
+    candidate_named,
+    may_blend,
+    needs_a_blend,
+    plan_race,
+)
+from fpcnum.selection.race import Entry, Race, Trial, is_low_rank, owned, resumable_state
+from fpcnum.selection.squared_error import SquaredError
+from fpcnum.selection.stacking import Stack
+from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
+from fpcnum.selection.widening import widened, widened_start
+from fpcnum.solvers.options import Options
+from fpcnum.solvers.run import Monitor, State
+
+WORDED = 0.1  # A candidate with this share of a blend is named in the fit's description.
+
+
+class Winner(NamedTuple):
+    """A `model` of all the entries, with its `evidence`, its description, and each candidate's share in it."""
+
+    model: Model
+    evidence: Evidence
+    words: str
+    shares: dict[str, float]
+    settled: bool
+    is_blend: bool = False
+
+
+class Meeting:
+    """The race for the `given` dataset. Its candidates see that as `dataset`, which may be widened or turned.
+
+    The plain candidates run first, and the leader among them is fitted to all the entries, which lets the
+    caller look at it before the dearer ones run. If it is `resumable`, checkpoints are offered.
+    """
+
+    def __init__(
+        self, given: Dataset, options: Options, monitor: Monitor, board: Scoreboard, *, resumable: bool = True
+    ) -> None:
+        self.given = given
+        self.monitor = monitor
+        self.board = board
+        self.method = "implicit" if options.ranks else "bayes"
+        self.options = dataclasses.replace(options, start=None, resume=None)
+        self.dataset = given
+        self.beyond: Moments | None = None
+        if not options.ranks:
+            given.operator.unload()  # The folds will hold copies of the entries.
+            self._lay_out()
+        self.plan = plan_race(self.dataset, self.options, board)
+        self.judge = self._judge()
+        self.race = Race(self.dataset, self.judge, monitor, self.method, resumable=resumable)
+        self.start = options.start
+        self.resume = options.resume if options.ranks else resumable_state(options.resume, self.dataset)
+        self.stack: Stack | None = None
+        self.answers: np.ndarray | None = None  # The leader's, unless that is the baseline.
+
+    def _lay_out(self) -> None:
+        given = self.given
+        if given.schema.exceeds_its_matrix and may_blend(given, self.options):
+            # A largest rank that all the numbers stay within is not meant for the indicators.
+            self.options = dataclasses.replace(self.options, max_rank=None)
+            self.dataset, self.beyond = widened(given, self.options, self.monitor)
+        elif given.lies_on_its_side:
+            self.dataset = given.transposed() if given.upright is given else given.upright
+
+    def _judge(self) -> Judge:
+        if self.options.ranks:
+            return Ndcg(self.dataset, self.options)
+        if self.plan.on_table:
+            return by_copied_gaps(self.dataset, self.options)
+        return by_single_entries(self.dataset, self.options)
+
+    @property
+    def _was_decided(self) -> bool:
+        """Whether a checkpoint holds the winner and its evidence. A blend's parts are not kept."""
+        return self.resume is not None and "score" in self.resume and not self.plan.on_table
+
+    # The plain candidates.
+
+    def run_plain(self) -> None:
+        """Race the candidates that can win alone; given a start, only the one that goes on from it."""
+        if self._was_decided:
+            return
+        if self.start is None or self.resume is not None:
+            self.race.run(self.plan.plain, self.resume)
+        else:
+            self.run_from(self.start)
+
+    def run_from(self, start: LowRank) -> None:
+        """Enter the candidate that suits an earlier estimate of the given matrix."""
+        start = start.transposed() if self.dataset.turned else widened_start(start, self.dataset)
+        suited = (
+            each for each in all_plain(self.options) if each.continues(start, self.dataset, self.options)
+        )
+        self.race.run_from(next(suited), start)
+
+    def lead(self) -> Lead:
+        """Return how the leader stands."""
+        leader = self.race.leader()
+        if leader is None:
+            return Lead(0, 1.0, False, lambda: None)
+        ratio = self.judge.ratio(leader.answers)
+        return Lead(leader.rank, ratio, ratio <= REQUIRED_RATIO, lambda: self._estimate(leader))
+
+    def _estimate(self, entry: Entry) -> LowRank:
+        model = self._as_given(entry.candidate.start(self._all_entries(), entry.state).model()).factored()
+        right = model.right[: self.given.shape[1]] * (model.scale / self.given.scale)
+        return LowRank.from_factors(model.left, right, self.given.operator.allreduce)
+
+    def _all_entries(self) -> Training:
+        dataset = self.dataset
+        order = dataset.order if self.plan.on_table else None
+        train = Training(dataset, dataset.operator, self.options, dataset.features)
+        return dataclasses.replace(train, in_table=self.plan.on_table, order=order)
+
+    def _as_given(self, model: Model) -> Model:
+        return model.transposed() if self.dataset.turned else model
+
+    def fit_leader(self) -> Pilot:
+        """Fit the best plain candidate, or else the baseline, to all the entries."""
+        if self._was_decided:
+            assert self.resume is not None
+            candidate = candidate_named(str(self.resume["owner"])) or BASELINE
+            state: State | None = self.resume
+            self.evidence = self.judge.evidence_from(self.resume["score"])
+        else:
+            candidate, state = self._close_the_plain_race()
+        if not self.plan.on_table:
+            self.judge.trainings.clear()  # They hold copies of the entries.
+
+        def offer(state: State) -> None:
+            score = {"score": np.array(self.evidence)}
+            self.monitor.offer(lambda: owned(state, candidate, self.dataset) | score)
+
+        self.train = self._all_entries()
+        keeps_state = self.race.resumable and candidate is not BASELINE
+        try:
+            self.leader = self._final(candidate, state, offer if keeps_state else None)
+            self.leader_model = self.leader.fitter.model()
+        except np.linalg.LinAlgError:
+            self.leader = self._final(BASELINE, None, None)
+            self.leader_model = self.leader.fitter.model()
+        return Pilot.of(self._as_given(self.leader_model), self.given)
+
+    def _final(self, candidate: Candidate, state: State | None, offer: Callable[[State], None] | None) -> Final:
+        if candidate is BASELINE:
+            return Final(BASELINE, BASELINE.start(self.train, None), not self.monitor.stop_reason)
+        return fit_all(candidate, self.train, state, self.monitor, self.method, offer)
+
+    def _close_the_plain_race(self) -> tuple[Candidate, State | None]:
+        """Note the scores, and keep of the trials only what a blend needs. Return the leader and its state."""
+        judge = self.judge
+        leader = self.race.leader()
+        entries = [self.race.entry(trial) for trial in self.race.trials]
+        if isinstance(judge, SquaredError):
+            self.board.note(BASELINE, held_out_error=judge.error(None))
+            if self.plan.on_table:
+                self.stack = Stack(judge)
+        for entry in entries:
+            is_leader = leader is not None and entry.trial is leader.trial
+            self._note(entry, blends=is_leader or self._adds_to_the_leader(entry.candidate))
+        self.race.trials = []
+        if leader is None or judge.rejects(leader.answers):
+            self.evidence = judge.evidence(None, None)
+            return BASELINE, None
+        self.answers = leader.answers
+        self.evidence = judge.evidence(leader.answers, leader.trial.fitters[0].predict)
+        return leader.candidate, leader.state
+
+    def _adds_to_the_leader(self, loser: Candidate) -> bool:
+        """Tell whether a plain loser may still blend. A low rank that has lost knows nothing that the leader lacks."""
+        knows_more = loser.uses_features and self.dataset.features.are_given
+        return loser.is_full_rank or knows_more or (loser.uses_weights and self.dataset.has_weights)
+
+    def _note(self, entry: Entry, *, blends: bool = True) -> None:
+        self.board.note(entry.candidate, held_out_error=self.judge.error(entry.answers), skipped=None)
+        if self.stack is not None and blends:
+            self.stack.add(entry)
+
+    # The end of the race.
+
+    def finish(self) -> Outcome:
+        """Let the remaining candidates run, name the winner, and give the verdict on it."""
+        leader = self.leader
+        words = leader.fitter.words() or leader.candidate.name
+        model = self._as_given(self.leader_model)
+        winner = Winner(model, self.evidence, words, {leader.candidate.name: 1.0}, leader.settled)
+        if self.stack is not None:
+            self._run_blending(self.stack)
+            winner = self._blend_or(winner, self.stack)
+        doubt = self.judge.doubt(winner.evidence)
+        steps = leader.candidate.most_steps
+        found = verdict(doubt, settled=winner.settled, stop_reason=self.monitor.stop_reason, most_steps=steps)
+        outcome = Outcome(winner.model, self.method, found.stop_reason, found.advice, self._details(winner))
+        outcome.linked = self._linked(winner)
+        if winner.is_blend and self.dataset.relations is not None and not self.dataset.turned:
+            outcome.related_columns = self.dataset.relations.cols.tolist()
+        outcome.standings = self.board.standings(self._why_not_run(), winner.shares)
+        return outcome
+
+    def _run_blending(self, stack: Stack) -> None:
+        bar = min((self.judge.loss(stack.answers(part.moments.mean)) for part in stack.parts), default=np.inf)
+        for candidate in self.plan.blending:
+            if self.monitor.stop_reason or not self.judge.trainings:
+                break
+            trial = Trial(candidate, self.judge)
+            self.race.advance(trial, bar, may_score_unfinished=False)
+            if trial.last is not None:
+                self._note(self.race.entry(trial))
+                bar = min(bar, trial.loss)
+            elif trial.settled:
+                self.board.note(candidate, skipped="its fit failed numerically")
+
+    def _blend_or(self, lone: Winner, stack: Stack) -> Winner:
+        """Return the blend of the candidates, unless the `lone` leader will do as well and is simpler."""
+        judge = self.judge
+        is_needed = needs_a_blend(self.dataset) or stack.has_runs
+        if any(part.candidate.smooths for part in stack.parts):
+            weighing, answers = Weighing.of(stack)
+            if not (is_needed or self._blend_wins(answers, len(stack.parts))):
+                return lone
+        elif is_needed:
+            weighing, answers = Weighing.alone(self.leader.candidate, self.train), None
+        else:
+            return lone
+        blended = Blender(weighing, self.train, self.leader, self.monitor, self.method).blended(self.beyond)
+
+        def probe(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+            judged = judge.trainings[0].rows
+            assert judged is not None
+            return blended.estimate[judged[rows], cols] * self.dataset.scale
+
+        model = blended.model.turned_back(lone.model) if self.dataset.turned else blended.model
+        settled = not self.monitor.stop_reason
+        return Winner(
+            model, judge.evidence(answers, probe), _words(blended.shares), blended.shares, settled, True
+        )
+
+    def _blend_wins(self, answers: np.ndarray, part_count: int) -> bool:
+        """Apply the winning rule. In doubt a low rank wins, and else the blend, which spreads the risk."""
+        if self.judge.rejects(answers):
+            return False
+        if self.answers is None:
+            return True
+        if part_count == 1:
+            return False
+        if is_low_rank(self.leader.fitter.rank, self.dataset):
+            return self.judge.prefers(answers, self.answers)
+        return not self.judge.prefers(self.answers, answers)
+
+    def _details(self, winner: Winner) -> dict[str, Any]:
+        details: dict[str, Any] = {"model": winner.words, **winner.evidence.details()}
+        if self.options.ranks:
+            return details
+        operator = self.given.operator
+        if winner.is_blend:
+            noise = winner.model.noise_level(operator)
+        else:
+            noise = self.leader_model.noise_level(self.dataset.operator)
+        details["noise"] = details["held_out_rmse"] if noise is None else noise
+        numbers = self.dataset.widened or self.dataset
+        if operator.count and not numbers.units_differ and self.given.schema.censored is None:
+            scale = evident_scale(operator.entries.values, operator.allreduce)
+            if scale is not None:
+                details["scale"] = scale
+        return details
+
+    def _linked(self, winner: Winner) -> Linked:
+        features = self.given.features
+        rows = features.rows is not None
+        cols = features.cols is not None
+        if winner.is_blend:
+            order = self.dataset.order
+            if order is not None and order.runs_down_rows != self.dataset.turned:
+                rows = True
+            elif order is not None:
+                cols = True
+            rows = rows or bool(winner.model.filled_categories())
+        return Linked(rows, cols)
+
+    def _why_not_run(self) -> str:
+        """Return why a candidate that was admitted has no score."""
+        if self._was_decided:
+            return "the race was over when the checkpoint was written"
+        if self.monitor.stop_reason:
+            return f"the solve was stopped by {self.monitor.stop_reason} before it was scored"
+        if not self.judge.size:
+            return "there are too few entries to hold any out"
+        return "another candidate went on from an earlier fit, or its own fit failed"
+
+
+def _words(shares: dict[str, float]) -> str:
+    """Name the candidates that have a real say in a blend."""
+    ranked = sorted(shares, key=lambda name: -shares[name])
+    named = [name for name in ranked if shares[name] >= WORDED] or ranked[:1]
+    return "a blend: " + ", ".join(f"{shares[name]:.0%} {name}" for name in named)

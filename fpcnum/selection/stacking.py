@@ -1,0 +1,146 @@
+"""The race's last step on a table: weights for the candidates, from their misses of the held-out cells."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpcnum.data.levels import ROUNDING, moments
+from fpcnum.models.blend.space import Space, averaged
+from fpcnum.models.model import Moments
+from fpcnum.models.protocols import Candidate, TableFit, Training
+from fpcnum.selection.gaps import RUN_CLASSES, Shape
+from fpcnum.selection.race import Entry
+from fpcnum.selection.squared_error import SquaredError
+from fpcnum.selection.weights import Calibration, stacked
+from fpcnum.solvers.run import State
+
+STRETCHES = 16  # Held-out cells are halved in so many stretches, which keeps most runs whole.
+RUNS_MATTER = 0.25  # From this mean class of the held-out runs on, a lone model's error bars are too narrow.
+
+
+class Part(NamedTuple):
+    """A candidate, the state that it reached, and its `moments` of the held-out cells, in the blend's space."""
+
+    candidate: Candidate
+    state: State | None
+    moments: Moments
+
+
+class Mix(NamedTuple):
+    """Weights by part, class of run and column; the error bars' factors; the held-out cells' estimates."""
+
+    weights: np.ndarray
+    calibration: Calibration
+    estimates: np.ndarray
+
+
+class Stack:
+    """What the candidates made of a judge's held-out cells."""
+
+    def __init__(self, judge: SquaredError) -> None:
+        dataset = judge.dataset
+        self.judge = judge
+        self.space = Space.of(dataset)
+        self.parts: list[Part] = []
+        self.width = dataset.shape[1]
+        self.truth = self.space.logs.forward(judge.values, judge.cols)
+        if not judge.trainings:
+            return
+        shapes, determined = [], []
+        for train, held in zip(judge.trainings, judge.held, strict=True):
+            cells = held.rows, held.cols
+            shapes.append(Shape.of(np.isnan(train.table), train.order, cells))
+            if dataset.relations is None:
+                determined.append(np.zeros(len(held.rows), bool))
+            else:
+                determined.append(dataset.relations.determined(train.table)[cells])
+        self.shape = Shape(*map(np.concatenate, zip(*shapes, strict=True)))
+        # A cell that follows from an exact relation will be right whatever the weights are.
+        self.determined = np.concatenate(determined)
+        self.telling = ~self.determined if not self.determined.all() else self.determined
+        _, self.units = moments(self.space.logs.forward(judge.trainings[0].table))
+
+    @property
+    def has_runs(self) -> bool:
+        """Whether gaps come in runs, for which only a blend's error bars are calibrated."""
+        return bool(self.parts) and bool(self.shape.classes.mean() > RUNS_MATTER)
+
+    def add(self, entry: Entry) -> bool:
+        """Take in a trial's fits of the folds. Return whether they were sound."""
+        folds = zip(entry.trial.fitters, self.judge.trainings, self.judge.held, strict=True)
+        found = []
+        try:
+            for fitter, train, held in folds:
+                fit = checked(fitter.table_fit(train), train)
+                found.append(self.space.carried(fit.moments, fit.scale, (held.rows, held.cols)))
+        except np.linalg.LinAlgError:
+            return False
+        joined = Moments(*map(np.concatenate, zip(*found, strict=True)))
+        self.parts.append(Part(entry.candidate, entry.state, joined))
+        return True
+
+    def losses(self) -> np.ndarray:
+        """Return each part's mean squared miss, in which all the columns have a like say."""
+        return np.array([np.mean(self._errors(part.moments.mean)[self.telling] ** 2) for part in self.parts])
+
+    def _errors(self, estimates: np.ndarray) -> np.ndarray:
+        return (estimates - self.truth) * self.judge.roots / self.units[self.judge.cols]
+
+    def mix(self, *, in_time: bool) -> Mix:
+        """Blend the parts; unless it is `in_time`, only those that need no neighbours.
+
+        Each half of the cells is estimated with the other half's weights, so that the score is fair.
+        """
+        allowed = np.array([in_time or not part.candidate.needs_neighbours for part in self.parts])
+        found = [part.moments for part, is_allowed in zip(self.parts, allowed, strict=True) if is_allowed]
+        cols = self.judge.cols
+        linked = np.isfinite(self.shape.reach) & in_time
+        classes = np.where(linked, self.shape.classes, 0)
+        reach = np.where(linked, self.shape.reach, 1)
+        shares = 1 / self.shape.length  # A run's cells miss alike, and together count as one.
+        groups = classes * self.width + cols
+        errors = np.array([self._errors(each.mean) for each in found])
+
+        def weights_from(cells: np.ndarray) -> np.ndarray:
+            return stacked(errors[:, cells], shares[cells], groups[cells], self.width)
+
+        odd = np.arange(len(cols)) * STRETCHES // len(cols) % 2 == 1
+        from_odd = weights_from(odd & self.telling)[:, classes, cols]
+        from_even = weights_from(~odd & self.telling)[:, classes, cols]
+        blend = averaged(zip(np.where(odd, from_even, from_odd), found, strict=True))
+
+        misses = np.abs(blend.mean - self.truth) * self.judge.roots / (np.sqrt(blend.variance) + ROUNDING)
+        telling = self.telling
+        calibration = Calibration.of(
+            misses[telling], shares[telling], reach[telling], cols[telling], self.width
+        )
+        weights = np.zeros((len(self.parts), len(RUN_CLASSES) + 1, self.width))
+        weights[allowed] = weights_from(telling)
+        return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean))
+
+    def answers(self, estimates: np.ndarray) -> np.ndarray:
+        """Return estimates in the blend's space as the judge takes them."""
+        return self.space.logs.back(estimates, self.judge.cols)
+
+    def shares(self, mix: Mix) -> np.ndarray:
+        """Return each part's mean weight over the held-out cells."""
+        classes = np.where(np.isfinite(self.shape.reach), self.shape.classes, 0)
+        return mix.weights[:, classes, self.judge.cols].mean(axis=1)
+
+    def typical(self, mix: Mix) -> np.ndarray:
+        """Return the mean square of each column's misses; where it has none, that of all."""
+        cols = self.judge.cols
+        squares = (mix.estimates - self.truth) ** 2
+        counts = np.bincount(cols, minlength=self.width)
+        own = np.bincount(cols, squares, self.width) / np.maximum(counts, 1)
+        return np.where(counts, own, squares.mean())
+
+
+def checked(fit: TableFit, train: Training) -> TableFit:
+    """Return a fit unless it has diverged. The first on each scale is kept for later candidates to start from."""
+    if not np.isfinite(fit.moments.mean.sum() + fit.moments.variance.sum()):
+        raise np.linalg.LinAlgError("the fit has diverged")
+    if fit.model is not None and fit.scale not in train.fills:
+        values = fit.scale.forward(train.table)
+        train.fills[fit.scale] = np.where(np.isnan(values), fit.moments.mean, values)
+    return fit

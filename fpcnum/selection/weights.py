@@ -1,4 +1,4 @@
-"""Weights for the forms and factors for the error bars, from their misses of held-out cells.
+"""Weights for the parts and factors for the error bars, from their misses of held-out cells.
 
 Reference: Breiman, Stacked regressions, Machine Learning 24, 1996.
 """
@@ -12,41 +12,52 @@ from fpcnum.models.blend.space import COVERAGE, TWO_SIDED
 from fpcnum.selection.gaps import RUN_CLASSES, Shape
 
 POOLED_RUNS = 30  # What the other columns show counts as so many held-out runs, or cells, of a column's own.
-RIDGE = 0.05  # Forms whose squared errors differ by less than this share get like weights.
-OUTCLASSED = 2  # A form with so many times the best one's RMSE adds more risk than accuracy.
-SMALLEST = 0.04  # A form that never has this much weight is not worth fitting again.
+RIDGE = 0.05  # Parts whose squared errors differ by less than this share get like weights.
+OUTCLASSED = 2  # A part with so many times the best one's RMSE adds more risk than accuracy.
+SMALLEST = 0.04  # A part that never has this much weight is not worth fitting again.
+LARGEST_MISS = 2.5  # In root mean squares. Gaussian misses exceed it once in eighty.
 GROWTHS = np.linspace(-0.25, 0.75, 21)  # The powers of a gap's reach by which its error bar may have to grow.
 
 
 def stacked(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, width: int) -> np.ndarray:
-    """Return weights by form, class of run and column, which minimise the square of the forms' mean miss.
+    """Return weights by part, class of run and column, which minimise the square of the parts' mean miss.
 
     The `errors` are in the columns' deviations. A cell has a share of a run, and its group counts through
     the classes and, within each, the columns.
     """
-    forms = len(errors)
+    parts = len(errors)
     classes = len(RUN_CLASSES) + 1
 
     def by_group(terms: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(groups, terms, minlength=classes * width)
 
     cells = np.maximum(by_group(), 1)
+    errors = _winsorised(errors, groups)
     runs = by_group(shares)
-    # A column that some form fills without error, such as a clock, says nothing of the others.
+    # A column that some part fills without error, such as a clock, says nothing of the others.
     least_squares = np.min([by_group(own**2) for own in errors], axis=0)
     least_error = np.sqrt(least_squares / cells)
     influence = runs * least_error.clip(max=1)
 
-    # Each group gets the Gram matrix of the forms' errors, relative to its best form's.
+    # Each group gets the Gram matrix of the parts' errors, relative to its best part's.
     products = np.array([[by_group(first * second) for first in errors] for second in errors])
-    grams = products.T + NEGLIGIBLE * np.eye(forms)
+    grams = products.T + NEGLIGIBLE * np.eye(parts)
     grams /= _diagonals(grams).min(axis=1)[:, None, None]
     _pool(grams, runs, influence, width)
 
-    weights = _on_the_simplex(grams).T.reshape(forms, classes, width)
+    weights = _on_the_simplex(grams).T.reshape(parts, classes, width)
     is_negligible = weights.max(axis=(1, 2)) < SMALLEST
     weights[is_negligible] = 0
     return weights / weights.sum(axis=0)
+
+
+def _winsorised(errors: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Shrink the misses of any cell at which they are far above its group's, so that it cannot decide alone."""
+    squares = np.mean(errors**2, axis=0)
+    usual = np.bincount(groups, squares)[groups] / np.bincount(groups)[groups]
+    limits = LARGEST_MISS**2 * usual
+    shrinkage = np.divide(limits, squares, out=np.ones(len(squares)), where=squares > limits)
+    return errors * np.sqrt(shrinkage)
 
 
 def _pool(grams: np.ndarray, runs: np.ndarray, influence: np.ndarray, width: int) -> None:
@@ -82,13 +93,13 @@ def _typical(grams: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def _on_the_simplex(grams: np.ndarray) -> np.ndarray:
     """Minimise each quadratic over weights that sum to one, dropping the most negative until none is left."""
-    forms = grams.shape[1]
+    parts = grams.shape[1]
     sizes, correlations = _sizes_and_correlations(grams)
     active = sizes <= OUTCLASSED * sizes.min(axis=1, keepdims=True)
-    for _ in range(forms):
-        # A form that is not active keeps only its ridge and has no target, so its weight is zero.
+    for _ in range(parts):
+        # A part that is not active keeps only its ridge and has no target, so its weight is zero.
         both_active = active[:, :, None] & active[:, None]
-        system = correlations * both_active + RIDGE * np.eye(forms)
+        system = correlations * both_active + RIDGE * np.eye(parts)
         targets = np.where(active, 1 / sizes, 0)
         weights = np.linalg.solve(system, targets[:, :, None])[:, :, 0] / sizes
 

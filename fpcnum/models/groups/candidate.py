@@ -1,9 +1,12 @@
 """A mixture of Gaussians as a candidate."""
 
+import numpy as np
+
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.scales import Scale
 from fpcnum.models.adapters import CellFitter, On, few_columns_obstacle, learned_from, table_obstacle
 from fpcnum.models.groups.em import GroupsEM
+from fpcnum.models.groups.model import Groups
 from fpcnum.models.model import DenseRows
 from fpcnum.models.protocols import Candidate, Fitter, TableFit, Training
 from fpcnum.solvers.options import Options
@@ -11,6 +14,9 @@ from fpcnum.solvers.run import State
 
 ROWS_PER_GROUP = 12  # With fewer, a group's centre is mostly chance.
 SWEEPS = 6  # The groups only need to be plausible: held-out error hardly changes after so many.
+# A small table's groups owe much to their random start, and the average of a few fits errs about 1% less.
+# So it is fitted again until so many rows have been seen, but at most so many times.
+ROWS_SEEN, MOST_STARTS = 2000, 3
 
 
 class GroupsOfRows(Candidate):
@@ -44,13 +50,18 @@ class _GroupsFitter(CellFitter):
         super().__init__(train, scale)
         self.table = scale.forward(train.table)
         learned = learned_from(self.table)
-        self.em = GroupsEM(self.table[learned], train.filled(scale)[learned], count, train.options.rng)
+        filled = train.filled(scale)[learned]
+        # Several folds are several starts already.
+        starts = 1 if train.is_fold else np.clip(ROWS_SEEN // len(self.table), 1, MOST_STARTS)
+        self.fits = [GroupsEM(self.table[learned], filled, count, train.options.rng) for _ in range(starts)]
         self.sweeps = 0
 
     def advance(self) -> None:
-        self.em.sweep()
+        for fit in self.fits:
+            fit.sweep()
         self.sweeps += 1
         self.done = self.sweeps == SWEEPS
 
     def fitted(self) -> TableFit:
-        return TableFit(self.em.groups.in_rows(DenseRows(self.table)), self.scale, self.em.groups)
+        groups = Groups.averaged([fit.groups for fit in self.fits])
+        return TableFit(groups.in_rows(DenseRows(self.table)), self.scale, groups)

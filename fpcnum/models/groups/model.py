@@ -20,6 +20,17 @@ class Groups(Record, form="groups", fields="means units shares centres covarianc
     centres: np.ndarray
     covariances: np.ndarray
 
+    @classmethod
+    def averaged(cls, fits: list["Groups"]) -> "Groups":
+        """Return the mean of the densities that were fitted to one table, which has all their groups."""
+        return cls(
+            means=fits[0].means,
+            units=fits[0].units,
+            shares=np.concatenate([fit.shares for fit in fits]) / len(fits),
+            centres=np.concatenate([fit.centres for fit in fits]),
+            covariances=np.concatenate([fit.covariances for fit in fits]),
+        )
+
     def in_rows(self, rows: DenseRows, unit: float = 1.0) -> Moments:
         """Return the moments of the gaps in each row, given its values. It is fitted in the rows' own unit."""
         table = rows.table

@@ -12,7 +12,7 @@ from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import real_array
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.frames import id_places, is_categorical
-from fpcnum.data.inference import check_kinds
+from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.labels import as_labels
 
 optional_import("sklearn", "sklearn", "fpcnum.impute")
@@ -180,16 +180,18 @@ def _as_frame(X: Any) -> pd.DataFrame:
 
 
 def _has_text(X: Any, kinds: dict[Any, str]) -> bool:
-    """Tell whether a frame, or an array of objects, has levels, times, or text that does not spell numbers."""
+    """Tell whether a frame, or an array of objects, has levels, times, or text that spells no numbers."""
     is_array_of_objects = isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 2
     if not (hasattr(X, "columns") or is_array_of_objects):
         return False
-    for name, column in _as_frame(X).items():
+    frame = _as_frame(X)
+    declared = Declared(kinds).for_columns(frame.columns)
+    for name, column in frame.items():
         if is_categorical(column) or column.dtype.kind in "mM":
             return True
         if column.dtype.kind == "O":
             cells = column.astype(object).dropna()
-            if kinds.get(name, "number") == "number":
+            if declared.kind_of(name) in (None, "number"):
                 cells = cells[pd.to_numeric(cells, errors="coerce").isna()]
             if any(isinstance(cell, str) for cell in cells):
                 return True

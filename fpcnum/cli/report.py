@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fpcnum.result.completion import Completion
 
-_OPTIONS = "missing layout columns exclude separator decimal encoding sheet member method rank max_rank max_time tol kinds"
+_OPTIONS = (
+    "missing layout columns exclude kinds separator decimal encoding sheet member "
+    "method rank max_rank max_time tol"
+)
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
 _MOST_NAMED = 12  # Of the columns of one kind. JSON has them all.
 _SWITCH = re.compile(r"\b(header|index|robust|ordered)=(True|False)")
@@ -21,7 +24,7 @@ def in_flags(message: str) -> str:
 
     def flag(match: re.Match[str]) -> str:
         value = match[2] or ""
-        listed = "A,B,C" if value == "[...]" else value.strip("[]").replace('", "', ",")
+        listed = "A,B,..." if value == "[...]" else value.strip("[]").replace('", "', ",")
         return f"--{match[1].replace('_', '-')} {listed}"
 
     message = re.sub(r'missing=\{"A": (.*?)\}', r"--missing A,B=\1", message)

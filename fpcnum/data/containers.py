@@ -76,7 +76,7 @@ def as_dense(data: Any, declared: Declared = NOTHING_DECLARED) -> Dense:
         return as_dense(numbered_frame(data), declared)
     table = real_array(data, "data")
     _check_two_dimensions(table)
-    declared.check_names(range(table.shape[1]))
+    declared.for_columns(range(table.shape[1]))  # All are numbers, but they must exist.
     return Dense(None, None, table)
 
 
@@ -124,7 +124,7 @@ def _of_the_declared_kinds(observed: Observed, declared: Declared) -> Observed:
         return observed
     names = _labels_or_positions(observed.col_labels, observed.shape[1])
     kinds = dict(schema_of(observed).kinds(names))
-    declared.check_names(list(kinds))
+    declared = declared.for_columns(list(kinds))
     changing = [name for name, kind in declared.kinds.items() if kinds.get(name, kind) != kind]
     if not changing:
         return observed

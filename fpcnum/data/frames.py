@@ -13,6 +13,7 @@ from fpcnum.data.inference import (
     are_ids,
     in_time_order,
     kind_of_levels,
+    spell_times,
     with_indicators_allotted,
 )
 from fpcnum.data.schema import Aside, Censored, Coded, Schema, split_limit
@@ -34,7 +35,7 @@ class _Numbers(NamedTuple):
 
 def read_frame(frame: "pd.DataFrame", declared: Declared = NOTHING_DECLARED) -> tuple[np.ndarray, Schema]:
     """Return the columns of numbers, with NaN in their gaps, and the schema."""
-    declared.check_names(frame.columns)
+    declared = declared.for_columns(frame.columns)
     if _is_plain(frame, declared):
         return real_array(frame.to_numpy(), "data"), Schema()
     numbers: dict[int, np.ndarray] = {}
@@ -44,6 +45,10 @@ def read_frame(frame: "pd.DataFrame", declared: Declared = NOTHING_DECLARED) -> 
         kind = declared.kind_of(name)
         if kind is None and place in ids:
             kind = "label"
+        if kind == "time" and not declared.by_caller:
+            # New rows are filled one by one, so their times need not even be legible.
+            aside.append(Aside(name, place, kind, has_gaps=column.hasnans))
+            continue
         found = _read_column(name, place, column, kind)
         if isinstance(found, Aside):
             aside.append(found)
@@ -135,4 +140,7 @@ def _read_text(place: int, cells: Coded, *, are_numbers: bool) -> Aside | _Numbe
         odd = levels[int(np.argmax(is_text) if parsed.all() else np.argmin(parsed))]
         cure = "convert it with pandas.to_numeric, make it the index, or say what it is with kinds="
         raise TypeError(f"column {cells.name!r} holds text such as {odd!r} among numbers; {cure}")
-    return Aside.of(cells, place, kind)
+    column = Aside.of(cells, place, kind)
+    if kind == "label" and spell_times(levels):
+        return column._replace(kind="time", cells=None)  # As in a file, its rows are taken in their order.
+    return column

@@ -3,6 +3,7 @@
 What the caller declares outranks a column's type, and that outranks its content.
 """
 
+import re
 import warnings
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -21,6 +22,7 @@ MOST_LEVELS, RECURRENCE = 32, 2
 MOST_INDICATORS = 128  # A row costs the square of its width.
 ID_DIGITS = 13  # No measurement has so many exact digits, but card numbers, barcodes and hashes do.
 EXACT_FLOATS = 2**53  # From here on every float is whole, so being whole says nothing.
+DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 
 
 class Declared(NamedTuple):
@@ -46,14 +48,27 @@ class Declared(NamedTuple):
         # A fit's kinds are an array's only if they are of just its positions.
         return self.by_caller or (np.ndim(array) == 2 and list(self.kinds) == list(range(np.shape(array)[1])))
 
-    def check_names(self, names: Sequence[Any]) -> None:
-        """Raise ValueError if the caller has named a column that the data lacks."""
+    def for_columns(self, names: Sequence[Any]) -> "Declared":
+        """Return the caller's kinds by those `names`. An integer that is none of them is a position."""
         if not self.by_caller:
-            return
-        for name in self.kinds:
-            if name not in names:
-                listed = ", ".join(map(repr, list(names[:20])))
-                raise ValueError(f"kinds names {name!r}, but the data has no such column; it has {listed}")
+            return self
+        kinds = {_column_name(key, names): kind for key, kind in self.kinds.items()}
+        return self._replace(kinds=kinds)
+
+
+def _column_name(key: Any, names: Sequence[Any]) -> Any:
+    """Return the name that a key of `kinds` stands for, or raise ValueError."""
+    if key in names:
+        return key
+    # Where some names are integers, an unknown one is more likely a slip than a position.
+    if _is_integer(key) and 0 <= key < len(names) and not any(map(_is_integer, names)):
+        return names[key]
+    listed = ", ".join(map(repr, list(names[:20])))
+    raise ValueError(f"kinds names {key!r}, but the data has no such column; it has {listed}")
+
+
+def _is_integer(key: Any) -> bool:
+    return isinstance(key, int | np.integer) and not isinstance(key, bool)
 
 
 NOTHING_DECLARED = Declared()
@@ -78,13 +93,18 @@ def recurs(cells: Coded) -> bool:
 
 
 def kind_of_levels(cells: Coded, *, is_typed: bool = False) -> str:
-    """Return the kind of a column that is not numbers. It `is_typed` if its container calls it categorical."""
+    """Return the kind of a column that is not numbers. It `is_typed` if its dtype is categorical."""
     has_few_levels = 0 < len(cells.levels) <= MOST_LEVELS
     if is_typed and (has_few_levels or (recurs(cells) and cells.indicator_count <= MOST_INDICATORS)):
         return "category"
     if not recurs(cells):
         return "label"
     return "category" if has_few_levels else "group"
+
+
+def spell_times(cells: Sequence[Any]) -> bool:
+    """Tell whether there are some `cells`, and all are text in the shape of a date or a time of day."""
+    return len(cells) > 0 and all(isinstance(cell, str) and DATE_OR_TIME.fullmatch(cell) for cell in cells)
 
 
 def are_ids(values: np.ndarray, *, has_gaps: bool) -> bool:
@@ -103,7 +123,7 @@ def are_ids(values: np.ndarray, *, has_gaps: bool) -> bool:
 
 
 def are_few_enough_for_ids(count: int, width: int) -> bool:
-    """Tell whether so many columns that `are_ids` can be. Where most are, they are the data, in a small unit."""
+    """Tell if so many columns that `are_ids` can be. Where most are, they are data in a small unit."""
     return 2 * count <= width
 
 
@@ -165,8 +185,8 @@ def with_indicators_allotted(columns: Iterable[Aside], declared: Declared) -> tu
             settled[claim.place] = column._replace(kind="group")
         else:
             raise ValueError(
-                f"column {column.name!r} has {claim.indicators + 1:,} levels, but the categories together may "
-                f"have about {MOST_INDICATORS}; in kinds, make it a 'group' or a 'label'"
+                f"column {column.name!r} has {claim.indicators + 1:,} levels, but the categories together "
+                f"may have about {MOST_INDICATORS}; in kinds, make it a 'group' or a 'label'"
             )
     return tuple(settled.values())
 

@@ -4,11 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.data.inference import Declared, in_time_order, kind_of_levels, with_indicators_allotted
+from fpcnum.data.inference import (
+    Declared,
+    in_time_order,
+    kind_of_levels,
+    spell_times,
+    with_indicators_allotted,
+)
 from fpcnum.data.schema import Aside, Coded
 from fpcnum.io.tables.grid import Plan
 from fpcnum.io.tables.ids import as_integer
-from fpcnum.io.tables.numerals import DATE_OR_TIME, Missing
+from fpcnum.io.tables.numerals import Missing
 from fpcnum.io.tables.spellings import holds_numbers
 
 # "None" and "-" are as often a level as a gap, so they need the columns of numbers to use them too.
@@ -42,7 +48,7 @@ def _aside(plan: Plan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words:
     name = _name(plan, j)
     kind = plan.kinds.get(j)
     sampled = [cell for cell in plan.head.column(j) if cell.lower() not in gap_words]
-    if kind is None and sampled and all(map(DATE_OR_TIME.fullmatch, sampled)):
+    if kind is None and spell_times(sampled):
         return Aside(name, j, "time")  # Its rows are taken in the file's order.
     if kind == "label" or (kind is None and not plan.categories):
         return Aside(name, j, "label")

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from fpcnum._warnings import warn
+from fpcnum.data.inference import DATE_OR_TIME
 from fpcnum.data.labels import as_labels
 from fpcnum.data.observed import Observed, checked_weights, counted, with_schema, without_columns
 from fpcnum.data.schema import Censored, Schema
 from fpcnum.io.tables.categories import aside_columns
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
-from fpcnum.io.tables.numerals import DATE_OR_TIME, blank_columns, is_number
+from fpcnum.io.tables.numerals import blank_columns, is_number
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from fpcnum.data.schema import split_limit
 
-DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
 _USUAL_MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "#n/a", "#na"),
     *("\\n", "?", ".", "..", "...", "-", "--", "–", "—", ":", ": c", ": z", ": u"),

@@ -113,9 +113,18 @@ def test_a_stopped_fit_goes_on_from_its_checkpoint(fit, tmp_path, left):
 
 def test_rank_and_start_are_obeyed(fit):
     counts, users, items = clicks()
-    assert fpcnum.complete(counts, "implicit", max_rank=9).rank <= 9
+    assert fpcnum.complete(counts, "implicit", max_rank=9).rank <= 9 < fit.rank
+    assert fpcnum.complete(counts, "implicit", rank=3).rank == 3
     narrow = fpcnum.complete(counts, "implicit", rank=6, start=fit)
     assert narrow.rank == 6 and own_group_share(narrow.top(np.arange(300), 4), users, items) > 0.97
+
+    def share_after_one_sweep(start):
+        with pytest.warns(fpcnum.ConvergenceWarning, match="callback"):
+            stopped = fpcnum.complete(counts, "implicit", rank=6, start=start, callback=lambda record: True)
+        return own_group_share(stopped.top(np.arange(300), 4), users, items)
+
+    assert share_after_one_sweep(fit) > 0.97
+    assert share_after_one_sweep(None) < 0.85
 
 
 def test_shards_agree_with_one_machine(fit, on_shards):

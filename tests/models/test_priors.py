@@ -63,16 +63,33 @@ def test_new_rows_and_columns_use_their_pattern_too(patterned, tmp_path):
 
 def test_shards_learn_the_same_priors(patterned, on_shards):
     truth, table = chosen()
-    models = [part.model for part in on_shards("bayes", table, [400, 1100])]
+    parts = on_shards("bayes", table, [400, 1100])
+    assert all("priors follow the pattern" in part.details["model"] for part in parts)
+    models = [part.model for part in parts]
+    for model in models[1:]:
+        np.testing.assert_array_equal(model.left_pattern, models[0].left_pattern)
     estimate = np.vstack([model.left for model in models]) @ models[0].right.T * models[0].scale
     assert rms(estimate - truth) == pytest.approx(rms(patterned.to_dense() - truth), rel=0.01)
+    assert rms(estimate - patterned.to_dense()) < 0.1 * rms(estimate - truth)
 
 
-@pytest.mark.parametrize("step", [3, 8, 12])
+@pytest.mark.parametrize("step", [8, 12])
 def test_a_checkpoint_keeps_the_priors(patterned, tmp_path, step):
+    """A fit that had to learn them again would stray from the course of one that was never stopped."""
     (truth, table), path = chosen(), tmp_path / "state"
     with pytest.warns(fpcnum.ConvergenceWarning):
         fpcnum.complete(table, "bayes", checkpoint=path, callback=lambda record: record["step"] >= step)
+    resumed = fpcnum.complete(table, "bayes", checkpoint=path)
+    assert "priors follow the pattern" in resumed.details["model"]
+    assert len(resumed.history) <= len(patterned.history) - step + 1
+    assert resumed.history[0]["residual"] == pytest.approx(patterned.history[step]["residual"], rel=0.01)
+    assert rms(resumed.to_dense() - patterned.to_dense()) < 0.03 * rms(patterned.to_dense() - truth)
+
+
+def test_a_checkpoint_from_the_first_sweeps_ends_as_well(patterned, tmp_path):
+    (truth, table), path = chosen(), tmp_path / "state"
+    with pytest.warns(fpcnum.ConvergenceWarning):
+        fpcnum.complete(table, "bayes", checkpoint=path, callback=lambda record: record["step"] >= 3)
     resumed = fpcnum.complete(table, "bayes", checkpoint=path)
     assert rms(resumed.to_dense() - truth) < 1.04 * rms(patterned.to_dense() - truth)
 

@@ -78,17 +78,23 @@ def test_a_gain_in_the_full_lines_alone_is_not_enough():
     assert rms(fit.to_dense() - full) > 0.95 * rms(full) > 0
 
 
-@pytest.mark.parametrize("seed", range(64))
-def test_fits_of_assorted_problems_beat_the_mean_or_warn(seed):
-    case = assorted.draw(seed, longest=150)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        fit = fpcnum.complete(case.train)
-    ratio = case.error_over_the_means(fit.predict(case.test.row, case.test.col))
-    assert np.isfinite(ratio) and fit.converged != any(
-        w.category is fpcnum.ConvergenceWarning for w in caught
+def test_fits_of_assorted_problems_beat_the_mean_or_warn():
+    trusted, doubted = {}, {}
+    for seed in range(64):
+        case = assorted.draw(seed, longest=150)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            fit = fpcnum.complete(case.train)
+        ratio = case.error_over_the_means(fit.predict(case.test.row, case.test.col))
+        has_warned = any(warning.category is fpcnum.ConvergenceWarning for warning in caught)
+        assert np.isfinite(ratio) and fit.converged != has_warned, case.name
+        (doubted if has_warned else trusted)[case.name] = ratio
+    assert {name: ratio for name, ratio in trusted.items() if ratio >= 0.95} == {}
+    # Neither warning of every fit nor answering with the mean will do.
+    assert len(trusted) >= 14
+    assert sum(ratio < 0.75 for ratio in trusted.values()) > 2 * sum(
+        ratio < 0.75 for ratio in doubted.values()
     )
-    assert ratio < 1 or not fit.converged, case.name
 
 
 @pytest.mark.parametrize("units", [1e200, np.geomspace(1e-3, 1e3, 240)], ids=["huge", "mixed"])

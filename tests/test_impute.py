@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from fpcnum import ConvergenceWarning
 from fpcnum.impute import LowRankImputer
 
 
@@ -56,7 +58,7 @@ def test_a_row_that_lacks_all_its_indicators_keeps_a_year_in_range(count):
     new = np.where([1, 1, 1, 1, 1, 0, 0, 0, 1], np.nan, X[:5])
     filled = LowRankImputer().fit(X).transform(new)
     np.testing.assert_allclose(filled[:, -1], 2019, atol=1.2)
-    np.testing.assert_allclose(filled[:, :3].sum(axis=1), 1, atol=0.2)
+    np.testing.assert_allclose(filled[:, :3].sum(axis=1), 1, atol=0.05)
 
 
 def test_frames_keep_their_names_and_their_empty_columns():
@@ -83,3 +85,57 @@ def test_improves_a_pipeline_under_parallel_cross_validation():
     _, X, y = samples()
     ours = cross_val_score(make_pipeline(LowRankImputer(), Ridge()), X, y, cv=2, n_jobs=2)
     assert ours.min() > max(0.98, cross_val_score(make_pipeline(SimpleImputer(), Ridge()), X, y, cv=2).max())
+
+
+def assays():
+    """Return positive readings, and a frame of them in which the lead under 0.5 is written "<0.5"."""
+    truth = np.exp(0.4 * samples()[0][:, :5])
+    frame = pd.DataFrame(truth, columns=["lead", "zinc", "iron", "tin", "gold"])
+    frame["lead"] = [f"{value:.4f}" if value >= 0.5 else "<0.5" for value in truth[:, 0]]
+    return truth, frame.mask(np.arange(300)[:, None] % 10 == np.arange(5))
+
+
+def test_a_row_is_filled_alike_with_or_without_censored_cells_in_its_batch():
+    truth, frame = assays()
+    imputer = LowRankImputer().fit(frame)
+    together = imputer.transform(frame).to_numpy(float)
+    is_censored = (frame["lead"] == "<0.5").to_numpy()
+    assert is_censored[:30].any() and np.all(together[is_censored, 0] <= 0.5)
+    gaps = frame.isna().to_numpy()
+    assert np.abs(together - truth)[gaps].mean() < 0.5 * np.abs(truth.mean(axis=0) - truth)[gaps].mean()
+    for k in range(30):
+        row = frame.iloc[[k]]
+        np.testing.assert_allclose(imputer.transform(row).to_numpy(float)[0], together[k], rtol=1e-7)
+        if not is_censored[k]:
+            plain = imputer.transform(row.astype(float))
+            np.testing.assert_allclose(plain.to_numpy(float)[0], together[k], rtol=1e-7)
+
+
+def test_robust_decides_whether_wrong_training_values_have_a_say():
+    truth, X, _ = samples()
+    training = X[:200].copy()
+    is_wrong = (np.random.default_rng(1).random(training.shape) < 0.02) & ~np.isnan(training)
+    training[is_wrong] += 60
+    with pytest.warns(UserWarning, match="look wrong"):
+        wary = LowRankImputer(robust=True).fit(training)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        trusting = LowRankImputer(robust=False).fit(training)
+    listed = wary.completion_.outliers
+    assert is_wrong[listed["row"], listed["col"]].sum() == is_wrong.sum()
+    assert trusting.completion_.outliers.empty
+    gaps = np.isnan(X[200:])
+    assert np.sqrt(np.mean((wary.transform(X[200:]) - truth[200:])[gaps] ** 2)) < 0.25
+    assert np.sqrt(np.mean((trusting.transform(X[200:]) - truth[200:])[gaps] ** 2)) > 0.75
+
+
+@pytest.mark.parametrize("container", [pd.DataFrame, np.asarray])
+def test_a_column_of_long_ids_is_passed_through_and_does_no_harm(container):
+    truth, X, _ = samples()
+    ids = np.random.default_rng(1).integers(4 * 10**15, 5 * 10**15, len(X))
+    data = container(pd.DataFrame(X).assign(card=ids).set_axis(range(13), axis=1))
+    imputer = LowRankImputer().fit(data)
+    filled = imputer.transform(data)
+    np.testing.assert_array_equal(filled[:, -1], ids)
+    plain = LowRankImputer().fit_transform(X)
+    assert np.linalg.norm(filled[:, :-1] - truth) < 1.03 * np.linalg.norm(plain - truth)
+    np.testing.assert_allclose(imputer.transform(data[:1]), filled[:1], rtol=1e-9)

@@ -14,7 +14,7 @@ from fpcnum.data.containers import as_observed
 from fpcnum.linalg.preferences import Tuning
 from fpcnum.models.preferences.alternation import Alternation
 
-from .real_data import SEEDS, Compared, timed
+from .real_data import SEEDS, _Compared, timed
 
 # Eighteen settings around the best one for each set: factors, penalties and confidences.
 GRIDS = {
@@ -58,7 +58,7 @@ def measure(name, solver, seeds=SEEDS):
     return dict(zip(("ndcg", "seconds"), np.mean(rows, axis=0).tolist(), strict=True))
 
 
-class Lists(Compared):
+class Lists(_Compared):
     """NDCG@10 over all the items, with a fifth of the entries held out."""
 
     params = [list(GRIDS), ["fpcnum", "implicit", "popularity"]]

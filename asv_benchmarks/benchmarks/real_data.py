@@ -86,7 +86,7 @@ def measure_inpainting(mask, solver, seeds=SEEDS):
     return {"error": float(np.mean(errors)), "seconds": float(np.mean([seconds for _, seconds in runs]))}
 
 
-class Compared:
+class _Compared:
     """Each case is measured once, for both its error and its time."""
 
     param_names = ["data", "solver"]
@@ -118,7 +118,7 @@ class Compared:
             return {}
 
 
-class Ratings(Compared):
+class Ratings(_Compared):
     """Root mean square error. cmfrec's is that of its best setting, and its time that of the whole grid."""
 
     params = [list(GRIDS), ["auto", "bayes", "cmfrec", "myFM", "Surprise"]]
@@ -128,7 +128,7 @@ class Ratings(Compared):
         return self.all()
 
 
-class Tables(Compared):
+class Tables(_Compared):
     """Root mean square error, in the columns' standard deviations."""
 
     params = [list(held_out.TABLES), ["auto", "bayes", "IterativeImputer", "KNNImputer"]]
@@ -137,7 +137,7 @@ class Tables(Compared):
         return self.all()
 
 
-class Inpainting(Compared):
+class Inpainting(_Compared):
     """Error relative to the image's norm."""
 
     params = [["half", "scratches"], ["fpcnum", "biharmonic"]]

@@ -68,9 +68,12 @@ def with_features(observed: Observed, row_features: Any, col_features: Any) -> t
 
 def operator_of(observed: Observed) -> Sampling:
     """Return the operator of the entries, if there is anything to solve and room to solve it."""
-    has_only_categories = not observed.shape[1] and schema_of(observed).categories
+    categories = schema_of(observed).categories
+    has_only_categories = not observed.shape[1] and categories
     if not len(observed) and not has_only_categories:
         raise ValueError("data has no observed values")
+    if has_only_categories and not any(column.indicator_count for column in categories):
+        raise ValueError("data has no numbers, and no category with two levels, so there is nothing to learn")
     require_room_to_solve(observed.shape)
     return Sampling.of(entries_of(observed))
 
@@ -98,8 +101,9 @@ def check_numbers_are_not_needed(method: str) -> None:
     """Raise ValueError unless a method can fit a table that has only categories."""
     if not METHODS[method].only_categories:
         raise ValueError(
-            f"method={method!r} needs numbers, but the data was read as a table that has none; if each line is "
-            "an event, name the row's id and the column's with columns=[...] in fpcnum.read or Observed.from_frame"
+            f"method={method!r} needs numbers, but the data was read as a table that has none; if each line "
+            "is an event, name the row's id and the column's with columns=[...] in fpcnum.read or "
+            "Observed.from_frame"
         )
 
 

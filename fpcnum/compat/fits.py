@@ -1,4 +1,4 @@
-"""Saved fits of earlier formats, as records of the current one. Version 1 is da35f01's, and 2 is b468358's."""
+"""Saved fits of earlier formats, as records of the current one. Version 1 is da35f01's; 2 is b468358's."""
 
 from typing import Any
 
@@ -63,7 +63,7 @@ def _with_table(model: Record, table: Record) -> Record:
         }
     if categories:
         parts = {"numbers": model, "categories": categories, "blend": blend, "scale": table["scale"]}
-        return {"record": "with categories", **parts}
+        return {"record": "with categories", "units": None, **parts}
     return model
 
 

@@ -55,7 +55,7 @@ class Dataset:
     """
 
     operator: Sampling
-    schema: Schema = Schema()
+    schema: Schema = dataclasses.field(default_factory=Schema)
     features: Features = NO_FEATURES
     ordered: bool | None = None
     index_keys: tuple[np.ndarray, ...] = ()
@@ -159,7 +159,7 @@ class Dataset:
 
     @property
     def has_unlike_columns(self) -> bool:
-        """Whether the columns are different quantities whatever their values: evened out, or with indicators."""
+        """Whether the columns are different quantities whatever their values: evened out, or indicators."""
         return self.column_units is not None or self.number_count < self.shape[1]
 
     @cached
@@ -338,6 +338,16 @@ class Dataset:
     def sizes(self) -> Powers:
         """The logarithms of the columns that span orders of magnitude, in which those are judged."""
         return self.traits.sizes.padded(self.shape[1])
+
+    @property
+    def has_only_sizes(self) -> bool:
+        """Whether every column spans orders of magnitude, so that its values change by factors."""
+        return bool(self.sizes.skewed.all())
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether some column is nearer to Gaussian in logarithms or roots."""
+        return bool(self.powers.skewed.any())
 
     @cached
     def scores(self) -> Scores:

@@ -42,7 +42,8 @@ class Columns(NamedTuple):
 
         is_constant = deviation <= ROUNDING * np.abs(mean)
         deviation[is_constant] = 0
-        mean[counts == 0] = mean[counts > 0].mean()
+        if counts.any():
+            mean[counts == 0] = mean[counts > 0].mean()
         known = counts >= min(FEWEST_FOR_A_UNIT, m / 2)
         return cls(mean, deviation, counts, known, totals)
 

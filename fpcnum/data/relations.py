@@ -10,8 +10,8 @@ from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import slices
 
 EXACT = 1e-8  # In deviations. It allows for values that were written with twelve digits.
-# A relation must hold in so many more rows than it has terms, if they all differ. Rows that repeat, as those of
-# indicators do, satisfy one by chance far more often, and must be so many more.
+# A relation must hold in so many more rows than it has terms, if they all differ. Rows that repeat, as
+# those of indicators do, satisfy one by chance far more often, and must be so many more.
 SPARE_DISTINCT_ROWS, SPARE_ROWS = 2, 10
 MARGIN = 10  # Coefficients that were found on a few rows carry their rounding over to the rest, magnified.
 SAMPLED_ROWS = 1000  # So many rows suggest the relations, which all the rows then have to confirm.
@@ -42,7 +42,7 @@ class Relations(Record, form="relations", fields="cols means units coefficients 
         return marks
 
     def impose(self, table: np.ndarray, estimate: np.ndarray, deviation: np.ndarray, bounds: Pair) -> None:
-        """Move the estimates of a table's gaps, each as far as its error bar allows, until the relations hold.
+        """Move the estimates of a table's gaps, each as its error bar allows, until the relations hold.
 
         This is conditioning independent Gaussians on the relations. It works in place, and narrows the error
         bars too. A gap stays within the `bounds` of its column unless the relations leave it no choice.
@@ -68,7 +68,7 @@ class Relations(Record, form="relations", fields="cols means units coefficients 
             estimate[block] = np.where(gaps, values * self.units + self.means, estimate[block])
 
     def _projection(self, slack: np.ndarray) -> Pair:
-        """Return each row's pseudo-inverse of the relations, and the share of each variance that they leave."""
+        """Return each row's pseudo-inverse of the relations, and the share of each variance that is left."""
         weighted = self.coefficients * slack[:, None, :]
         inverse = np.linalg.pinv(weighted, rtol=LEAST_SHARE**2)
         fixed = np.einsum("ijq,iqj->ij", inverse, weighted)

@@ -16,7 +16,7 @@ class Mean(Candidate):
     name = "mean"
 
     def obstacle(self, dataset: Dataset, options: Options) -> None:
-        """It suits any data."""
+        """Accept any data."""
 
     def start(self, train: Training, state: State | None) -> Fitter:
         """Return the fit, which takes no step."""

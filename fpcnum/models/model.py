@@ -45,6 +45,14 @@ class NewRows(NamedTuple):
     known: np.ndarray | None = None
     schema: Schema = Schema()
 
+    def in_units(self, units: np.ndarray) -> "NewRows":
+        """Return the same rows with each column divided by its unit."""
+        entries = self.entries._replace(values=self.entries.values / units[self.entries.positions])
+        schema = self.schema
+        if schema.censored is not None:
+            schema = schema._replace(censored=schema.censored.in_units(units))
+        return NewRows(entries, self.known, schema)
+
 
 class DenseRows(NamedTuple):
     """New rows as a `table` with NaN in its gaps. Any `weights` have its shape, and `known` is as above."""

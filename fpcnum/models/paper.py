@@ -19,7 +19,7 @@ class PaperMethod(Solver):
         self.methods = (name,)
 
     def obstacle(self, dataset: Dataset, options: Options) -> None:
-        """It takes any entries."""
+        """Accept any entries."""
 
     def start(self, dataset: Dataset, options: Options, monitor: Monitor, watch: Watch) -> Search:
         """Return its one attempt."""

@@ -151,6 +151,7 @@ class Candidate(Entrant):
     only_blends = False  # Whether it needs a dense table, and can win only as a part of a blend.
     smooths = True  # Whether it also estimates the observed cells, rather than repeating them.
     needs_neighbours = False  # Whether a row's estimates depend on the rows around it.
+    takes_a_start = False  # Of those that do, only the one that `continues` an earlier estimate runs.
     uses_weights = False
     uses_features = False
 
@@ -238,7 +239,7 @@ class Search(ABC):
     """A solver's work on one dataset. An outcome from it ends the race."""
 
     shortfall = ""  # Why it has had no outcome.
-    has_met_noise = False  # Whether its last fit is so clearly the signal that only `lent_start` need race.
+    has_met_noise = False  # Whether its last fit is so clearly the signal that `lent_start` will give it.
 
     @abstractmethod
     def attempt(self) -> Outcome | None:

@@ -55,8 +55,4 @@ class InColumnUnits(Model, form="in column units", fields="inner units"):
 
     def given(self, new: NewRows) -> "InColumnUnits":
         """Return the model of new rows."""
-        entries = new.entries._replace(values=new.entries.values / self.units[new.entries.positions])
-        schema = new.schema
-        if schema.censored is not None:
-            schema = schema._replace(censored=schema.censored.in_units(self.units))
-        return InColumnUnits(self.inner.given(NewRows(entries, new.known, schema)), self.units)
+        return InColumnUnits(self.inner.given(new.in_units(self.units)), self.units)

@@ -31,8 +31,10 @@ def without_wrong_values(
     kept = dataset
     places = np.zeros(0, np.int64)
     own = options
+    values = dataset.operator.entries.values
+    has_values = dataset.operator.allreduce(int(values.any())) > 0  # Among zeros alone, none is wrong.
     for rounds_done in range(MOST_ROUNDS + 1):
-        is_on = options.robust is not False and rounds_done < MOST_ROUNDS and dataset.operator.count > 0
+        is_on = options.robust is not False and rounds_done < MOST_ROUNDS and has_values
         is_forced = bool(options.robust) and not rounds_done
         screen = Screen(kept, own, monitor, referee, is_on=is_on, is_forced=is_forced)
         found = screen.before() or attempt(kept, own, screen)

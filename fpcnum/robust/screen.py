@@ -61,7 +61,7 @@ class Pilot(NamedTuple):
 
 
 class Ruling(NamedTuple):
-    """Whether a challenger `wins` on held-out entries, and its `fitter` of the first fold, if it was scored."""
+    """Whether a challenger `wins` on held-out entries, and any `fitter` of the first fold that was scored."""
 
     wins: bool
     fitter: Fitter | None
@@ -245,7 +245,7 @@ class Screen:
         return self._finding(fit.doubted(), table=mixture.scaled)
 
     def _mixture_wins(self, mixture: _MixtureOfNoises) -> bool:
-        """Tell whether it predicts held-out entries, wrong ones too, clearly better than the plain candidates."""
+        """Tell whether it predicts held-out entries, wrong ones too, clearly better than the plain fits."""
         ruling = self._ruling(mixture, self.dataset)
         if not ruling.wins and ruling.fitter is not None:
             factors = cast(FactorFitter, ruling.fitter).fit.factors()

@@ -41,12 +41,19 @@ class Weighing(NamedTuple):
     best: int
 
     @classmethod
-    def of(cls, stack: Stack) -> tuple["Weighing", np.ndarray]:
-        """Weigh a stack's parts. Also return the blend's answers for the judge."""
+    def of(cls, stack: Stack, of_censored: Candidate | None) -> tuple["Weighing", np.ndarray]:
+        """Weigh a stack's parts. Also return the blend's answers for the judge.
+
+        The smoother estimates censored cells in new rows. So it is the candidate that did so in these.
+        """
         row_mix = stack.mix(in_time=False)
         mix = row_mix if stack.judge.dataset.order is None else stack.mix(in_time=True)
         losses = stack.losses()
-        smooths = [part.candidate.smooths for part in stack.parts]
+        smooths = [
+            of_censored is not None and part.candidate.name == of_censored.name for part in stack.parts
+        ]
+        if not any(smooths):
+            smooths = [part.candidate.smooths for part in stack.parts]
         weighing = cls(
             parts=stack.parts,
             weights=mix.weights,
@@ -72,7 +79,7 @@ class Weighing(NamedTuple):
 
 
 class Blended(NamedTuple):
-    """A blend's `model`, its `estimate` of the numbers and the indicators, and each candidate's share in it."""
+    """A blend's `model`, its `estimate` of the numbers and the indicators, and each candidate's share."""
 
     model: BlendedTable
     estimate: np.ndarray

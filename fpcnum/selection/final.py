@@ -24,6 +24,7 @@ def fit_all(
     monitor: Monitor,
     method: str,
     offer: Callable[[State], None] | None = None,
+    most_steps: int | None = None,
 ) -> Final:
     """Step until the fit settles or the caller wants to stop. Each sound state goes to any `offer`.
 
@@ -31,7 +32,7 @@ def fit_all(
     """
     try:
         fitter = candidate.start(train, state)
-        for _ in range(candidate.most_steps):
+        for _ in range(most_steps or candidate.most_steps):
             if monitor.stop_reason:
                 break
             fitter.step()

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from fpcnum.data.dataset import FEW_COLUMNS, Dataset
+from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.blend.model import BlendedTable, WithCategories
+from fpcnum.models.blend.model import with_categories
 from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
 from fpcnum.robust.rounds import without_wrong_values
@@ -54,8 +55,7 @@ def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monito
     if solver is not None:
         options = dataclasses.replace(options, resume=None)
     meeting = Meeting(dataset, options, monitor, board)
-    if search is None or not search.has_met_noise:
-        meeting.run_plain()
+    meeting.run_plain(awaits_a_start=search is not None and search.has_met_noise)
     if solver is not None and search is not None:
         lead = meeting.lead()
         ending = _ending(search.attempt_from(lead), solver, search, screen, board)
@@ -105,20 +105,19 @@ def _referee(
 def _add_categories(outcome: Outcome, dataset: Dataset, options: Options, monitor: Monitor) -> None:
     """Fill a table's categories by a race of their own, where the numbers were left to a solver or a rank."""
     own = Options(options.rng, tol=options.tol, method="bayes")
-    meeting = Meeting(dataset.replace(ordered=False), own, monitor, Scoreboard("bayes"), resumable=False)
+    evened = dataset.replace(ordered=False, column_units=None).evened()
+    meeting = Meeting(evened, own, monitor, Scoreboard("bayes"), resumable=False)
     meeting.run_plain()
     meeting.fit_leader()
     table = meeting.finish()
-    model = table.model
-    assert isinstance(model, BlendedTable) and model.blend is not None
-    outcome.model = WithCategories(outcome.model, model.categories, model.blend, model.scale)
+    outcome.model = with_categories(outcome.model, table.model, evened.column_units)
     outcome.details["categories"] = table.details["model"]
     if monitor.stop_reason and outcome.converged:
         outcome.stop_reason = monitor.stop_reason
 
 
 def _add_ranges(outcome: Outcome, dataset: Dataset) -> None:
-    """Note what a table's columns can hold. Only a guess is clipped to that, and none that a relation fixes."""
+    """Note what a table's columns can hold. Only guesses are clipped, and none that a relation fixes."""
     is_guess = outcome.method == "bayes"
     if not dataset.is_table or not (is_guess or dataset.shape[1] <= FEW_COLUMNS):
         return
@@ -131,8 +130,12 @@ def _add_ranges(outcome: Outcome, dataset: Dataset) -> None:
 
 
 def _evened_start(start: LowRank, dataset: Dataset, caller_scale: float) -> LowRank:
-    assert dataset.column_units is not None
-    right = start.V * (caller_scale / dataset.column_units / dataset.scale)[:, None]
+    """Return a start in the columns' own units. Of a column far below the largest, it holds only rounding."""
+    units = dataset.column_units
+    assert units is not None
+    is_resolved = units > ROUNDING * units.max()
+    right = np.zeros_like(start.V)
+    right[is_resolved] = start.V[is_resolved] * (caller_scale / units[is_resolved] / dataset.scale)[:, None]
     return LowRank.from_factors(start.U * start.s, right)
 
 

@@ -1,4 +1,4 @@
-"""Holding entries out in the shape of the real question: single entries, or cells that copy a table's gaps."""
+"""Holding entries out in the shape of the real question: single entries, or copies of a table's gaps."""
 
 import dataclasses
 

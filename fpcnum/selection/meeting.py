@@ -1,6 +1,7 @@
-"""One dataset's race from start to finish: the plan, the trials, the winner on all the entries, the verdict."""
+"""One dataset's race: the plan, the trials, the winner's fit of all the entries, and the verdict."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,13 +10,13 @@ import numpy as np
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.ranges import evident_scale
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.model import Model, Moments
+from fpcnum.models.model import Model
 from fpcnum.models.protocols import Candidate, Lead, Linked, Outcome, Training
 from fpcnum.robust.screen import Pilot
 from fpcnum.selection.blending import Blender, Weighing
 from fpcnum.selection.candidates import BASELINE
 from fpcnum.selection.final import Final, fit_all
-from fpcnum.selection.folds import by_copied_gaps, by_single_entries
+from fpcnum.selection.folds import JUDGED_CELLS, by_copied_gaps, by_single_entries
 from fpcnum.selection.judge import Evidence, Judge
 from fpcnum.selection.ndcg import Ndcg
 from fpcnum.selection.plan import (
@@ -30,15 +31,16 @@ from fpcnum.selection.race import Entry, Race, Trial, is_low_rank, owned, resuma
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.selection.stacking import Stack
 from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
-from fpcnum.selection.widening import widened, widened_start
+from fpcnum.selection.widening import Widened, widened, widened_start
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, State
 
+ROUGH_STEPS = 4  # These adapt a fit of a sample to all the rows, but leave its last digits unsettled.
 WORDED = 0.1  # A candidate with this share of a blend is named in the fit's description.
 
 
 class Winner(NamedTuple):
-    """A `model` of all the entries, with its `evidence`, its description, and each candidate's share in it."""
+    """A `model` of all the entries, with its `evidence`, its description, and each candidate's share."""
 
     model: Model
     evidence: Evidence
@@ -64,7 +66,7 @@ class Meeting:
         self.method = "implicit" if options.ranks else "bayes"
         self.options = dataclasses.replace(options, start=None, resume=None)
         self.dataset = given
-        self.beyond: Moments | None = None
+        self.widened = Widened(given)
         if not options.ranks:
             given.operator.unload()  # The folds will hold copies of the entries.
             self._lay_out()
@@ -81,7 +83,8 @@ class Meeting:
         if given.schema.exceeds_its_matrix and may_blend(given, self.options):
             # A largest rank that all the numbers stay within is not meant for the indicators.
             self.options = dataclasses.replace(self.options, max_rank=None)
-            self.dataset, self.beyond = widened(given, self.options, self.monitor)
+            self.widened = widened(given, self.options, self.monitor)
+            self.dataset = self.widened.dataset
         elif given.lies_on_its_side:
             self.dataset = given.transposed() if given.upright is given else given.upright
 
@@ -99,14 +102,22 @@ class Meeting:
 
     # The plain candidates.
 
-    def run_plain(self) -> None:
-        """Race the candidates that can win alone; given a start, only the one that goes on from it."""
+    def run_plain(self, *, awaits_a_start: bool = False) -> None:
+        """Race the candidates that can win alone. Given a start, only one of those that take it runs."""
         if self._was_decided:
             return
-        if self.start is None or self.resume is not None:
+        start = self.start if self.resume is None else None
+        if start is None and not awaits_a_start:
             self.race.run(self.plan.plain, self.resume)
-        else:
-            self.run_from(self.start)
+            return
+        for candidate in self.plan.plain:
+            if candidate.takes_a_start:
+                self.board.note(
+                    candidate, skipped="an earlier fit gave a start, which suits another candidate better"
+                )
+        if start is not None:
+            self.run_from(start)
+        self.race.run([candidate for candidate in self.plan.plain if not candidate.takes_a_start])
 
     def run_from(self, start: LowRank) -> None:
         """Enter the candidate that suits an earlier estimate of the given matrix."""
@@ -114,7 +125,9 @@ class Meeting:
         suited = (
             each for each in all_plain(self.options) if each.continues(start, self.dataset, self.options)
         )
-        self.race.run_from(next(suited), start)
+        candidate = next(suited)
+        self.board.forget(candidate)
+        self.race.run_from(candidate, start)
 
     def lead(self) -> Lead:
         """Return how the leader stands."""
@@ -149,28 +162,41 @@ class Meeting:
             candidate, state = self._close_the_plain_race()
         if not self.plan.on_table:
             self.judge.trainings.clear()  # They hold copies of the entries.
+        self.train = self._all_entries()
+        self._fit_leader(candidate, state, ROUGH_STEPS if self._fits_leader_roughly else None)
+        return Pilot.of(self._as_given(self.leader_model), self.given)
 
+    @property
+    def _fits_leader_roughly(self) -> bool:
+        """Whether it is a large skewed table, where the leader is dear to settle and seldom has much say."""
+        return self.plan.on_table and self.dataset.is_skewed and math.prod(self.dataset.shape) > JUDGED_CELLS
+
+    def _fit_leader(self, candidate: Candidate, state: State | None, most_steps: int | None) -> None:
         def offer(state: State) -> None:
             score = {"score": np.array(self.evidence)}
             self.monitor.offer(lambda: owned(state, candidate, self.dataset) | score)
 
-        self.train = self._all_entries()
         keeps_state = self.race.resumable and candidate is not BASELINE
         try:
-            self.leader = self._final(candidate, state, offer if keeps_state else None)
+            self.leader = self._final(candidate, state, offer if keeps_state else None, most_steps)
             self.leader_model = self.leader.fitter.model()
         except np.linalg.LinAlgError:
-            self.leader = self._final(BASELINE, None, None)
+            self.leader = self._final(BASELINE, None, None, None)
             self.leader_model = self.leader.fitter.model()
-        return Pilot.of(self._as_given(self.leader_model), self.given)
 
-    def _final(self, candidate: Candidate, state: State | None, offer: Callable[[State], None] | None) -> Final:
+    def _final(
+        self,
+        candidate: Candidate,
+        state: State | None,
+        offer: Callable[[State], None] | None,
+        most_steps: int | None,
+    ) -> Final:
         if candidate is BASELINE:
             return Final(BASELINE, BASELINE.start(self.train, None), not self.monitor.stop_reason)
-        return fit_all(candidate, self.train, state, self.monitor, self.method, offer)
+        return fit_all(candidate, self.train, state, self.monitor, self.method, offer, most_steps)
 
     def _close_the_plain_race(self) -> tuple[Candidate, State | None]:
-        """Note the scores, and keep of the trials only what a blend needs. Return the leader and its state."""
+        """Note the scores, and keep only what a blend needs of them. Return the leader and its state."""
         judge = self.judge
         leader = self.race.leader()
         entries = [self.race.entry(trial) for trial in self.race.trials]
@@ -180,7 +206,8 @@ class Meeting:
                 self.stack = Stack(judge)
         for entry in entries:
             is_leader = leader is not None and entry.trial is leader.trial
-            self._note(entry, blends=is_leader or self._adds_to_the_leader(entry.candidate))
+            is_wanted = is_leader or self._adds_to_the_leader(entry.candidate)
+            self._note(entry, blends=is_wanted and not self._would_spoil_a_blend(entry))
         self.race.trials = []
         if leader is None or judge.rejects(leader.answers):
             self.evidence = judge.evidence(None, None)
@@ -189,8 +216,14 @@ class Meeting:
         self.evidence = judge.evidence(leader.answers, leader.trial.fitters[0].predict)
         return leader.candidate, leader.state
 
+    def _would_spoil_a_blend(self, plain: Entry) -> bool:
+        """Tell whether a fit of skewed values as they are may miss the small ones by any factor."""
+        if self.stack is None or not self.dataset.is_skewed:
+            return False
+        return self.dataset.has_only_sizes or self.judge.ratio(plain.answers) > 1
+
     def _adds_to_the_leader(self, loser: Candidate) -> bool:
-        """Tell whether a plain loser may still blend. A low rank that has lost knows nothing that the leader lacks."""
+        """Tell whether a plain loser may still blend. A beaten low rank has nothing that the leader lacks."""
         knows_more = loser.uses_features and self.dataset.features.are_given
         return loser.is_full_rank or knows_more or (loser.uses_weights and self.dataset.has_weights)
 
@@ -203,15 +236,13 @@ class Meeting:
 
     def finish(self) -> Outcome:
         """Let the remaining candidates run, name the winner, and give the verdict on it."""
-        leader = self.leader
-        words = leader.fitter.words() or leader.candidate.name
-        model = self._as_given(self.leader_model)
-        winner = Winner(model, self.evidence, words, {leader.candidate.name: 1.0}, leader.settled)
+        winner = None
         if self.stack is not None:
             self._run_blending(self.stack)
-            winner = self._blend_or(winner, self.stack)
+            winner = self._winning_blend(self.stack)
+        winner = winner or self._lone_leader()
         doubt = self.judge.doubt(winner.evidence)
-        steps = leader.candidate.most_steps
+        steps = self.leader.candidate.most_steps
         found = verdict(doubt, settled=winner.settled, stop_reason=self.monitor.stop_reason, most_steps=steps)
         outcome = Outcome(winner.model, self.method, found.stop_reason, found.advice, self._details(winner))
         outcome.linked = self._linked(winner)
@@ -219,6 +250,16 @@ class Meeting:
             outcome.related_columns = self.dataset.relations.cols.tolist()
         outcome.standings = self.board.standings(self._why_not_run(), winner.shares)
         return outcome
+
+    def _lone_leader(self) -> Winner:
+        candidate = self.leader.candidate
+        if self._fits_leader_roughly and not self.monitor.stop_reason:
+            fitter = self.leader.fitter
+            self._fit_leader(candidate, fitter.state() | fitter.handover(self.dataset.operator.count), None)
+        leader = self.leader
+        words = leader.fitter.words() or leader.candidate.name
+        model = self._as_given(self.leader_model)
+        return Winner(model, self.evidence, words, {leader.candidate.name: 1.0}, leader.settled)
 
     def _run_blending(self, stack: Stack) -> None:
         bar = min((self.judge.loss(stack.answers(part.moments.mean)) for part in stack.parts), default=np.inf)
@@ -230,45 +271,47 @@ class Meeting:
             if trial.last is not None:
                 self._note(self.race.entry(trial))
                 bar = min(bar, trial.loss)
-            elif trial.settled:
-                self.board.note(candidate, skipped="its fit failed numerically")
 
-    def _blend_or(self, lone: Winner, stack: Stack) -> Winner:
-        """Return the blend of the candidates, unless the `lone` leader will do as well and is simpler."""
+    def _winning_blend(self, stack: Stack) -> Winner | None:
+        """Return the blend of the candidates, unless the leader alone will do as well and is simpler."""
         judge = self.judge
         is_needed = needs_a_blend(self.dataset) or stack.has_runs
         if any(part.candidate.smooths for part in stack.parts):
-            weighing, answers = Weighing.of(stack)
-            if not (is_needed or self._blend_wins(answers, len(stack.parts))):
-                return lone
+            weighing, answers = Weighing.of(stack, self.widened.estimator)
+            if not (is_needed or self._blend_wins(answers, stack)):
+                return None
         elif is_needed:
             weighing, answers = Weighing.alone(self.leader.candidate, self.train), None
         else:
-            return lone
-        blended = Blender(weighing, self.train, self.leader, self.monitor, self.method).blended(self.beyond)
+            return None
+        blender = Blender(weighing, self.train, self.leader, self.monitor, self.method)
+        blended = blender.blended(self.widened.beyond)
 
         def probe(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
             judged = judge.trainings[0].rows
             assert judged is not None
             return blended.estimate[judged[rows], cols] * self.dataset.scale
 
-        model = blended.model.turned_back(lone.model) if self.dataset.turned else blended.model
+        model = blended.model
+        if self.dataset.turned:
+            model = model.turned_back(self._as_given(self.leader_model))
         settled = not self.monitor.stop_reason
         return Winner(
             model, judge.evidence(answers, probe), _words(blended.shares), blended.shares, settled, True
         )
 
-    def _blend_wins(self, answers: np.ndarray, part_count: int) -> bool:
-        """Apply the winning rule. In doubt a low rank wins, and else the blend, which spreads the risk."""
+    def _blend_wins(self, answers: np.ndarray, stack: Stack) -> bool:
+        """Apply the winning rule. In doubt the leader wins, unless one model seldom fits such columns."""
         if self.judge.rejects(answers):
             return False
         if self.answers is None:
             return True
-        if part_count == 1:
+        if all(part.candidate is self.leader.candidate for part in stack.parts):
             return False
-        if is_low_rank(self.leader.fitter.rank, self.dataset):
-            return self.judge.prefers(answers, self.answers)
-        return not self.judge.prefers(self.answers, answers)
+        is_irregular = self.dataset.units_differ or self.dataset.is_skewed
+        if is_irregular and not is_low_rank(self.leader.fitter.rank, self.dataset):
+            return not self.judge.prefers(self.answers, answers)
+        return self.judge.prefers(answers, self.answers)
 
     def _details(self, winner: Winner) -> dict[str, Any]:
         details: dict[str, Any] = {"model": winner.words, **winner.evidence.details()}
@@ -308,7 +351,7 @@ class Meeting:
             return f"the solve was stopped by {self.monitor.stop_reason} before it was scored"
         if not self.judge.size:
             return "there are too few entries to hold any out"
-        return "another candidate went on from an earlier fit, or its own fit failed"
+        return "its fit failed numerically"
 
 
 def _words(shares: dict[str, float]) -> str:

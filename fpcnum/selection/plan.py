@@ -29,6 +29,10 @@ class Scoreboard:
         standing = self._standings.get(entrant.name, Standing(entrant.name))
         self._standings[entrant.name] = standing._replace(**facts)  # type: ignore[arg-type]
 
+    def forget(self, entrant: Entrant) -> None:
+        """Drop what was noted of one that runs after all."""
+        self._standings.pop(entrant.name, None)
+
     def standings(self, otherwise: str, shares: dict[str, float]) -> tuple[Standing, ...]:
         """Return every line's standing, given the winners' `shares`, and why any other has no score."""
         lines = []

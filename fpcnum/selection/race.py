@@ -108,7 +108,8 @@ class Trial:
         if budget is None or len(self._losses) < max(budget, WINDOW) or self.fitters[0].unsteady:
             return False
         # It would get there if the next steps gained as much again as the last ones.
-        return self._losses[-1] ** 2 > LEVEL * bar * self._losses[-WINDOW]
+        latest = self._losses[-1]
+        return latest * latest > LEVEL * bar * self._losses[-WINDOW]
 
 
 class Entry(NamedTuple):
@@ -153,9 +154,9 @@ class Race:
                 trials[candidate.name] = trial
         entered = [trials[candidate.name] for candidate in candidates if candidate.name in trials]
         self.trials += [trial for trial in entered if trial.last is not None]
-        for trial in sorted(self.trials, key=lambda trial: trial.loss):
+        for trial in sorted(entered, key=lambda trial: trial.loss):
             rivals = [other.loss for other in self.trials if other is not trial]
-            if not self.monitor.stop_reason:
+            if trial.last is not None and not self.monitor.stop_reason:
                 self.advance(trial, min(rivals, default=np.inf))
 
     def run_from(self, candidate: Candidate, start: LowRank) -> None:

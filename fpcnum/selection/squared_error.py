@@ -14,7 +14,9 @@ from fpcnum.models.protocols import Fitter, Training
 from fpcnum.selection.judge import Judge, Probe
 from fpcnum.selection.verdict import MOST_UNCHECKED, Errors
 
+HOPELESS = 1e30  # A larger miss tells no more, and its higher powers would overflow.
 CELLS = 4000  # So many cells, drawn uniformly, stand for the gaps.
+FEWEST_WITNESSES = 30  # The confidence limit is a normal approximation, which fewer misses do not support.
 REMOTE = -0.25  # A walk on the entries links the row and the column of a remote cell this much less often.
 
 
@@ -105,7 +107,7 @@ class SquaredError(Judge):
         return self.values + (answers - self.values) / np.sqrt(1 + parameters * self.handicap)
 
     def error(self, answers: np.ndarray | None) -> float:
-        """Return the RMSE of the numbers: in their own unit if they share one, and else in comparable ones."""
+        """Return the RMSE of the numbers: in their own unit if they share one, else in comparable ones."""
         if self.dataset.units_differ or self.fair is not self.raw:
             return self._fairly(answers).error
         return self._as_given(answers).error * self._raw_unit
@@ -161,13 +163,14 @@ class SquaredError(Judge):
     def _compare(
         self, answers: np.ndarray | None, yardstick: Yardstick, gains: np.ndarray, among: Any = True
     ) -> Comparison:
-        """Compare the misses, or those `among` them, with the mean's, after multiplying by their columns' `gains`.
+        """Compare the misses, or those `among` them, with the mean's. Each column's count by its `gains`.
 
         The mean's error is known over all the entries. It serves as a control variate, since with heavy
         tails a sample's error depends mostly on which of the largest values were drawn.
         """
         both = np.stack([self._misses(answers, yardstick), self._misses(None, yardstick)])
-        terms = (both * gains[self.cols])[:, self._counted[self.cols] & among] ** 2
+        misses = (both * gains[self.cols])[:, self._counted[self.cols] & among]
+        terms = misses.clip(-HOPELESS, HOPELESS) ** 2
         size, first, second = self.allreduce((terms.shape[1], terms.sum(axis=1), terms @ terms.T))
         baseline = yardstick.baseline
         expected = baseline.totals * baseline.variances * (baseline.left_out * gains) ** 2
@@ -211,7 +214,7 @@ class SquaredError(Judge):
         """Return the share of the cells that are remote, unless the remote held-out entries show a gain.
 
         A short walk tells loosely linked blocks apart, and a long one the ends of a band. Cells pair the row
-        of one held-out entry with the column of any entry, so that stray lines with a single entry weigh little.
+        of one held-out entry with the column of any entry, so that stray lines of one entry weigh little.
         """
         operator = self.trainings[0].operator
         counts = operator.cols.counts
@@ -224,6 +227,11 @@ class SquaredError(Judge):
             remote_cells = np.vecdot(row_modes[self.rows], col_modes[any_cols]) < REMOTE
             remote_held = np.vecdot(row_modes[self.rows], col_modes[self.cols]) < REMOTE
             remote, count = self.allreduce((int(remote_cells.sum()), len(remote_cells)))
-            if remote > MOST_UNCHECKED * count and self._fairly(answers, remote_held).limit >= 1:
+            if remote > MOST_UNCHECKED * count and not self._show_a_gain(answers, remote_held):
                 return remote / count
         return 0.0
+
+    def _show_a_gain(self, answers: np.ndarray, among: np.ndarray) -> bool:
+        """Tell whether the marked held-out entries are enough to prove the answers better than the mean."""
+        witnesses = self.allreduce(int(among.sum()))
+        return witnesses >= FEWEST_WITNESSES and self._fairly(answers, among).limit < 1

@@ -19,7 +19,7 @@ RUNS_MATTER = 0.25  # From this mean class of the held-out runs on, a lone model
 
 
 class Part(NamedTuple):
-    """A candidate, the state that it reached, and its `moments` of the held-out cells, in the blend's space."""
+    """A candidate, the state that it reached, and its held-out cells' `moments`, in the blend's space."""
 
     candidate: Candidate
     state: State | None
@@ -137,7 +137,7 @@ class Stack:
 
 
 def checked(fit: TableFit, train: Training) -> TableFit:
-    """Return a fit unless it has diverged. The first on each scale is kept for later candidates to start from."""
+    """Return a fit unless it has diverged. The first on each scale is kept, as a start for later ones."""
     if not np.isfinite(fit.moments.mean.sum() + fit.moments.variance.sum()):
         raise np.linalg.LinAlgError("the fit has diverged")
     if fit.model is not None and fit.scale not in train.fills:

@@ -15,7 +15,7 @@ POOLED_RUNS = 30  # What the other columns show counts as so many held-out runs,
 RIDGE = 0.05  # Parts whose squared errors differ by less than this share get like weights.
 OUTCLASSED = 2  # A part with so many times the best one's RMSE adds more risk than accuracy.
 SMALLEST = 0.04  # A part that never has this much weight is not worth fitting again.
-LARGEST_MISS = 2.5  # In root mean squares. Gaussian misses exceed it once in eighty.
+LARGEST_MISS = 3  # In root mean squares. A Gaussian miss exceeds it once in 370.
 GROWTHS = np.linspace(-0.25, 0.75, 21)  # The powers of a gap's reach by which its error bar may have to grow.
 
 
@@ -52,12 +52,13 @@ def stacked(errors: np.ndarray, shares: np.ndarray, groups: np.ndarray, width: i
 
 
 def _winsorised(errors: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Shrink the misses of any cell at which they are far above its group's, so that it cannot decide alone."""
-    squares = np.mean(errors**2, axis=0)
-    usual = np.bincount(groups, squares)[groups] / np.bincount(groups)[groups]
-    limits = LARGEST_MISS**2 * usual
-    shrinkage = np.divide(limits, squares, out=np.ones(len(squares)), where=squares > limits)
-    return errors * np.sqrt(shrinkage)
+    """Shrink a cell's misses if one is far above its part's usual, so that no few cells decide."""
+    cells = np.bincount(groups)[groups]
+    excess = np.ones(len(groups))
+    for own in errors:
+        usual = np.sqrt(np.bincount(groups, own**2)[groups] / cells) + NEGLIGIBLE
+        excess = np.maximum(excess, np.abs(own) / (LARGEST_MISS * usual))
+    return errors / excess
 
 
 def _pool(grams: np.ndarray, runs: np.ndarray, influence: np.ndarray, width: int) -> None:

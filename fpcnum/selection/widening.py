@@ -10,7 +10,7 @@ from fpcnum.linalg.gaussian import dense
 from fpcnum.models.blend.rows import Member
 from fpcnum.models.blend.space import Space
 from fpcnum.models.model import DenseRows, Moments
-from fpcnum.models.protocols import Training
+from fpcnum.models.protocols import Candidate, Training
 from fpcnum.selection.candidates import FOR_CENSORED_CELLS
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
@@ -20,10 +20,11 @@ STEPS_IN_A_ROUND = 12  # The next round moves the values again, so a fit need no
 
 
 class Widened(NamedTuple):
-    """The `dataset` of a table's cells, and the moments of any cells `beyond` their limits."""
+    """The `dataset` of a table's cells; the moments of any cells `beyond` limits, and their `estimator`."""
 
     dataset: Dataset
     beyond: Moments | None = None
+    estimator: Candidate | None = None
 
 
 def widened(dataset: Dataset, options: Options, monitor: Monitor) -> Widened:
@@ -36,9 +37,11 @@ def widened(dataset: Dataset, options: Options, monitor: Monitor) -> Widened:
     without = cells.copy()
     without[censored.cells] = np.nan
     beyond = Moments(cells[censored.cells], censored.limits**2)
+    options = Options(options.rng, tol=options.tol)
+    estimator = next(each for each in FOR_CENSORED_CELLS if each.obstacle(wide, options) is None)
     for _ in range(CENSORED_ROUNDS):
         try:
-            member = _rough_fit(wide, options, monitor)
+            member = _rough_fit(estimator, wide, options, monitor)
             beyond = Space.of(wide).beyond(censored, member.in_rows(DenseRows(without)), member.scale)
         except np.linalg.LinAlgError:
             break
@@ -46,12 +49,10 @@ def widened(dataset: Dataset, options: Options, monitor: Monitor) -> Widened:
         wide = dataset.with_cells(cells)
         if monitor.stop_reason:
             break
-    return Widened(wide, beyond)
+    return Widened(wide, beyond, estimator)
 
 
-def _rough_fit(dataset: Dataset, options: Options, monitor: Monitor) -> Member:
-    options = Options(options.rng, tol=options.tol)
-    candidate = next(each for each in FOR_CENSORED_CELLS if each.obstacle(dataset, options) is None)
+def _rough_fit(candidate: Candidate, dataset: Dataset, options: Options, monitor: Monitor) -> Member:
     train = Training(dataset, dataset.operator, options, dataset.features, is_fold=True, in_table=True)
     fitter = candidate.start(train, None)
     for _ in range(STEPS_IN_A_ROUND):

@@ -85,7 +85,7 @@ def test_new_rows_do_not_depend_on_their_batch():
 
 @pytest.mark.parametrize(
     ("options", "name"),
-    [({"rank": 2}, "rank"), ({"method": "exact"}, "method"), ({"weights": np.eye(50, 4) + 1}, "weights")],
+    [({"rank": 2}, "rank"), ({"method": "exact"}, "method")],
 )
 def test_what_does_not_go_with_an_order_is_refused_by_name(options, name):
     with pytest.raises(ValueError, match=f"ordered=True.*{name}"):

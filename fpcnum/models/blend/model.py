@@ -117,13 +117,17 @@ def _filled(new: NewRows, blend: Blend, scale: float, fitted: tuple[Coded, ...])
 
 
 @dataclass(frozen=True, eq=False)
-class WithCategories(Model, form="with categories", fields="numbers categories blend scale"):
-    """A model of the `numbers` alone, beside `categories` that a `blend` fills, in units of `scale`."""
+class WithCategories(Model, form="with categories", fields="numbers categories blend scale units"):
+    """A model of the `numbers` alone, beside `categories` that a `blend` fills.
+
+    The blend reads the numbers in units of `scale`, after dividing by any `units` of their columns.
+    """
 
     numbers: Model
     categories: tuple[Coded, ...]
     blend: Blend
     scale: float
+    units: np.ndarray | None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -160,5 +164,12 @@ class WithCategories(Model, form="with categories", fields="numbers categories b
 
     def given(self, new: NewRows) -> "WithCategories":
         """Return the same for new rows."""
-        categories = _filled(new, self.blend, self.scale, self.categories).categories
-        return WithCategories(self.numbers.given(new), categories, self.blend, self.scale)
+        evened = new if self.units is None else new.in_units(self.units)
+        categories = _filled(evened, self.blend, self.scale, self.categories).categories
+        return dataclasses.replace(self, numbers=self.numbers.given(new), categories=categories)
+
+
+def with_categories(numbers: Model, table: Model, units: np.ndarray | None) -> Model:
+    """Return a model of the `numbers` that takes its categories from the blend of a `table`."""
+    assert isinstance(table, BlendedTable) and table.blend is not None
+    return WithCategories(numbers, table.categories, table.blend, table.scale, units)

@@ -74,7 +74,7 @@ class Blend(Record, form="blend", fields="space members weights inflation typica
         return self.finished(rows.table, self.smoother.estimates(smooth), gaps, censored, beyond)
 
     def _discounted(self, rows: DenseRows) -> DenseRows:
-        """Move each value of little weight towards the smoother's estimate, since not all can take weights."""
+        """Move each value of little weight towards the smoother's estimate, since not all take weights."""
         assert rows.weights is not None
         estimates = self.smoother.estimates(self.smoother.in_rows(rows))
         is_light = rows.weights < 1
@@ -94,7 +94,7 @@ class Blend(Record, form="blend", fields="space members weights inflation typica
         censored: Censored | None,
         beyond: Moments | None,
     ) -> Pair:
-        """Join the `smooth` estimates of a table's values, the moments of its `gaps`, and those `beyond` limits."""
+        """Join the `smooth` estimates of the values with the moments of `gaps` and of cells `beyond`."""
         missing = np.isnan(table)
         found = Moments(self.space.logs.forward(smooth).copy(), np.tile(self.typical, (len(table), 1)))
         found.mean[missing] = gaps.mean

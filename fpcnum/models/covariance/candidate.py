@@ -24,6 +24,7 @@ MOST_STEPS_IN_A_BLEND = 100
 class Covariance(Candidate):
     """Gaussian rows with a full covariance, on some scale. It has no use for weights or features."""
 
+    takes_a_start = True
     budget = 6
     is_full_rank = True
 
@@ -35,7 +36,7 @@ class Covariance(Candidate):
             self.most_steps = MOST_STEPS_IN_A_BLEND
 
     def obstacle(self, dataset: Dataset, options: Options) -> str | None:
-        """It needs few columns, or few rows, and enough entries in each line of the other side."""
+        """Require few columns, or few rows, and enough entries in each line of the other side."""
         if self.only_blends:
             return table_obstacle(dataset, options) or self.on.obstacle(dataset) or _shape_obstacle(dataset)
         obstacle = _shape_obstacle(dataset) or rank_obstacle(dataset, options)

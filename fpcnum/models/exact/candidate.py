@@ -106,10 +106,11 @@ class _SearchForAProof(Search):
         return None
 
     def _search(self, options: Options, budget: Budget, first_mu: float = 0.0) -> driver.Search:
+        attempts = 0
         if budget.cheap:
             attempts = len(SCHEDULES)
-        else:
-            attempts = 1 if budget.affordable else 0
+        elif budget.affordable:
+            attempts = 1
         effort = Effort(attempts, self.highest_rank, budget.is_spent, self.watch)
         return driver.search(self.operator, options, self.monitor, effort, first_mu)
 

@@ -19,6 +19,7 @@ from fpcnum.solvers.run import State
 class Factors(Candidate):
     """Factors of the entries as they are; if `rescaled`, with each column in its own deviations."""
 
+    takes_a_start = True
     uses_weights = True
     uses_features = True
 
@@ -54,7 +55,7 @@ class FactorsOfPowers(Candidate):
     uses_features = True
 
     def obstacle(self, dataset: Dataset, options: Options) -> str | None:
-        """Columns in different units are seldom of low rank, so they are left to a covariance if one can do."""
+        """Leave columns in different units, which are seldom of low rank, to a covariance if one can do."""
         obstacle = table_obstacle(dataset, options) or On.POWERS.obstacle(dataset)
         if obstacle or dataset.has_weights or dataset.features.are_given:
             return obstacle

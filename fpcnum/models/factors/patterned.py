@@ -52,7 +52,7 @@ class PatternPosterior(FactorPosterior, form="pattern posterior", fields="left_p
         return FactorPosterior(**fields)
 
     def _counts(self) -> Pair:
-        """Return each row's and each column's number of entries, which a component holds as 1/√(count + 1)."""
+        """Return each row's and column's number of entries, which a component holds as 1/√(count + 1)."""
         return self.left[:, -1] ** -2 - 1, self.right[:, -2] ** -2 - 1
 
     def directions(self) -> np.ndarray:

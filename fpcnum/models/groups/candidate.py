@@ -33,7 +33,7 @@ class GroupsOfRows(Candidate):
         self.most_groups = most_groups
 
     def obstacle(self, dataset: Dataset, options: Options) -> str | None:
-        """It needs a table of few columns, with rows enough for two groups."""
+        """Require a table of few columns, with rows enough for two groups."""
         obstacle = table_obstacle(dataset, options) or few_columns_obstacle(dataset)
         if not obstacle and dataset.shape[0] < 2 * ROWS_PER_GROUP:
             return f"there are under {2 * ROWS_PER_GROUP} rows"

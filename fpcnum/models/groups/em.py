@@ -21,7 +21,8 @@ class GroupsEM:
     def __init__(self, table: np.ndarray, filled: np.ndarray, count: int, rng: np.random.Generator) -> None:
         self.means, self.units = moments(table)
         self.standardised = (table - self.means) / self.units
-        start = (filled - self.means) / self.units
+        farthest = np.sqrt(len(table))  # No value of a column can lie more deviations from its mean.
+        start = np.clip((filled - self.means) / self.units, -farthest, farthest)
         self.memberships = _clusters(start, count, rng)
         width = table.shape[1]
         rows = np.broadcast_to(start, (len(self.memberships), *start.shape))

@@ -32,7 +32,7 @@ class Groups(Record, form="groups", fields="means units shares centres covarianc
         )
 
     def in_rows(self, rows: DenseRows, unit: float = 1.0) -> Moments:
-        """Return the moments of the gaps in each row, given its values. It is fitted in the rows' own unit."""
+        """Return the moments of the gaps in each row, given its values. It has the rows' own unit."""
         table = rows.table
         found = Moments(np.empty(table.shape), np.empty(table.shape))
         # A row takes several arrays, each with a copy of it for every group.

@@ -24,7 +24,7 @@ STEPS = 2  # Of conjugate gradients in a sweep. More gain nothing while the othe
 # differ far more than the liking behind them, and ratings less.
 SCATTER = 0.45
 HIGHEST_POWER = 1.5
-NEW_SIZE = 0.3  # New components start at this share of the weakest one's size.
+NEW_SIZE = 0.3  # New components start at this share of the median one's size.
 
 
 class Alternation:

@@ -31,13 +31,14 @@ SETTLED = 0.03  # Lists no longer improve once a sweep moves the estimate by les
 class ImplicitFeedback(Candidate):
     """Alternating least squares, in which an entry is a sign of liking and every cell a weak "no"."""
 
+    takes_a_start = True
     name = "preferences"
     methods = ("implicit",)
     budget = None
     most_steps = 50
 
     def obstacle(self, dataset: Dataset, options: Options) -> None:
-        """It takes any entries."""
+        """Accept any entries."""
 
     def continues(self, start: object, dataset: Dataset, options: Options) -> bool:
         """Go on from any estimate."""

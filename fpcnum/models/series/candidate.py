@@ -153,7 +153,7 @@ class CommonCourse(_InTime):
     title = "common course"
 
     def own_obstacle(self, dataset: Dataset, order: Order, length: int, count: int) -> str | None:
-        """The series must be one quantity: rows of a table, or so many columns that they cannot be variables."""
+        """Require series of one quantity: a table's rows, or columns too many to be variables."""
         if count < FEWEST_FOR_A_COURSE:
             return f"there are under {FEWEST_FOR_A_COURSE} series"
         if order.runs_down_rows and count <= length:
@@ -171,7 +171,7 @@ class Neighbours(_InTime):
     title = "neighbours in time"
 
     def own_obstacle(self, dataset: Dataset, order: Order, length: int, count: int) -> str | None:
-        """It is dear in the number of series, and in the gaps that lie near each other."""
+        """Limit the number of series, and the gaps that lie near each other, in which it is dear."""
         if count > MOST_SERIES:
             return f"there are over {MOST_SERIES} series"
         gaps = order.series(np.isnan(dataset.table()))

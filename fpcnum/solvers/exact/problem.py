@@ -69,7 +69,7 @@ class Effort:
 
     It makes so many `attempts` at continuation, up to the `highest_rank`. It is `dropped` once its budget
     `is_spent`, which is told the best iterate's rank and risk after each step. It is `called_off` if the
-    `watch`, which is shown each greedy fit that is no proof, says that the entries are not worth going on with.
+    `watch`, which is shown each greedy fit that is no proof, says that the entries are not worth it.
     """
 
     attempts: int

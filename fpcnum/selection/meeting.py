@@ -106,6 +106,11 @@ class Meeting:
         """Race the candidates that can win alone. Given a start, only one of those that take it runs."""
         if self._was_decided:
             return
+        if self.resume is not None and "score" in self.resume:
+            # A table's leader is known, but a blend needs its answers on the folds again.
+            owners = [each for each in self.plan.plain if each.name == str(self.resume["owner"])]
+            self.race.run(owners, self.resume)
+            return
         start = self.start if self.resume is None else None
         if start is None and not awaits_a_start:
             self.race.run(self.plan.plain, self.resume)
@@ -259,7 +264,9 @@ class Meeting:
         leader = self.leader
         words = leader.fitter.words() or leader.candidate.name
         model = self._as_given(self.leader_model)
-        return Winner(model, self.evidence, words, {leader.candidate.name: 1.0}, leader.settled)
+        has_rivals_left = self.stack is not None and bool(self.monitor.stop_reason)
+        settled = leader.settled and not has_rivals_left
+        return Winner(model, self.evidence, words, {leader.candidate.name: 1.0}, settled)
 
     def _run_blending(self, stack: Stack) -> None:
         bar = min((self.judge.loss(stack.answers(part.moments.mean)) for part in stack.parts), default=np.inf)
@@ -345,10 +352,10 @@ class Meeting:
 
     def _why_not_run(self) -> str:
         """Return why a candidate that was admitted has no score."""
-        if self._was_decided:
-            return "the race was over when the checkpoint was written"
-        if self.monitor.stop_reason:
+        if self.monitor.stop_reason and not self._was_decided:
             return f"the solve was stopped by {self.monitor.stop_reason} before it was scored"
+        if self.resume is not None and "score" in self.resume:
+            return "the race was over when the checkpoint was written"
         if not self.judge.size:
             return "there are too few entries to hold any out"
         return "its fit failed numerically"

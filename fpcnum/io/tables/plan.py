@@ -187,9 +187,10 @@ def _long_ids(columns: list[Column]) -> list[int]:
     found = []
     for column in columns:
         digits = [cell.removeprefix("-") for cell in column.present]
-        if all(cell.isascii() and cell.isdecimal() and int(cell[:21]) < 2**64 for cell in digits):
-            if are_ids(np.array([int(cell) for cell in digits], np.uint64), has_gaps=column.gaps):
-                found.append(column.j)
+        if not all(cell.isascii() and cell.isdecimal() and int(cell[:21]) < 2**64 for cell in digits):
+            continue
+        if are_ids(np.array([int(cell) for cell in digits], np.uint64), has_gaps=column.gaps):
+            found.append(column.j)
     return found if are_few_enough_for_ids(len(found), len(columns)) else []
 
 

@@ -58,7 +58,7 @@ def stop_after(steps):
 
 def any_options(rng, frame, folder):
     m = len(frame)
-    numbers = frame.select_dtypes(["number", "boolean"])
+    names = frame.columns
     makers = {
         "rank": lambda: int(rng.choice([1, 2])),
         "max_rank": lambda: int(rng.choice([1, 3, 50])),
@@ -67,14 +67,12 @@ def any_options(rng, frame, folder):
         "max_time": lambda: 1e-6,
         "callback": lambda: stop_after(rng.integers(1, 40)),
         "checkpoint": lambda: folder / "checkpoint",
-        "weights": lambda: pd.DataFrame(rng.choice([0.01, 1, 1, 5], numbers.shape), columns=numbers.columns),
+        "weights": lambda: pd.DataFrame(rng.choice([0.01, 1, 1, 5], frame.shape), columns=names),
         "robust": lambda: bool(rng.integers(2)),
         "ordered": lambda: bool(rng.integers(2)),
         "row_features": lambda: pd.DataFrame({"x": rng.normal(size=m), "kind": rng.choice(["a", "b"], m)}),
-        "col_features": lambda: pd.DataFrame({"x": rng.normal(size=numbers.shape[1])}, numbers.columns),
-        "kinds": lambda: {
-            rng.choice(frame.columns): rng.choice(["number", "category", "time", "group", "label"])
-        },
+        "col_features": lambda: pd.DataFrame({"x": rng.normal(size=len(names))}, names),
+        "kinds": lambda: {rng.choice(names): rng.choice(["number", "category", "time", "group", "label"])},
         "start": lambda: fpcnum.complete(frame, "bayes"),
     }
     options = {name: make() for name, make in makers.items() if rng.random() < 0.15}

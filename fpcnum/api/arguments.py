@@ -6,9 +6,11 @@ import numpy as np
 
 from fpcnum.api.methods import METHODS, check_method
 from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
+from fpcnum.data.containers import is_frame
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.features import Features, matched
 from fpcnum.data.labels import locate
+from fpcnum.data.levels import ROUNDING
 from fpcnum.data.limits import require_memory, require_room_to_solve
 from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, widened
 from fpcnum.linalg.factored import LowRank
@@ -57,9 +59,11 @@ def with_features(observed: Observed, row_features: Any, col_features: Any) -> t
     cols, col_labels = None, observed.col_labels
     if col_features is not None and not n:
         raise ValueError("col_features are for columns of numbers, but the data has none")
+    schema = schema_of(observed)
+    if is_frame(col_features):  # It may describe all of a table's columns, of which only the numbers count.
+        col_features = col_features.drop(index=[column.name for column in schema.aside], errors="ignore")
     if col_features is not None:
         cols, col_labels = matched(col_features, col_labels, n, "col_features")
-    schema = schema_of(observed)
     adds_lines = row_labels is not observed.row_labels or col_labels is not observed.col_labels
     if adds_lines and schema.exceeds_its_matrix:
         raise ValueError("features cannot add lines to a table with text or limits; give only those it has")
@@ -125,7 +129,10 @@ def starting_point(start: Any, shape: tuple[int, int], labelled: Any, scale: flo
         model = model_of(start).factored()
         left = model.left_rows(locate(start.row_labels, labelled.row_labels, "rows"))
         right = model.right_rows(locate(start.col_labels, labelled.col_labels, "cols"))
-        return LowRank.from_factors(left, right).scaled(model.scale / scale)
-    if start.shape != shape:
+        point = LowRank.from_factors(left, right).scaled(model.scale / scale)
+    elif start.shape == shape:
+        point = LowRank(start.U, start.s / scale, start.Vt.T)
+    else:
         raise ValueError(f"start has shape {start.shape}, but the data has shape {shape}")
-    return LowRank(start.U, start.s / scale, start.Vt.T)
+    # A component that is mere rounding would get a prior too tight to represent.
+    return point.leading(int(np.sum(point.s > ROUNDING)))

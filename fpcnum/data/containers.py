@@ -191,7 +191,9 @@ def _weights_at(observed: Observed, weights: Any) -> np.ndarray:
     elif not is_sparse(weights):
         weights = real_array(weights, "weights")
     m, n = observed.shape
-    if weights.shape not in ((m, n), (m, n + len(schema.aside))):
+    is_by_label = labelled is not None and observed.row_labels is not None
+    widths = range(n, n + len(schema.aside) + 1) if is_by_label else (n, n + len(schema.aside))
+    if weights.shape not in [(m, width) for width in widths]:
         raise ValueError(f"weights must have the data's shape, {observed.shape}, not {weights.shape}")
     rows, cols = observed.rows, observed.cols
     if labelled is not None and observed.row_labels is not None:

@@ -31,6 +31,7 @@ from fpcnum.selection.race import Entry, Race, Trial, is_low_rank, owned, resuma
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.selection.stacking import Stack
 from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
+from fpcnum.selection.weights import OUTCLASSED
 from fpcnum.selection.widening import Widened, widened, widened_start
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor, State
@@ -234,7 +235,7 @@ class Meeting:
 
     def _note(self, entry: Entry, *, blends: bool = True) -> None:
         self.board.note(entry.candidate, held_out_error=self.judge.error(entry.answers), skipped=None)
-        if self.stack is not None and blends:
+        if self.stack is not None and blends and self.judge.ratio(entry.answers) <= OUTCLASSED:
             self.stack.add(entry)
 
     # The end of the race.

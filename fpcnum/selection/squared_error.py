@@ -98,7 +98,8 @@ class SquaredError(Judge):
 
     def losses(self, answers: np.ndarray) -> np.ndarray:
         """Return the squared misses, in comparable units."""
-        return (self._misses(answers, self.fair) / self.fair.baseline.units[self.cols]) ** 2
+        misses = self._misses(answers, self.fair) / self.fair.baseline.units[self.cols]
+        return misses.clip(-HOPELESS, HOPELESS) ** 2
 
     def as_if_on_all_rows(self, answers: np.ndarray, parameters: float) -> np.ndarray:
         """Shrink the misses as Akaike's final prediction error says."""

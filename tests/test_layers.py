@@ -65,3 +65,19 @@ def test_private_members_are_used_only_in_the_module_that_defines_them(layer):
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         foreign += [(name, use.attr) for use in uses if use.attr not in own | documented]
     assert foreign == []
+
+
+def models_imported_by(layer):
+    importers = (name for name in TREES if name.startswith(f"{layer}.") and name != "selection.candidates")
+    return {module for name in importers for module in imports(TREES[name]) if module.startswith("models.")}
+
+
+def test_selection_names_no_candidate_outside_their_table():
+    what_it_builds = {"models.blend.model", "models.blend.rows", "models.blend.space", "models.rescaled"}
+    assert models_imported_by("selection") == {"models.model", "models.protocols", *what_it_builds}
+
+
+def test_a_result_knows_only_the_protocols_of_models():
+    assert (
+        "models.model" in models_imported_by("result") <= {"models.model", "models.protocols", "models.saved"}
+    )

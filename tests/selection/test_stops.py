@@ -1,6 +1,7 @@
 """However a solve ends, it returns the best predictor that it has seen."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fpcnum
@@ -84,3 +85,20 @@ def test_a_failure_in_the_exact_method_leaves_bayes(monkeypatch):
     assert problem.error(fpcnum.complete(problem.coo())) < 1e-8
     with pytest.warns(fpcnum.ConvergenceWarning, match="no matrix was found"):
         fpcnum.complete(problem.coo(), "exact")
+
+
+def skewed_series_with_a_category():
+    rng = np.random.default_rng(0)
+    logs = 0.1 * rng.normal(size=(300, 1)).cumsum(axis=0) + 0.3 * rng.normal(size=(300, 4))
+    frame = pd.DataFrame(np.exp(2 * logs)).assign(kind=np.where(logs[:, 0] > np.median(logs), "high", "low"))
+    return frame.mask(rng.random(frame.shape) < 0.15)
+
+
+@pytest.mark.parametrize(
+    ("data", "method"), [(skewed_series_with_a_category(), "auto"), (CASES[0].train, "implicit")]
+)
+def test_no_step_is_taken_after_a_stop_on_a_table_or_on_interactions(data, method):
+    last = len(fpcnum.complete(data, method).history)
+    for stop in range(1, last, 4):
+        fit = fpcnum.complete(data, method, callback=lambda step, stop=stop: step["step"] >= stop)
+        assert (len(fit.history), fit.stop_reason) == (stop, "callback")

@@ -16,7 +16,9 @@ from fpcnum.selection.verdict import MOST_UNCHECKED, Errors
 
 HOPELESS = 1e30  # A larger miss tells no more, and its higher powers would overflow.
 CELLS = 4000  # So many cells, drawn uniformly, stand for the gaps.
-FEWEST_WITNESSES = 30  # The confidence limit is a normal approximation, which fewer misses do not support.
+# Remote entries that are a smaller share of all are exceptions, such as a folded chain's near contacts,
+# and no sample of the remote cells.
+FEWEST_WITNESSES = 0.01
 REMOTE = -0.25  # A walk on the entries links the row and the column of a remote cell this much less often.
 
 
@@ -235,4 +237,4 @@ class SquaredError(Judge):
     def _show_a_gain(self, answers: np.ndarray, among: np.ndarray) -> bool:
         """Tell whether the marked held-out entries are enough to prove the answers better than the mean."""
         witnesses = self.allreduce(int(among.sum()))
-        return witnesses >= FEWEST_WITNESSES and self._fairly(answers, among).limit < 1
+        return witnesses >= FEWEST_WITNESSES * self.size and self._fairly(answers, among).limit < 1

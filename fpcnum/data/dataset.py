@@ -310,7 +310,8 @@ class Dataset:
         groups = [cells for cells in self.schema.cells_of("category", "group") if len(cells.levels) > 1]
         keys = [*map(stretch_key, groups), *self.index_keys]
         times = [cells.codes for cells in self.schema.cells_of("time")]
-        return Traits.of(self.numbers(), self.ranges.whole, keys, times, self.ordered)
+        whole = self.ranges.whole  # It takes a dense table of its own, which is freed before the next.
+        return Traits.of(self.numbers(), whole, keys, times, self.ordered)
 
     @property
     def order(self) -> Order | None:

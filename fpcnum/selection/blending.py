@@ -113,6 +113,7 @@ class Blender:
         """Return the blend, given the moments of any cells `beyond` their limits."""
         weighing = self.weighing
         _, cols = self.cells
+        self.train.operator.unload()  # The fits ahead read the dense table.
         gaps = averaged(self._weighted_parts())
         inflation = weighing.row_calibration.inflation
         factors = np.where(
@@ -153,6 +154,15 @@ class Blender:
                 fit = model_as_table_fit(self.leader.fitter.model(), self.train)
             if fit is not None and (is_needed or has_weight):
                 yield self._joined(k, fit)
+            del fit
+            if not self._wants_fills_after(k):
+                self.train.fills.clear()
+
+    def _wants_fills_after(self, k: int) -> bool:
+        """Tell whether a later part will start from a filled table, as those do that repeat its values."""
+        weighing = self.weighing
+        later = range(k + 1, len(weighing.parts))
+        return any(not weighing.parts[j].candidate.smooths for j in later)
 
     def _fit(self, part: Part) -> TableFit | None:
         try:

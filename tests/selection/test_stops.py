@@ -95,10 +95,11 @@ def skewed_series_with_a_category():
 
 
 @pytest.mark.parametrize(
-    ("data", "method"), [(skewed_series_with_a_category(), "auto"), (CASES[0].train, "implicit")]
+    ("data", "method"), [(skewed_series_with_a_category(), "bayes"), (CASES[0].train, "implicit")]
 )
 def test_no_step_is_taken_after_a_stop_on_a_table_or_on_interactions(data, method):
     last = len(fpcnum.complete(data, method).history)
-    for stop in range(1, last, 4):
+    # The race comes last, after any search for an exact fit.
+    for stop in {1, last // 2, *range(max(last - 100, 1), last, 7)}:
         fit = fpcnum.complete(data, method, callback=lambda step, stop=stop: step["step"] >= stop)
         assert (len(fit.history), fit.stop_reason) == (stop, "callback")

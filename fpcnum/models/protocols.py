@@ -147,6 +147,7 @@ class Candidate(Entrant):
     # steps that it wants, and is scored only then.
     budget: int | None = 8
     most_steps = 500  # Well-posed fits settle in tens of steps, and nearly exact ones in a few hundred.
+    most_trial_steps = 500  # The same, on the folds.
     is_full_rank = False
     only_blends = False  # Whether it needs a dense table, and can win only as a part of a blend.
     smooths = True  # Whether it also estimates the observed cells, rather than repeating them.

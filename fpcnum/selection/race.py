@@ -15,7 +15,6 @@ from fpcnum.solvers.run import Monitor, State
 # A trial has settled when its loss stays within this factor for so many steps, which is longer than new
 # components need to find their place.
 LEVEL, WINDOW = 1.01, 4
-MOST_STEPS = 500
 HIGH_RANK = 0.25  # A fit with this share of the full rank is no simpler than one that has it all.
 
 
@@ -58,7 +57,9 @@ class Trial:
                 if not (fitter.done and self.steps):
                     fitter.step()
             self.steps += 1
-            self.settled = all(fitter.done for fitter in self.fitters) or self.steps >= MOST_STEPS
+            self.settled = (
+                all(fitter.done for fitter in self.fitters) or self.steps >= self.candidate.most_trial_steps
+            )
             if self.candidate.budget is not None or self.settled:
                 self._score()
         except np.linalg.LinAlgError:

@@ -50,6 +50,7 @@ class FactorsOfPowers(Candidate):
 
     name = "factors" + On.POWERS.value
     most_steps = 100  # A part of a blend need not settle to the last digit.
+    most_trial_steps = 32  # Four budgets show its weight, even if the folds go on trying further components.
     only_blends = True
     uses_weights = True
     uses_features = True

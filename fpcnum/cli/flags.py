@@ -153,7 +153,7 @@ def _at_least(least: int) -> Callable[[str], int]:
 
 def _add_complete(commands: Any) -> Parser:
     about = "Fill the gaps of a matrix in a file."
-    parser = _add_command(commands, "complete", "ahead.complete", about, _COMPLETE_EXAMPLES)
+    parser = _add_command(commands, "complete", "complete.run", about, _COMPLETE_EXAMPLES)
     add = parser.add_argument
     add("file", metavar="FILE", help="triples or a table: text, Excel, Parquet, mtx, npy or npz; - for stdin")
     add("-o", "--output", metavar="FILE", help="write the filled matrix, in the input's form; - for stdout")

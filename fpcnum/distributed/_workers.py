@@ -162,8 +162,8 @@ def _arithmetic() -> str:
     """Describe all that decides how this process rounds."""
     import numpy as np
 
-    from fpcnum.kernels.jit import TARGET
+    from fpcnum.kernels.native import target
 
     versions = [__version__, *map(importlib.metadata.version, ("numba", "numpy", "scipy"))]
     blas = {str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"}
-    return str((versions, TARGET, sorted(blas), np.show_config("dicts").get("SIMD Extensions")))
+    return str((versions, target.current(), sorted(blas), np.show_config("dicts").get("SIMD Extensions")))

@@ -1,9 +1,21 @@
-"""Numba kernels: arrays in, arrays out, no policy. Private."""
+"""Numba kernels: arrays in, arrays out, no policy. Private.
 
-from fpcnum._lazy import LazyModule
+The modules of kernels are imported from here, as stand-ins. Their source needs Numba, which is slow to import,
+and is read only if a kernel has to be compiled.
+"""
 
-# A saved model's code imports these, but seldom calls them, and Numba is slow to import.
-blocks, conjugate, fields, gaussian, graph, ordering, passes = (
-    LazyModule(f"{__name__}.{name}")
-    for name in ("blocks", "conjugate", "fields", "gaussian", "graph", "ordering", "passes")
-)
+from typing import Any
+
+from fpcnum.kernels.native.dispatch import KernelModule
+
+blocks: Any = KernelModule("fpcnum.kernels.blocks")
+chain: Any = KernelModule("fpcnum.kernels.chain")
+conjugate: Any = KernelModule("fpcnum.kernels.conjugate")
+fields: Any = KernelModule("fpcnum.kernels.fields")
+gaussian: Any = KernelModule("fpcnum.kernels.gaussian")
+graph: Any = KernelModule("fpcnum.kernels.graph")
+kaczmarz: Any = KernelModule("fpcnum.kernels.kaczmarz")
+linewise: Any = KernelModule("fpcnum.kernels.linewise")
+ordering: Any = KernelModule("fpcnum.kernels.ordering")
+passes: Any = KernelModule("fpcnum.kernels.passes")
+places: Any = KernelModule("fpcnum.kernels.places")

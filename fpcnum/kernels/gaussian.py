@@ -6,18 +6,12 @@ once for each precision. Rows are padded to whole vectors; `load` and `store` co
 
 import numpy as np
 
-from fpcnum.kernels.jit import ROOMY, kernel, subroutine
-from fpcnum.kernels.layout import VECTOR_BYTES
-from fpcnum.kernels.vector import add_outer, add_to, axpy, fma, lane_sum, load, prefetch, store, zero_row
+from fpcnum.kernels.jit import kernel, subroutine
+from fpcnum.kernels.layout import OUTER_BATCH, VECTOR_BYTES
+from fpcnum.kernels.vector import ONE, add_outer, add_to, axpy, fma, lane_sum, load, prefetch, store, tile_tag, zero_row
 
 Array = np.ndarray
-ONE = (0,)
-# Entries gathered before their outer products are summed, and how far ahead their rows are fetched.
-BATCH, AHEAD = 64, 12
-# The rows of an outer product that are summed in registers at once.
-TILE = 8 if ROOMY else 4
-_TILE_TAG = ONE * TILE
-_ZERO = np.intp(0)  # Given a plain 0, a subroutine would be compiled again for that value.
+AHEAD = 12  # The row of an entry is fetched so many entries before its turn.
 
 
 @subroutine
@@ -73,9 +67,10 @@ def _times(x: Array, matrix: Array, first: int, size: int, vectors: int, out: Ar
 def _add_outer_products(batch: Array, count: int, height: int, vectors: int, out: Array, first: int) -> None:
     """Add ``batch.T @ batch`` to the vectors of `out` that reach its lower triangle."""
     lanes = VECTOR_BYTES // batch.itemsize
+    tag = tile_tag()
     for v in range(vectors):
-        for a in range(v * lanes, height, TILE):
-            tile = zero_row(batch, _TILE_TAG)
+        for a in range(v * lanes, height, len(tag)):
+            tile = zero_row(batch, tag)
             for t in range(count):
                 tile = add_outer(tile, batch, t * vectors * lanes + a, load(batch, t * vectors + v, ONE))
             add_to(out, first + a * vectors + v, vectors, tile)
@@ -97,7 +92,7 @@ def quadratics(
 
     For a step d it is ``e - 2 g @ d + d @ H @ d``, and ``out[i]`` becomes ``[[H, .], [g, e]]``. With w the
     weight of line j of the other side, ``other[j]`` is ``[[√w mean, √w], [w variance, 0]]``. The `room` holds
-    BATCH rows and one more. Any `weights` of the entries multiply w.
+    OUTER_BATCH rows and one more. Any `weights` of the entries multiply w.
     """
     indptr, index, values = entries
     height, width = out.shape[1:]
@@ -109,8 +104,8 @@ def quadratics(
             store(out, i * height * vectors + v, zero)
         for v in range(vectors):
             store(spread, v, zero)
-        for first in range(indptr[i], indptr[i + 1], BATCH):
-            count = min(BATCH, indptr[i + 1] - first)
+        for first in range(indptr[i], indptr[i + 1], OUTER_BATCH):
+            count = min(OUTER_BATCH, indptr[i + 1] - first)
             for t in range(count):
                 j, later = np.intp(index[np.uintp(first + t)]), index[np.uintp(min(first + t + AHEAD, last))]
                 weight = 1.0 if weights is None else weights[np.uintp(first + t)]
@@ -128,7 +123,7 @@ def quadratics(
                 batch[np.uintp(t * width + k)] = (target if weights is None else root * target) - lane_sum(
                     products
                 )
-            _add_outer_products(batch, count, height, vectors, out, i * height * vectors)
+            _add_outer_products(batch, count, k + 1, vectors, out, i * height * vectors)
         for a in range(k):
             for b in range(a - a % lanes):
                 out[i, b, a] = out[i, a, b]
@@ -158,10 +153,10 @@ def posteriors(lo: int, hi: int, blocks: Array, prior: tuple, least: float, out:
         _invert(matrix, k, vectors, work, least)
         for v in range(vectors):
             store(x, v, axpy(-1.0, load(means, i * vectors + v, ONE), load(centres, i * vectors + v, ONE)))
-        _times(x, precision, _ZERO, k, vectors, y)
+        _times(x, precision, 0, k, vectors, y)
         for v in range(vectors):
             store(y, v, axpy(weight, load(blocks, first + k * vectors + v, ONE), load(y, v, ONE)))
-        _times(y, matrix, _ZERO, k, vectors, step)
+        _times(y, matrix, 0, k, vectors, step)
         _times(step, blocks, first, k, vectors, y)
         change = slope = implied = 0.0
         for a in range(k):
@@ -194,20 +189,20 @@ def condition(lo: int, hi: int, table: Array, model: tuple, out: tuple, scatter:
     full = precision.shape[1]
     matrix, work, x, y, pull, step, gaps = room
     for i in range(lo, hi):
-        size = _ZERO
+        size = 0
         for a in range(n):
             gap = table[i, a] != table[i, a]
             gaps[size], x[a], variances[i, a] = a, 0 if gap else table[i, a] - centre[a], 0
             size += gap
         vectors = -(-size // lanes)
         width = vectors * lanes
-        _times(x, precision, _ZERO, n, full // lanes, y)
+        _times(x, precision, 0, n, full // lanes, y)
         for a in range(size):
             pull[a] = -y[gaps[a]]
             for b in range(size):
                 matrix[np.uintp(a * width + b)] = precision[gaps[a], gaps[b]]
         determinant = _invert(matrix, size, vectors, work, least)
-        _times(pull, matrix, _ZERO, size, vectors, step)
+        _times(pull, matrix, 0, size, vectors, step)
         distance = 0.0
         for a in range(n):
             filled[i, a] = x[a]

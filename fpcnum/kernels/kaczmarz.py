@@ -3,7 +3,9 @@
 import numpy as np
 
 from fpcnum.kernels.jit import kernel
+from fpcnum.kernels.layout import STEP_BATCH
 from fpcnum.kernels.vector import (
+    ONE,
     axpy,
     dots,
     exchange,
@@ -18,9 +20,7 @@ from fpcnum.kernels.vector import (
 )
 
 Array = np.ndarray
-# So many of a row's entries step at once, which hides the latency of their dot products.
-BATCH = 4
-_BATCH_TAG, _ONE = (0,) * BATCH, (0,)
+_BATCH_TAG = ONE * STEP_BATCH
 ROWS_AHEAD = 4  # A row's run is too short for the processor to notice and fetch by itself.
 
 
@@ -45,15 +45,15 @@ def visit(
                 prefetch(index, later, 2)
                 prefetch(values, later, 2)
             row, t, stop = load(own, i, tag), cursors[i], stops[i]
-            while t + BATCH <= stop and index[np.uintp(t)] < bound:
+            while t + STEP_BATCH <= stop and index[np.uintp(t)] < bound:
                 batch = locate(other, index, t, _BATCH_TAG, tag)
                 errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
                 squares = fma(errors, errors, squares)
                 if move:
                     row = exchange(row, errors, batch, (row_steps[i], col_steps, metric), index, t)
-                t += BATCH
+                t += STEP_BATCH
             while bound >= last and t < stop:
-                single = locate(other, index, t, _ONE, tag)
+                single = locate(other, index, t, ONE, tag)
                 error = axpy(-1.0, dots(row, single), take(values, t, single))
                 loss += lane_sum(error) * lane_sum(error)
                 if move:

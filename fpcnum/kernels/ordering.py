@@ -7,10 +7,10 @@ counts, and then of cursors, so threads never write to the same place and the so
 import numpy as np
 
 from fpcnum.kernels.jit import kernel
+from fpcnum.kernels.layout import MOST_DIGIT_BITS
 from fpcnum.kernels.vector import prefetch
 
 Array = np.ndarray
-MOST_DIGIT_BITS = 11  # The counters of such a digit take half of the first-level cache.
 COUNTERS = 4  # Clearing and summing so many counters costs about as much as moving an entry.
 AHEAD = np.uintp(2)  # A key is written to long before its next line is due, if that is fetched so early.
 _ZERO, _ONE = np.uintp(0), np.uintp(1)

@@ -4,7 +4,7 @@ Every kernel handles lines ``lo`` to ``hi``. A `walk` is ``(spans, index, tag)``
 that fall in panel ``q`` of the other side are ``spans[q, i]`` to ``spans[q + 1, i]``, ``index`` holds their
 positions there, and ``tag`` is the factors' `width_tag`. Going panel by panel keeps the gathered factor
 rows in cache. `own` has a row for each line and `other` one for each position. A pass that takes `weights`
-scales each entry's term by its own; given None, it is compiled without that.
+scales each entry's term by its own, unless that array is empty.
 """
 
 import numpy as np
@@ -28,7 +28,6 @@ from fpcnum.kernels.vector import (
 )
 
 Array = np.ndarray
-Weights = np.ndarray | None
 
 
 @kernel
@@ -69,7 +68,7 @@ def descent(
     lo: int,
     hi: int,
     walk: tuple,
-    weights: Weights,
+    weights: Array,
     values: Array,
     own: Array,
     other: Array,
@@ -87,7 +86,7 @@ def descent(
             while t + size <= stop:
                 batch = gather(other, index, t, tag)
                 errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
-                pulls = errors if weights is None else product(errors, take(weights, t, batch))
+                pulls = product(errors, take(weights, t, batch)) if weights.size else errors
                 total = combine(total, pulls, batch)
                 squares = fma(pulls, errors, squares)
                 t += size
@@ -95,7 +94,7 @@ def descent(
             for u in range(t, stop):
                 single = load(other, index[u], tag)
                 error = values[u] - lane_sum(dots(row, single))
-                pull = error if weights is None else error * weights[u]
+                pull = error * weights[u] if weights.size else error
                 total = axpy(pull, single, total)
                 line_loss += pull * error
             store(out, i, total)
@@ -104,7 +103,7 @@ def descent(
 
 @kernel
 def couple(
-    lo: int, hi: int, walk: tuple, weights: Weights, own: Array, other: Array, move: Array | None, out: Array
+    lo: int, hi: int, walk: tuple, weights: Array, own: Array, other: Array, move: Array | None, out: Array
 ) -> None:
     """Sum ``(own[i] @ move[j]) * other[j]`` in `out`, a block of JᵀJ. None for `move` means `other`."""
     spans, index, tag = walk
@@ -117,21 +116,23 @@ def couple(
                 batch = gather(other, index, t, tag)
                 moved = batch if move is None else gather(move, index, t, tag)
                 pulls = dots(row, moved)
-                total = combine(
-                    total, pulls if weights is None else product(pulls, take(weights, t, batch)), batch
-                )
+                if weights.size:
+                    pulls = product(pulls, take(weights, t, batch))
+                total = combine(total, pulls, batch)
                 t += size
             for u in range(t, stop):
                 single = load(other, index[u], tag)
                 partner = single if move is None else load(move, index[u], tag)
                 pull = lane_sum(dots(row, partner))
-                total = axpy(pull if weights is None else pull * weights[u], single, total)
+                if weights.size:
+                    pull *= weights[u]
+                total = axpy(pull, single, total)
             store(out, i, total)
 
 
 @kernel
 def normal_blocks(
-    lo: int, hi: int, walk: tuple, weights: Weights, other: Array, out: Array, columns: Array
+    lo: int, hi: int, walk: tuple, weights: Array, other: Array, out: Array, columns: Array
 ) -> None:
     """Set ``out[i]`` to the first rows of the sum of ``outer(other[j], other[j])`` over line i.
 
@@ -139,6 +140,7 @@ def normal_blocks(
     """
     spans, index, tag = walk
     size, width = batch_size(tag), out.shape[1]
+    one = other.dtype.type(1)
     for i in range(lo, hi):
         for a in range(i * width, (i + 1) * width):
             store(out, a, zero_row(out, tag))
@@ -147,16 +149,18 @@ def normal_blocks(
             batch = gather(other, index, t, tag)
             for r in range(size):
                 j = np.uintp(index[t + r])
+                weight = weights[t + r] if weights.size else one
                 for a in range(width):
-                    columns[a * size + r] = other[j, a] if weights is None else other[j, a] * weights[t + r]
+                    columns[a * size + r] = other[j, a] * weight
             for a in range(width):
                 total = load(out, i * width + a, tag)
                 store(out, i * width + a, combine(total, take(columns, a * size, batch), batch))
             t += size
         for u in range(t, stop):
             single = load(other, index[u], tag)
+            weight = weights[u] if weights.size else one
             for a in range(width):
-                pull = other[index[u], a] if weights is None else other[index[u], a] * weights[u]
+                pull = other[index[u], a] * weight
                 store(out, i * width + a, axpy(pull, single, load(out, i * width + a, tag)))
 
 

@@ -14,11 +14,12 @@ from llvmlite import ir
 from numba import extending, types
 from numba.extending import models, register_model
 
-from fpcnum.kernels.jit import FAST_MATH, ROOMY, cgutils
-from fpcnum.kernels.layout import LARGEST_BATCH, VECTOR_BYTES
+from fpcnum.kernels.jit import FAST_MATH, cgutils, is_roomy
+from fpcnum.kernels.layout import LARGEST_BATCH, LARGEST_TILE, VECTOR_BYTES
 
 # Numba's annotation does not know that callers leave out the first argument.
 intrinsic: Any = extending.intrinsic
+ONE = (0,)  # The tag of a single vector. With it, a kernel can loop over a row of any width.
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -60,7 +61,7 @@ def _lanes_type(batch: _Registers) -> _Registers:
 
 def _batch_rows(tag: Any) -> int:
     """As many rows as fit 32 registers beside the row itself and its running sum; with fewer, four."""
-    if not ROOMY:
+    if not is_roomy():
         return 4
     return LARGEST_BATCH if len(tag) <= 2 else 4 if len(tag) <= 5 else 2 if len(tag) <= 7 else 1
 
@@ -139,6 +140,24 @@ def batch_size(typing: Any, tag: Any) -> Any:
 
 
 @intrinsic
+def vectors_in_row(typing: Any, matrix: Any) -> Any:
+    """Return how many vectors a row of `matrix` holds."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        width = b.extract_value(context.make_array(matrix)(context, b, args[0]).shape, matrix.ndim - 1)
+        return b.udiv(width, _INT64(_rows_type(matrix, ONE).vector.count))
+
+    return types.int64(matrix), emit
+
+
+@intrinsic
+def tile_tag(typing: Any) -> Any:
+    """Return the tag of a tile: as many rows of an outer product as can be summed in registers."""
+    kind = types.UniTuple(types.int64, LARGEST_TILE if is_roomy() else LARGEST_TILE // 2)
+    return kind(), lambda context, b, signature, args: context.get_value_type(kind)(None)
+
+
+@intrinsic
 def zero_row(typing: Any, matrix: Any, tag: Any) -> Any:
     """Return a row of zeros like those of `matrix`."""
     kind = _rows_type(matrix, tag)
@@ -172,7 +191,8 @@ def store(typing: Any, matrix: Any, line: Any, row: Any) -> Any:
 @intrinsic
 def gather(typing: Any, matrix: Any, index: Any, first: Any, tag: Any) -> Any:
     """Return the batch ``matrix[index[first : first + batch_size(tag)]]``; later rows are prefetched."""
-    kind = _rows_type(matrix, tag, _batch_rows(tag), _Registers if ROOMY or len(tag) == 1 else _Addresses)
+    fits = is_roomy() or len(tag) == 1
+    kind = _rows_type(matrix, tag, _batch_rows(tag), _Registers if fits else _Addresses)
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
         data, lines = _data(context, b, matrix, args[0]), context.make_array(index)(context, b, args[1])

@@ -5,19 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.kernels import ordering
+from fpcnum.kernels.layout import MOST_DIGIT_BITS
 from fpcnum.kernels.threads import even_edges, piece_count, run
 
 # A scattered entry costs about as much as this many multiply-adds.
 _SORT_WORK = 24
-# NumPy sorts a process's first so many entries, to the same result. That takes about as long as loading the
-# kernels from their cache, and a small first problem is spared compiling them.
-_left_to_numpy = 1_000_000
-
-
-def _is_for_numpy(count: int) -> bool:
-    global _left_to_numpy
-    _left_to_numpy -= count
-    return _left_to_numpy >= 0
 
 
 def edges_by_entries(indptr: np.ndarray, pieces: int) -> list[int]:
@@ -41,8 +33,6 @@ def _plan(keys: np.ndarray, edges: np.ndarray, size: int) -> tuple[np.ndarray, n
 
 def key_offsets(keys: np.ndarray, size: int) -> np.ndarray:
     """Return where each key, from 0 to `size`, would start if they were sorted."""
-    if len(keys) <= _left_to_numpy:
-        return offsets(np.bincount(keys, minlength=size)[None])[0]
     return _plan(keys, np.array(even_edges(len(keys), _SORT_WORK * len(keys))), size)[0]
 
 
@@ -61,16 +51,13 @@ class Compressed(NamedTuple):
     def transposed(self, positions: np.ndarray | None = None) -> "Compressed":
         """Sort by position instead; `positions` are those of an earlier result, to be shared."""
         count, size = len(self.values), len(self.indptr) - 1
-        if _is_for_numpy(count):
-            order = np.argsort(self.positions, kind="stable")
-            indptr = key_offsets(self.positions, self.length)
-            lines, values = self.lines()[order] if positions is None else positions, self.values[order]
-        else:
-            edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
-            indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
-            out = np.empty(count if positions is None else 0, np.int32), np.empty_like(self.values)
-            run(ordering.scatter_lines, range(len(edges)), edges, *self[:3], cursors, out)
-            lines, values = out[0] if positions is None else positions, out[1]
+        edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
+        indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
+        new_lines = np.empty(count if positions is None else 0, np.int32)
+        values = np.empty_like(self.values)
+        given = self.indptr, self.positions, self.values
+        run(ordering.scatter_lines, range(len(edges)), edges, *given, cursors, (new_lines, values))
+        lines = new_lines if positions is None else positions
         if self.weights is None:
             return Compressed(indptr, lines, values, size)
         weights = self._replace(values=self.weights, weights=None).transposed(lines).values
@@ -107,10 +94,6 @@ def sorted_entries(
     if weights is not None:
         entries, count = sorted_entries(rows, cols, values, shape)
         return entries._replace(weights=sorted_entries(rows, cols, weights, shape)[0].values), count
-    if _is_for_numpy(len(values)):
-        order = np.argsort(cells := rows * np.int64(shape[1]) + cols, kind="stable")
-        entries = Compressed(key_offsets(rows, shape[0]), cols[order], values[order], shape[1])
-        return entries, int(np.count_nonzero(np.diff(cells[order]) == 0))
     edges = np.array(even_edges(len(values), _SORT_WORK * len(values)))
     indptr, cursors = _plan(rows, edges, shape[0])
     out, repeats = (np.empty(len(values), np.int32), np.empty_like(values)), []
@@ -119,7 +102,7 @@ def sorted_entries(
 
     def sort(lo: int, hi: int) -> None:
         spare = tuple(np.empty(longest, part.dtype) for part in out)
-        counts = np.empty(2**ordering.MOST_DIGIT_BITS, np.uintp)
+        counts = np.empty(2**MOST_DIGIT_BITS, np.uintp)
         repeats.append(ordering.sort_lines(lo, hi, indptr, bits, out, spare, counts))
 
     run(sort, edges_by_entries(indptr, len(edges) - 1))

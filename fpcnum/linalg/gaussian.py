@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fpcnum.kernels import gaussian
-from fpcnum.kernels.layout import VECTOR_BYTES, aligned
+from fpcnum.kernels.layout import LARGEST_TILE, OUTER_BATCH, VECTOR_BYTES, aligned
 from fpcnum.kernels.threads import even_edges, piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
 from fpcnum.linalg.lines import Lines, Weights, alone
@@ -103,7 +103,7 @@ def posteriors(
     assert weights is None or (weights.shape, weights.dtype) == (values.shape, dtype)
     precision, trust = _widened(_inverse(prior.covariance), width, dtype), 1 / noise
     powers = np.stack([np.ones_like(prior.feature), prior.feature, prior.feature**2]).astype(dtype)
-    height = -(-(k + 1) // gaussian.TILE) * gaussian.TILE
+    height = -(-(k + 1) // LARGEST_TILE) * LARGEST_TILE
     lot = max((_LOT if lines.merge is alone else _MERGED_LOT) // (height * width), 16)
     room, covariances = aligned((min(lot, lines.size), height, width), dtype, zero=False), np.zeros((3, k, k))
     for first in range(0, lines.size, lot):
@@ -112,7 +112,7 @@ def posteriors(
         pieces = piece_count(height * width * (indptr[-1] - indptr[0] + 8 * len(blocks)))
         edges = edges_by_entries(indptr - indptr[0] + 8 * np.arange(len(indptr)), pieces)
         given = (indptr, lines.positions, values), weights, k, mean[part], other
-        run(_in_room, edges, gaussian.quadratics, (dtype, width, gaussian.BATCH, 1), *given, blocks)
+        run(_in_room, edges, gaussian.quadratics, (dtype, width, OUTER_BATCH, 1), *given, blocks)
         if lines.merge is not alone:
             lower = np.tril_indices(k + 1)
             blocks[:, *lower] = blocks[:, *lower[::-1]] = lines.merge(blocks[:, *lower])

@@ -134,8 +134,10 @@ class Lines:
         assert factor.shape == (rows, like.shape[1]) and factor.dtype == like.dtype
         return as_padded(factor)
 
-    def _checked(self, weights: Weights, like: np.ndarray) -> Weights:
-        assert weights is None or (weights.shape, weights.dtype) == (self.positions.shape, like.dtype)
+    def _checked(self, weights: Weights, like: np.ndarray) -> np.ndarray:
+        if weights is None:
+            return np.empty(0, like.dtype)
+        assert (weights.shape, weights.dtype) == (self.positions.shape, like.dtype)
         return weights
 
     def sample(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -215,8 +217,8 @@ class Lines:
         width, move = other.shape[1], None if move is None else self._factor(move, self.length, other)
         own, other = self._factor(own, self.size, other), self._factor(other, self.length, other)
         out = aligned(own.shape, own.dtype, zero=False)
-        weights = self._checked(weights, other)
-        self._pass(passes.couple, other, weights, own, other, move, out, gathers=1 if move is None else 2)
+        given = self._checked(weights, other), own, other, move
+        self._pass(passes.couple, other, *given, out, gathers=1 if move is None else 2)
         return self.merge(out[:, :width])
 
     def normal_blocks(self, other: np.ndarray, width: int, weights: Weights = None) -> np.ndarray:
@@ -273,7 +275,7 @@ def invert_blocks(stack: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     ridges = np.empty(stack.shape[:2], stack.dtype)
     ridges[:] = ridge
     room = partial(np.empty, stack.shape[1], stack.dtype)
-    run(lambda *ends: blocks.invert(*ends, width_tag(stack), stack, ridges, room()), edges)
+    run(lambda *ends: blocks.invert(*ends, stack, ridges, room()), edges)
     return stack
 
 
@@ -282,5 +284,5 @@ def apply_blocks(stack: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     assert len(vectors) == len(stack) and vectors.shape[1] >= stack.shape[1]
     out = aligned((len(stack), stack.shape[2]), stack.dtype, zero=False)
     vectors = np.ascontiguousarray(vectors)
-    run(blocks.apply, even_edges(len(stack), 3 * stack.size), width_tag(stack), stack, vectors, out)
+    run(blocks.apply, even_edges(len(stack), 3 * stack.size), stack, vectors, out)
     return out

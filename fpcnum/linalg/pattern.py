@@ -5,7 +5,7 @@ A set of lines is a pair of boolean masks, for the rows and for the columns.
 
 import numpy as np
 
-from fpcnum.kernels.graph import join_positions
+from fpcnum.kernels import graph
 from fpcnum.linalg.sampling import Sampling, unknowns
 
 Marks = list[np.ndarray]
@@ -61,10 +61,10 @@ def blocks(operator: Sampling) -> tuple[Marks, int]:
     """Give each line the number of its connected block, or -1 if it is empty; count the blocks."""
     rows, width = operator.rows, operator.shape[1]
     parent = np.arange(width, dtype=np.int32)
-    join_positions(rows.indptr, rows.positions, parent)
+    graph.join_positions(rows.indptr, rows.positions, parent)
     for forest in operator.allreduce([parent.copy()]):  # Each shard knows only the links of its own rows.
         pairs = np.stack([np.arange(width, dtype=np.int32), forest], axis=1)
-        join_positions(2 * np.arange(width + 1), pairs.ravel(), parent)
+        graph.join_positions(2 * np.arange(width + 1), pairs.ravel(), parent)
     has_row, has_col = occupied(operator)
     row_blocks, col_blocks = np.full(rows.size, -1), np.full(width, -1)
     roots, col_blocks[has_col] = np.unique(parent[has_col], return_inverse=True)

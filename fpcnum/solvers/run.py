@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.kernels.jit import watch_compiling
+from fpcnum.kernels.native.dispatch import Watch
 from fpcnum.linalg.lines import Lines, Pair, Reduce, alone
 
 BAR_DELAY_SECONDS = 0.5  # A bar that nobody asked for would only flicker on a quicker solve.
@@ -77,7 +77,7 @@ class Monitor:
             from tqdm import tqdm
 
             self._bar = tqdm(unit=" steps", leave=False, delay=0 if progress else BAR_DELAY_SECONDS)
-            self._stop_watching = watch_compiling(self._show_compiling)
+            self._compiling = Watch(self._show_compiling)
 
     def _show_compiling(self) -> None:
         self._bar.delay = 0  # This wait is long enough for a bar.
@@ -107,5 +107,5 @@ class Monitor:
     def close(self) -> None:
         """Remove the progress bar."""
         if self._bar is not None:
-            self._stop_watching()
+            self._compiling.close()
             self._bar.close()

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fpcnum.kernels import kaczmarz, threads
-from fpcnum.kernels.layout import padded
+from fpcnum.kernels import threads
+from fpcnum.kernels.layout import STEP_BATCH, padded
 from fpcnum.linalg import epochs
 from fpcnum.linalg.compressed import sorted_entries
 from fpcnum.linalg.sampling import Sampling
@@ -27,8 +27,8 @@ def test_an_epoch_takes_the_steps_of_a_plain_loop(width, dtype, monkeypatch):
     mask, table, operator, factors, steps = case(width, dtype, 1)
     (U, V), squares = (factor.astype(float) for factor in factors), 0
     for i, row in enumerate(mask):
-        cols, whole = np.flatnonzero(row), row.sum() // kaczmarz.BATCH * kaczmarz.BATCH
-        for j in [*cols[:whole].reshape(-1, kaczmarz.BATCH), *cols[whole:, None]]:
+        cols, whole = np.flatnonzero(row), row.sum() // STEP_BATCH * STEP_BATCH
+        for j in [*cols[:whole].reshape(-1, STEP_BATCH), *cols[whole:, None]]:
             errors = table[i, j] - V[j] @ U[i]
             pulls, pushes, squares = errors * steps[1][j], errors * steps[0][i], squares + errors @ errors
             U[i], V[j] = U[i] + steps[2] * (pulls @ V[j]), V[j] + np.outer(pushes, steps[2] * U[i])

@@ -98,11 +98,9 @@ def test_padding_is_enough_never_excessive_and_takes_few_values():
     assert len(set(rounded)) < 24
 
 
-@pytest.mark.parametrize("left_to_numpy", [0, 10**6], ids=["kernels", "NumPy"])
 @pytest.mark.parametrize("width", [1, 9, 5000, 3_000_000])
-def test_sorting_matches_lexsort_in_both_orders(width, left_to_numpy, monkeypatch):
+def test_sorting_matches_lexsort_in_both_orders(width, monkeypatch):
     monkeypatch.setattr(threads, "SMALLEST_PIECE", 100)
-    monkeypatch.setattr(compressed, "_left_to_numpy", left_to_numpy)
     rng = np.random.default_rng(width)
     rows = (30 * rng.random(5000) ** 6).astype(np.int32)  # Short and long lines take different digits.
     cols, values = rng.integers(width, size=5000, dtype=np.int32), rng.random(5000)

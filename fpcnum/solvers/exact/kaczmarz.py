@@ -9,7 +9,7 @@ ill-conditioned huge-scale online matrix completion, for the scaling.
 
 import numpy as np
 
-from fpcnum.kernels.kaczmarz import BATCH
+from fpcnum.kernels.layout import STEP_BATCH
 from fpcnum.linalg.epochs import Epochs, Steps
 from fpcnum.linalg.lines import alone
 from fpcnum.linalg.pattern import fewest_entries
@@ -76,7 +76,7 @@ def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate,
     s = np.sqrt(np.prod([np.ones(len(part), dtype) @ part for part in squares], axis=0, dtype=float))
     metric = (1 / np.maximum(s, residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY)).astype(dtype)
     usual = [rank / size for size in problem.sizes]  # A line's leverage.
-    overlap = 1 + (BATCH - 1) / rank  # A row's batch steps as one, and overshoots where its columns overlap.
+    overlap = 1 + (STEP_BATCH - 1) / rank  # A row's batch steps as one, and overshoots where its columns overlap.
     relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * (1 + overlap) / 2)
     length = relaxation / (usual[0] + overlap * usual[1])
     a, b = (length / np.maximum(squares[side] @ metric / usual[side], 1) for side in (0, 1))

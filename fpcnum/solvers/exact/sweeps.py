@@ -7,7 +7,7 @@ over-relaxation in completion, Young (1954) for its factor.
 import numpy as np
 
 from fpcnum.kernels import linewise
-from fpcnum.kernels.layout import aligned, width_tag
+from fpcnum.kernels.layout import aligned
 from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.factored import whitening
 from fpcnum.linalg.tall import times
@@ -68,15 +68,15 @@ def half_sweep(problem: Problem, X: Iterate, side: int, gradient: np.ndarray, pa
     lines, own, other = problem.sides[side], X.factors[side], X.factors[1 - side]
     preconditioner = _inverse_gram(problem, 1 - side, other)
     direction, state = aligned(own.shape, own.dtype, zero=False), np.zeros((len(own), 2))
-    edges, tag = even_edges(len(own), UPDATE_WORK * own.size), width_tag(own)
+    edges = even_edges(len(own), UPDATE_WORK * own.size)
     for step in range(steps):
-        run(linewise.turn, edges, tag, state, gradient, times(gradient, preconditioner), direction)
+        run(linewise.turn, edges, state, gradient, times(gradient, preconditioner), direction)
         # On such spectra the step lengths hardly change, so the last one is not worth a pass.
         if step < steps - 1:
             product = lines.normal_product(direction, other)
-            run(linewise.search, edges, tag, state, gradient, product, direction)
+            run(linewise.search, edges, state, gradient, product, direction)
             del product
-        run(linewise.advance, edges, tag, state, relaxation, direction, own)
+        run(linewise.advance, edges, state, relaxation, direction, own)
 
 
 def _inverse_gram(problem: Problem, side: int, factor: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""From Numba source to machine code that runs without Numba: compiling, storing, loading and calling."""

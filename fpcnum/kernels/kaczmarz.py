@@ -13,8 +13,9 @@ from fpcnum.kernels.vector import (
     lane_sum,
     load,
     locate,
+    locate_line,
+    pick,
     prefetch,
-    store,
     take,
     zero_located,
 )
@@ -44,22 +45,23 @@ def visit(
                 later = cursors[i + np.uintp(ROWS_AHEAD)]
                 prefetch(index, later, 2)
                 prefetch(values, later, 2)
-            row, t, stop = load(own, i, tag), cursors[i], stops[i]
+            line = locate_line(own, i, tag)
+            t = cursors[i]
+            stop = stops[i]
             while t + STEP_BATCH <= stop and index[np.uintp(t)] < bound:
                 batch = locate(other, index, t, _BATCH_TAG, tag)
-                errors = axpy(-1.0, dots(row, batch), take(values, t, batch))
+                errors = axpy(-1.0, dots(load(own, i, tag), batch), take(values, t, batch))
                 squares = fma(errors, errors, squares)
                 if move:
-                    row = exchange(row, errors, batch, (row_steps[i], col_steps, metric), index, t)
+                    exchange(line, batch, errors, pick(col_steps, index, t, batch), row_steps[i], metric)
                 t += STEP_BATCH
             while bound >= last and t < stop:
                 single = locate(other, index, t, ONE, tag)
-                error = axpy(-1.0, dots(row, single), take(values, t, single))
+                error = axpy(-1.0, dots(load(own, i, tag), single), take(values, t, single))
                 loss += lane_sum(error) * lane_sum(error)
                 if move:
-                    row = exchange(row, error, single, (row_steps[i], col_steps, metric), index, t)
+                    exchange(line, single, error, pick(col_steps, index, t, single), row_steps[i], metric)
                 t += 1
             cursors[i] = t
-            store(own, i, row)
         loss += lane_sum(squares)
     return loss

@@ -7,7 +7,6 @@ C-contiguous and padded (see `layout`); `tag` is their `width_tag`.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -373,32 +372,68 @@ def locate(typing: Any, matrix: Any, index: Any, first: Any, rows: Any, tag: Any
 
 
 @intrinsic
-def exchange(typing: Any, row: Any, errors: Any, batch: Any, steps: Any, index: Any, first: Any) -> Any:
-    """Move a `row` and a located batch towards each other, and return the row.
-
-    With `steps` as ``(a, b, D)``, the batch's row r gains ``errors[r] * a * D * row``, and `row` gains
-    ``errors[r] * b[index[first + r]] * D`` times that one.
-    """
+def locate_line(typing: Any, matrix: Any, line: Any, tag: Any) -> Any:
+    """Return ``matrix[line]`` as a batch of one that `exchange` can write to."""
+    kind = _rows_type(matrix, tag, 1, _Addresses)
 
     def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
-        own, (misses,), rows = _unpack(b, args[0]), _unpack(b, args[1]), _pointers(b, batch, args[2])
-        length, *arrays = cgutils.unpack_tuple(b, args[3])
-        (lengths, metric), gathered = map(partial(_data, context, b), steps[1:], arrays), errors.vector(None)
-        for r, line in enumerate(_lines(b, _data(context, b, index, args[4]), args[5], batch.rows)):
-            gathered = b.insert_element(gathered, b.load(b.gep(lengths, [line])), _INT32(r))
-        pulls, pushes = (
-            [_shuffle(b, lanes, lanes, [r] * row.vector.count) for r in range(batch.rows)]
-            for lanes in (b.fmul(misses, gathered), b.fmul(misses, _splat(b, length, errors.vector)))
-        )
-        for v, slot in enumerate(_slots(b, metric, _INT64(0), row)):
-            scale, places = b.load(slot, align=4), [b.gep(start, [_INT64(v)]) for start in rows]
-            move, others = b.fmul(scale, own[v]), [b.load(place, align=4) for place in places]
-            total = b.fmul(pulls[0], others[0], flags=FAST_MATH)
-            for r, place in enumerate(places):
-                total = _add_product(b, total, pulls[r], others[r]) if r else total
-                b.store(_add_product(b, others[r], pushes[r], move), place, align=4)
-            own[v] = _add_product(b, own[v], scale, total)
-        return cgutils.pack_array(b, own)
+        slot = _slots(b, _data(context, b, matrix, args[0]), args[1], kind)[0]
+        return cgutils.pack_array(b, [b.ptrtoint(slot, _INT64)])
 
-    alike = steps[0] == steps[1].dtype == steps[2].dtype == row.dtype
-    return (row(row, errors, batch, steps, index, types.int64), emit) if alike else None
+    return kind(matrix, types.int64, tag), emit
+
+
+@intrinsic
+def pick(typing: Any, values: Any, index: Any, first: Any, batch: Any) -> Any:
+    """Return as lanes ``values[index[first:]]``, one for each row of `batch`."""
+    kind = _lanes_type(batch)
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        data = _data(context, b, values, args[0])
+        lanes = kind.vector(None)
+        for r, line in enumerate(_lines(b, _data(context, b, index, args[1]), args[2], batch.rows)):
+            lanes = b.insert_element(lanes, b.load(b.gep(data, [line])), _INT32(r))
+        return cgutils.pack_array(b, [lanes])
+
+    return (kind(values, index, types.int64, batch), emit) if values.dtype == batch.dtype else None
+
+
+@intrinsic
+def exchange(typing: Any, line: Any, batch: Any, errors: Any, pulls: Any, push: Any, metric: Any) -> Any:
+    """Move a located `line` and a located `batch` towards each other, in memory.
+
+    The batch's row r gains ``errors[r] * push * metric * line``, and `line` gains
+    ``errors[r] * pulls[r] * metric`` times that row.
+    """
+    # One register at a time: with a cache line in two, AVX2 would run out of them.
+    pieces = 1 if is_roomy() else 2
+    register = ir.VectorType(line.vector.element, line.vector.count // pieces)
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> None:
+        def spread(lanes: Any) -> list:
+            return [_shuffle(b, lanes, lanes, [r] * register.count) for r in range(batch.rows)]
+
+        def slot(start: Any, number: int) -> Any:
+            return b.gep(b.bitcast(start, register.as_pointer()), [_INT64(number)])
+
+        (own_start,) = _pointers(b, line, args[0])
+        other_starts = _pointers(b, batch, args[1])
+        (misses,) = _unpack(b, args[2])
+        own_steps = spread(b.fmul(misses, b.extract_value(args[3], 0)))
+        other_steps = spread(b.fmul(misses, _splat(b, args[4], errors.vector)))
+        metric_start = _data(context, b, metric, args[5])
+        for number in range(pieces * line.vectors):
+            scale = b.load(slot(metric_start, number), align=4)
+            own = b.load(slot(own_start, number), align=4)
+            others = [b.load(slot(start, number), align=4) for start in other_starts]
+            move = b.fmul(scale, own)
+            total = b.fmul(own_steps[0], others[0], flags=FAST_MATH)
+            for r, other in enumerate(others):
+                if r:
+                    total = _add_product(b, total, own_steps[r], other)
+                b.store(_add_product(b, other, other_steps[r], move), slot(other_starts[r], number), align=4)
+            b.store(_add_product(b, own, scale, total), slot(own_start, number), align=4)
+
+    if push != line.dtype or metric.dtype != line.dtype:
+        return None
+    return types.void(line, batch, errors, pulls, push, metric), emit

@@ -32,7 +32,8 @@ def without_wrong_values(
     places = np.zeros(0, np.int64)
     own = options
     values = dataset.operator.entries.values
-    has_values = dataset.operator.allreduce(int(values.any())) > 0  # Among zeros alone, none is wrong.
+    # Among zeros alone, none is wrong. The first value spares most data a pass.
+    has_values = dataset.operator.allreduce(int(values[:1].any() or values.any())) > 0
     for rounds_done in range(MOST_ROUNDS + 1):
         is_on = options.robust is not False and rounds_done < MOST_ROUNDS and has_values
         is_forced = bool(options.robust) and not rounds_done

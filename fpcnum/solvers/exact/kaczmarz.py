@@ -18,10 +18,13 @@ from fpcnum.solvers.exact.spare import before_the_spares
 from fpcnum.solvers.exact.sweeps import with_enough_digits
 
 MOST_FR, LEAST_ENTRIES = 0.36, 1.5  # Scarcer data, or fewer entries an unknown in a line, is left to sweeps.
-RELAXATION = 0.9  # Of a full projection. Each step undoes a little of the others, and full ones more.
-MOST_STEPS = 5  # Full steps for each unknown in an epoch. More would only chase the latest entries.
+RELAXATION = 0.95  # Of a full projection. Each step undoes a little of the others, and full ones more.
+# Full steps for each unknown in an epoch, while the components grow and once they are steady. More would only
+# chase the latest entries.
+GROWING_STEPS = 5
+STEADY_STEPS = 3.3
 SLOW_RATE = 0.55  # An epoch that leaves this share of the residual has met noise or a wrong rank.
-FIRST_CHECK = 4  # By this epoch, spare components have fallen behind a gap.
+CHECKS = (3, 4)  # By one of these epochs, spare components have fallen behind a gap.
 STEADY_RESIDUAL = 0.05  # Under it the sizes of the components and lines hardly change.
 LAG = 0.5  # A quick epoch leaves a residual of about this share of the errors that it met on its way.
 DIVERGED = 2  # Errors of so many times the data's size are not on their way to a fit.
@@ -56,7 +59,7 @@ def descend(problem: Problem, X: Iterate, residual: float, sure: int) -> Fit:
             residual = epochs.run(X.factors, steps, move=False)
         done = problem.report(X, residual, "kaczmarz") or residual <= problem.tol
         done = done or (age > 2 and met > SLOW_RATE * before)
-        if done or (age == FIRST_CHECK and X.rank > sure):
+        if done or (age in CHECKS and X.rank > sure):
             balanced = problem.balanced(X.factors)
             rank = min(before_the_spares(problem, balanced, residual, sure), problem.most_rank)
             if rank < balanced.rank and not problem.stopped:
@@ -72,12 +75,21 @@ def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate,
 
     No component or line is taken to be smaller than it will be once it has its share of the residual.
     """
-    dtype, rank, squares = X.factors[0].dtype, X.rank, [np.square(factor) for factor in X.factors]
-    s = np.sqrt(np.prod([np.ones(len(part), dtype) @ part for part in squares], axis=0, dtype=float))
-    metric = (1 / np.maximum(s, residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY)).astype(dtype)
-    usual = [rank / size for size in problem.sizes]  # A line's leverage.
-    overlap = 1 + (STEP_BATCH - 1) / rank  # A row's batch steps as one, and overshoots where its columns overlap.
-    relaxation = min(RELAXATION, MOST_STEPS * problem.freedom_ratio(rank) * (1 + overlap) / 2)
-    length = relaxation / (usual[0] + overlap * usual[1])
-    a, b = (length / np.maximum(squares[side] @ metric / usual[side], 1) for side in (0, 1))
-    return Iterate(X.factors, s[:rank]), (a, b, metric)
+    dtype = X.factors[0].dtype
+    rank = X.rank
+    squares = [np.square(factor) for factor in X.factors]
+    energies = [np.ones(len(part), dtype) @ part for part in squares]
+    s = np.sqrt(np.prod(energies, axis=0, dtype=float))
+    least_size = residual * np.sqrt(np.prod(problem.sizes) / rank) + TINY
+    metric = (1 / np.maximum(s, least_size)).astype(dtype)
+
+    # A line of more than the usual leverage would overshoot, and is damped.
+    usual = [rank / size for size in problem.sizes]
+    damping = [1 / np.maximum(squares[side] @ metric / usual[side], 1) for side in (0, 1)]
+    # A row's batch steps as one, and overshoots where its columns overlap.
+    overlap = 1 + (STEP_BATCH - 1) / rank
+    longest = RELAXATION / (usual[0] + overlap * usual[1])
+    mean_leverage = sum(usual[side] * float(damping[side].mean()) for side in (0, 1))
+    full_steps = GROWING_STEPS if residual > STEADY_RESIDUAL else STEADY_STEPS
+    length = min(longest, full_steps * problem.freedom_ratio(rank) / mean_leverage)
+    return Iterate(X.factors, s[:rank]), (length * damping[0], length * damping[1], metric)

@@ -10,6 +10,7 @@ from fpcnum.solvers.exact.problem import TINY, Iterate, Problem
 
 BLOCK = 16  # One cache line of float32: a narrower block would be no quicker.
 FULL_BLOCK = BLOCK - 2  # With so many values above a level, the block may have missed others.
+ROUGH_VECTORS = 2 * BLOCK  # So many Ritz vectors are a better start than random ones; the later ones are worse.
 DEPTH = 4  # Lanczos blocks, of two passes each: enough to part outlying values from the bulk.
 EVEN_SHARE = 0.1  # Of a line's whitening weight, so that well-fitted lines are not blown up.
 EDGE_MARGIN = 1.06  # On a sparse pattern, noise reaches a little past the Marchenko-Pastur edge.
@@ -78,11 +79,15 @@ class Spectrum:
         problem, squares = self.problem, self.values[: min(count, BLOCK)] ** 2
         return float(count * squares.mean() / (problem.density * problem.count * self._residual**2))
 
-    def directions(self, count: int) -> tuple[Pair, np.ndarray]:
-        """Return about the `count` leading pairs of vectors, as factor columns, and their values."""
-        problem, known = self.problem, min(count, BLOCK, len(self.values))
+    def directions(self, count: int, trusted: int = BLOCK) -> tuple[Pair, np.ndarray]:
+        """Return about the `count` leading pairs of vectors, as factor columns, and their values.
+
+        Up to `trusted` of them are Ritz vectors, as they are.
+        """
+        problem = self.problem
+        known = min(count, trusted, len(self.values))
         left, right = (times(basis, self._vectors[:, :known]) for basis in self._bases)
-        if count > known == BLOCK:  # More than the Lanczos block has found: widen it and iterate.
+        if count > known == trusted:  # More than Lanczos has found: widen the block and iterate.
             more = problem.rng.standard_normal((len(right), count - known), np.float32)
             right, _ = whitened(np.hstack([right, more]))
             right, _ = next(subspace_iteration(lambda V: self._times(1, self._times(0, V)), right))
@@ -103,20 +108,21 @@ def _residuals(problem: Problem, X: Iterate) -> np.ndarray:
     return misfit if weights is None else misfit * weights
 
 
-def grown(X: Iterate, spectrum: Spectrum, count: int, mu: float = 0.0) -> Pair:
+def grown(X: Iterate, spectrum: Spectrum, count: int, mu: float = 0.0, trusted: int = BLOCK) -> Pair:
     """Return the factors of `X` with `count` more components, the residual's leading ones shrunk by μ."""
-    (U, V), values = spectrum.directions(count)
+    (U, V), values = spectrum.directions(count, trusted)
     sizes = np.sqrt(np.maximum(values - mu, LEAST_START * values) / spectrum.problem.density)
     A, B = X.leading(X.rank)
     return np.hstack([A, U * sizes], dtype=A.dtype), np.hstack([B, V * sizes], dtype=B.dtype)
 
 
 def sketched(X: Iterate, spectrum: Spectrum, count: int) -> Iterate:
-    """Return `X` with `count` more components: those that the Lanczos block has found, then random ones.
+    """Return `X` with `count` more components: those that Lanczos has found, then random ones.
 
     Entry-wise steps turn random directions to the residual's own for less than it costs to find those.
     """
-    problem, factors = spectrum.problem, grown(X, spectrum, min(count, BLOCK))
+    problem = spectrum.problem
+    factors = grown(X, spectrum, min(count, ROUGH_VECTORS), trusted=ROUGH_VECTORS)
     known, dtype = factors[0].shape[1], factors[0].dtype
     s = np.sqrt(np.prod([np.einsum("ik,ik->k", factor, factor) for factor in factors], axis=0, dtype=float))
     s = np.append(s, np.full(X.rank + count - known, RANDOM_START * s[-1]))

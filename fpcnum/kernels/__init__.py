@@ -10,6 +10,7 @@ from fpcnum.kernels.native.dispatch import KernelModule
 
 blocks: Any = KernelModule("fpcnum.kernels.blocks")
 chain: Any = KernelModule("fpcnum.kernels.chain")
+conditioning: Any = KernelModule("fpcnum.kernels.conditioning")
 conjugate: Any = KernelModule("fpcnum.kernels.conjugate")
 fields: Any = KernelModule("fpcnum.kernels.fields")
 gaussian: Any = KernelModule("fpcnum.kernels.gaussian")

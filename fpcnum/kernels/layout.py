@@ -8,9 +8,15 @@ from numpy.typing import DTypeLike
 VECTOR_BYTES = 64
 LARGEST_BATCH = 8  # The most rows that a pass gathers at once.
 LARGEST_TILE = 8  # The most rows of an outer product that are summed in registers at once.
-OUTER_BATCH = 64  # Entries that are gathered before their outer products are summed.
+PANEL_ROWS = VECTOR_BYTES // 8  # Of a band of float64, which is then made of squares one vector wide.
 STEP_BATCH = 4  # So many of a row's entries step at once, which hides the latency of their dot products.
 MOST_DIGIT_BITS = 11  # Of a radix sort. The counters of such a digit take half of the first-level cache.
+
+
+def whole_vectors(width: int, dtype: DTypeLike) -> int:
+    """Return the least row length in whole vectors that holds `width` values."""
+    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+    return -(-width // lanes) * lanes
 
 
 def padded_width(width: int, dtype: DTypeLike) -> int:

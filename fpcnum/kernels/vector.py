@@ -19,6 +19,7 @@ from fpcnum.kernels.layout import LARGEST_BATCH, LARGEST_TILE, VECTOR_BYTES
 # Numba's annotation does not know that callers leave out the first argument.
 intrinsic: Any = extending.intrinsic
 ONE = (0,)  # The tag of a single vector. With it, a kernel can loop over a row of any width.
+SMALL_TILE = ONE * (LARGEST_TILE // 2)  # The tag of a tile that fits the registers of any processor.
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -112,6 +113,12 @@ def _splat(b: Any, scalar: Any, vector: ir.VectorType) -> Any:
     return _shuffle(b, single, single, [0] * vector.count)
 
 
+def _compare_lanes(b: Any, comparison: str, lane: Any, count: int) -> Any:
+    """Compare the numbers of `count` lanes with that of `lane`."""
+    numbers = ir.Constant(ir.VectorType(_INT32, count), list(range(count)))
+    return b.icmp_signed(comparison, numbers, _splat(b, b.trunc(lane, _INT32), numbers.type))
+
+
 def _add_product(b: Any, total: Any, x: Any, y: Any) -> Any:
     return b.fadd(total, b.fmul(x, y, flags=FAST_MATH), flags=FAST_MATH)
 
@@ -152,7 +159,7 @@ def vectors_in_row(typing: Any, matrix: Any) -> Any:
 @intrinsic
 def tile_tag(typing: Any) -> Any:
     """Return the tag of a tile: as many rows of an outer product as can be summed in registers."""
-    kind = types.UniTuple(types.int64, LARGEST_TILE if is_roomy() else LARGEST_TILE // 2)
+    kind = types.UniTuple(types.int64, LARGEST_TILE if is_roomy() else len(SMALL_TILE))
     return kind(), lambda context, b, signature, args: context.get_value_type(kind)(None)
 
 
@@ -344,6 +351,29 @@ def add_to(typing: Any, matrix: Any, first: Any, stride: Any, tile: Any) -> Any:
             b.store(b.fadd(b.load(slot, align=4), vector), slot, align=4)
 
     return types.void(matrix, types.int64, types.int64, tile), emit
+
+
+@intrinsic
+def with_lane(typing: Any, row: Any, lane: Any, value: Any) -> Any:
+    """Return a `row` of one vector with that `value` in a `lane`, which may lie outside it."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        is_the_lane = _compare_lanes(b, "==", args[1], row.vector.count)
+        changed = b.select(is_the_lane, _splat(b, args[2], row.vector), b.extract_value(args[0], 0))
+        return cgutils.pack_array(b, [changed])
+
+    return row(row, types.int64, row.dtype), emit
+
+
+@intrinsic
+def before_lane(typing: Any, row: Any, lane: Any) -> Any:
+    """Return a `row` of one vector with zeros from a `lane` on, which may lie outside it."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        is_before = _compare_lanes(b, "<", args[1], row.vector.count)
+        return cgutils.pack_array(b, [b.select(is_before, b.extract_value(args[0], 0), row.vector(None))])
+
+    return row(row, types.int64), emit
 
 
 @intrinsic

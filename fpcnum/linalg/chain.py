@@ -8,7 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.kernels import chain
+from fpcnum.kernels.layout import PANEL_ROWS, aligned
+from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.tall import times
+
+_SCALAR_WORK = 16  # Moving one number of the band by itself costs about so many multiply-adds.
 
 
 class Smoothed(NamedTuple):
@@ -28,36 +32,90 @@ def lagged(table: np.ndarray, lags: int) -> np.ndarray:
 
 
 def band_starts(gaps: np.ndarray, lags: int) -> np.ndarray:
-    """Return where each gap's row of the banded precision starts, and then the size of the band."""
-    counts = gaps.sum(axis=1)
-    ends = np.cumsum(counts)[np.minimum(np.arange(len(gaps)) + lags, len(gaps) - 1)]
-    return np.append(0, np.cumsum(np.repeat(ends, counts) - np.arange(counts.sum())))
+    """Return where each panel of the gaps' banded precision starts, and then the size of the band."""
+    ends = np.cumsum(gaps.sum(axis=1))
+    firsts = np.arange(0, ends[-1], PANEL_ROWS)
+    # A panel reaches as far as its last gap does.
+    last_rows = np.searchsorted(ends, firsts + PANEL_ROWS - 1, side="right")
+    reach = ends[np.minimum(last_rows + lags, len(gaps) - 1)]
+    squares = -((firsts - reach) // PANEL_ROWS)
+    return np.append(0, np.cumsum(squares)) * PANEL_ROWS**2
 
 
 def smoothed(table: np.ndarray, ages: np.ndarray, centre: np.ndarray, covariance: np.ndarray) -> Smoothed:
     """Fill the gaps (NaN), given the lagged rows' Gaussian. Row t follows ``ages[t]`` rows of its series."""
-    (m, n), gaps = table.shape, np.isnan(table)
+    n = table.shape[1]
+    gaps = np.isnan(table)
     lags = len(centre) // n - 1
-    orders, terms = np.minimum(ages, lags).astype(np.intp), _conditionals(covariance, n)
+    orders = np.minimum(ages, lags).astype(np.intp)
+    terms = _conditionals(covariance, n)
     filled = np.where(gaps, centre[:n], table)
-    windows = lagged(filled, lags) - centre
+    descent = -_gradient(filled, centre, orders, terms)[gaps]
+
+    band = _Band(gaps, orders, terms)
+    filled[gaps] += band.solved(descent)
+    variance, by_lag = band.covariances()
+    by_lag[0] += np.triu(by_lag[0], 1).T
+    blocks = [
+        [by_lag[a - b] if a >= b else by_lag[b - a].T for b in range(lags + 1)] for a in range(lags + 1)
+    ]
+    return Smoothed(filled, variance, np.block(blocks))
+
+
+def _gradient(filled: np.ndarray, centre: np.ndarray, orders: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Return the gradient of the chain's negative log-density at a table without gaps."""
+    m, n = filled.shape
+    lags = len(terms) - 1
+    windows = lagged(filled, lags)
+    windows -= centre
     pulls = times(windows, terms[lags])
     for order in range(lags):
         pulls[orders == order] = windows[orders == order] @ terms[order]
     gradient = np.zeros((m, n))
     for lag in range(min(lags + 1, m)):
         gradient[: m - lag] += pulls[lag:, lag * n : (lag + 1) * n]
-    del windows, pulls
-    places, starts = tuple(map(np.ascontiguousarray, np.nonzero(gaps))), band_starts(gaps, lags)
-    band, step, by_lag = np.empty(starts[-1]), -gradient[gaps], np.zeros((lags + 1, n, n))
-    chain.solve(places, starts, orders, terms, band, step)
-    chain.invert(places, starts, band, by_lag, np.empty(n * (lags + 1)))
-    filled[gaps] += step
-    by_lag[0] += np.triu(by_lag[0], 1).T
-    blocks = [
-        [by_lag[a - b] if a >= b else by_lag[b - a].T for b in range(lags + 1)] for a in range(lags + 1)
-    ]
-    return Smoothed(filled, band[starts[:-1]], np.block(blocks))
+    return gradient
+
+
+class _Band:
+    """The factored precision of the gaps, laid out as `kernels.chain` says."""
+
+    def __init__(self, gaps: np.ndarray, orders: np.ndarray, terms: np.ndarray) -> None:
+        self.lags = len(terms) - 1
+        self.columns = gaps.shape[1]
+        rows, cols = np.divmod(np.flatnonzero(gaps), self.columns)
+        self.count = len(rows)
+        self.gaps = rows, cols, np.cumsum(gaps.sum(axis=1))
+        self.starts = band_starts(gaps, self.lags)
+        self.band = aligned((self.starts[-1],), np.float64, zero=False)
+        self.room = aligned((np.diff(self.starts).max(initial=0),), np.float64)
+        self.edges = even_edges(len(self.starts) - 1, _SCALAR_WORK * self.band.size)
+        run(chain.assemble, self.edges, self.gaps, (orders, terms), self.starts, self.band)
+        chain.factor(self.starts, self.band, self.room)
+
+    def solved(self, right: np.ndarray) -> np.ndarray:
+        """Return the inverse of the precision times `right`."""
+        x = np.zeros((len(self.starts) - 1) * PANEL_ROWS)
+        x[: self.count] = right
+        chain.solve(self.starts, self.band, x)
+        return x[: self.count]
+
+    def covariances(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gaps' variances, and their covariances summed by lag, earlier and later column.
+
+        This overwrites the factors.
+        """
+        span = len(self.room) // PANEL_ROWS**2
+        window = aligned((span, span, PANEL_ROWS, PANEL_ROWS), np.float64)
+        chain.invert(self.starts, self.band, window, self.room)
+        variance = np.empty(self.count)
+        sums = {lo: np.zeros((self.columns, self.lags + 1, self.columns)) for lo in self.edges[:-1]}
+
+        def collect(lo: int, hi: int) -> None:
+            chain.collect(lo, hi, self.gaps, self.starts, self.band, variance, sums[lo])
+
+        run(collect, self.edges)
+        return variance, np.sum(list(sums.values()), axis=0).swapaxes(0, 1)
 
 
 def _conditionals(covariance: np.ndarray, n: int) -> np.ndarray:

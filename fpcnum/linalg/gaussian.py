@@ -1,21 +1,23 @@
-"""Gaussian posteriors of many lines at once: of their factors, or of the gaps in a table's rows."""
+"""Gaussian posteriors of many lines' factors at once."""
 
-import itertools
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fpcnum.kernels import gaussian
-from fpcnum.kernels.layout import LARGEST_TILE, OUTER_BATCH, VECTOR_BYTES, aligned
+from fpcnum.kernels.layout import aligned, width_tag
 from fpcnum.kernels.threads import even_edges, piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
 from fpcnum.linalg.lines import Lines, Weights, alone
+from fpcnum.linalg.small import in_vectors, inverse, room_for_a_matrix, whole_tiles
 
-# How many numbers the lines' k×k blocks may hold at a time: few enough to stay in the cache, or, when
-# each lot is a message between shards, enough to need few messages.
-_LOT, _MERGED_LOT = 2**21, 2**24
+# The lines' k×k blocks that exist at a time stay in a core's cache. When each lot of them is a message
+# between shards, it is large enough to need few messages.
+_LOT_BYTES = 2**19
+_MERGED_LOT_BYTES = 2**26
+_RUN = 64  # The factors of so many entries stay in the first-level cache while their outer products are summed.
+_LINE_ENTRIES = 24  # Combining a line's quadratic with its prior costs as much as so many entries.
 
 
 class Prior(NamedTuple):
@@ -50,41 +52,23 @@ class Posteriors(NamedTuple):
     covariances: np.ndarray
 
 
-def _widened(matrix: np.ndarray, width: int, dtype: DTypeLike) -> np.ndarray:
-    out = aligned((len(matrix), width), dtype)
-    out[:, : matrix.shape[1]] = matrix
-    return out
+class Regressors(NamedTuple):
+    """One side's factors as the other side reads them: padded, and with each line's weight."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    weight: np.ndarray
 
 
-def _whole_vectors(width: int, dtype: DTypeLike) -> int:
-    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
-    return -(-width // lanes) * lanes
-
-
-def _room(dtype: DTypeLike, width: int, *heights: int) -> tuple[np.ndarray, ...]:
-    """Return flat arrays of so many rows each, for one thread's kernel to work in."""
-    block, ends = aligned((sum(heights) * width,), dtype), itertools.accumulate(heights, initial=0)
-    return tuple(block[lo * width : hi * width] for lo, hi in itertools.pairwise(ends))
-
-
-def _in_room(lo: int, hi: int, kernel: Any, room: tuple, *args: Any) -> None:
-    kernel(lo, hi, *args, _room(*room))
-
-
-def regressors(mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+def regressors(mean: np.ndarray, variance: np.ndarray, noise: np.ndarray, dtype: DTypeLike) -> Regressors:
     """Lay out one side's factors, and its lines' relative noise variances, for the other side to read."""
-    k, weight = mean.shape[1], (1 / noise).astype(dtype)[:, None]
-    out = aligned((len(mean), 2, _whole_vectors(k + 1, dtype)), dtype)
-    out[:, 0, k : k + 1] = root = np.sqrt(weight)
-    np.multiply(mean, root, out=out[:, 0, :k])
-    np.multiply(variance, weight, out=out[:, 1, :k])
-    return out
+    return Regressors(in_vectors(mean, dtype), in_vectors(variance, dtype), (1 / noise).astype(dtype))
 
 
 def posteriors(
     lines: Lines,
     values: np.ndarray,
-    other: np.ndarray,
+    other: Regressors,
     guess: np.ndarray,
     prior: Prior,
     noise: np.ndarray,
@@ -96,104 +80,117 @@ def posteriors(
     rounding errors relative to the residuals, not to the data. No more than a lot of the covariances exists
     at any time.
     """
-    dtype, k, width = values.dtype, guess.shape[1], other.shape[2]
-    assert other.dtype == dtype and len(other) == lines.length and len(guess) == lines.size and k < width
-    mean, centres = _widened(guess, width, dtype), _widened(prior.means(), width, dtype)
-    variance, sums = np.empty((lines.size, k), dtype), np.empty((4, lines.size))
-    assert weights is None or (weights.shape, weights.dtype) == (values.shape, dtype)
-    precision, trust = _widened(_inverse(prior.covariance), width, dtype), 1 / noise
-    powers = np.stack([np.ones_like(prior.feature), prior.feature, prior.feature**2]).astype(dtype)
-    height = -(-(k + 1) // LARGEST_TILE) * LARGEST_TILE
-    lot = max((_LOT if lines.merge is alone else _MERGED_LOT) // (height * width), 16)
-    room, covariances = aligned((min(lot, lines.size), height, width), dtype, zero=False), np.zeros((3, k, k))
-    for first in range(0, lines.size, lot):
-        part, indptr = slice(first, first + lot), lines.indptr[first : first + lot + 1]
-        blocks, lot_sums = room[: len(indptr) - 1], np.empty((4, len(indptr) - 1))
-        pieces = piece_count(height * width * (indptr[-1] - indptr[0] + 8 * len(blocks)))
-        edges = edges_by_entries(indptr - indptr[0] + 8 * np.arange(len(indptr)), pieces)
-        given = (indptr, lines.positions, values), weights, k, mean[part], other
-        run(_in_room, edges, gaussian.quadratics, (dtype, width, OUTER_BATCH, 1), *given, blocks)
-        if lines.merge is not alone:
-            lower = np.tril_indices(k + 1)
-            blocks[:, *lower] = blocks[:, *lower[::-1]] = lines.merge(blocks[:, *lower])
-        combine(blocks, (trust[part], centres[part], precision), (mean[part], variance[part], lot_sums))
-        sums[:, part] = lot_sums
-        covariances += (powers[:, part] @ blocks.reshape(len(blocks), -1)).reshape(3, height, -1)[:, :k, :k]
-    return Posteriors(mean[:, :k], variance, sums[0], sums[1], sums[2], sums[3], covariances)
+    update = _Update(lines, values, other, guess, prior, noise, weights)
+    if lines.merge is alone:
+        update.run_alone()
+    else:
+        update.run_on_shards()
+    return update.result()
 
 
-def combine(blocks: np.ndarray, prior: tuple, out: tuple) -> None:
-    """Combine lines' quadratics with their priors, in place; see `kernels.gaussian.posteriors`."""
-    k, dtype = len(prior[2]), blocks.dtype
-    room, least = (dtype, blocks.shape[2], k, 2, 1, 1, 1), 4 * k * float(np.finfo(dtype).eps)
-    run(
-        _in_room,
-        even_edges(len(blocks), 3 * k * blocks.size),
-        gaussian.posteriors,
-        room,
-        blocks,
-        prior,
-        least,
-        out,
-    )
+class _Update:
+    """The arrays of one call of `posteriors`. A lot of lines has its quadratics formed, and then combined."""
 
+    def __init__(
+        self,
+        lines: Lines,
+        values: np.ndarray,
+        other: Regressors,
+        guess: np.ndarray,
+        prior: Prior,
+        noise: np.ndarray,
+        weights: Weights,
+    ) -> None:
+        self.lines = lines
+        self.dtype = dtype = values.dtype
+        self.k = k = guess.shape[1]
+        self.mean = in_vectors(guess, dtype)
+        self.variance = np.empty((lines.size, k), dtype)
+        self.sums = np.empty((4, lines.size))
+        self.covariances: dict[int, np.ndarray] = {}  # By each piece's first line, to be summed in order.
+        self.width = self.mean.shape[1]
+        self.height = whole_tiles(k) + 1
+        # Kernels check no bounds.
+        assert len(guess) == lines.size and other.mean.dtype == dtype
+        assert other.mean.shape == other.variance.shape == (lines.length, self.width)
+        assert weights is None or (weights.shape, weights.dtype) == (values.shape, dtype)
 
-def _inverse(covariance: np.ndarray) -> np.ndarray:
-    deviations = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
-    scales = deviations[..., None] * deviations[..., None, :]
-    inverse = np.linalg.inv(covariance / scales) / scales
-    return (inverse + inverse.mT) / 2
+        own_weights = np.empty(0, dtype) if weights is None else weights
+        self.entries = lines.indptr, lines.positions, values, own_weights
+        self.other = *other, k, width_tag(other.mean)
+        precision = in_vectors(inverse(prior.covariance), dtype)
+        least_pivot = 4 * k * float(np.finfo(dtype).eps)
+        self.prior = 1 / noise, in_vectors(prior.means(), dtype), precision, least_pivot
+        self.powers = np.empty((3, lines.size), dtype)
+        self.powers[0] = 1
+        self.powers[1] = prior.feature
+        self.powers[2] = prior.feature**2
 
+    def run_alone(self) -> None:
+        """Let each thread take its lines through both steps, in lots that stay in its cache."""
+        run(self._both_steps, self._edges(0, self.lines.size))
 
-class Conditioned(NamedTuple):
-    """The rows of a table, less the centre, with each gap at its conditional mean.
+    def _both_steps(self, lo: int, hi: int) -> None:
+        blocks = self._blocks(hi - lo, _LOT_BYTES)
+        room = self._room()
+        for first in range(lo, hi, len(blocks)):
+            last = min(first + len(blocks), hi)
+            self._form(first, last, first, blocks)
+            self._combine(first, last, first, blocks, room, piece=lo)
 
-    `variance` is zero where there was no gap. Each row has the number of values `seen` and their squared
-    Mahalanobis `distance`, and the `determinant` of its gaps' precision. `scatter` sums the gaps'
-    covariances, times any weights of the rows.
-    """
+    def run_on_shards(self) -> None:
+        """Sum each lot's quadratics over the shards between the two steps."""
+        blocks = self._blocks(self.lines.size, _MERGED_LOT_BYTES)
+        for first in range(0, self.lines.size, len(blocks)):
+            last = min(first + len(blocks), self.lines.size)
+            run(self._form, self._edges(first, last), first, blocks)
+            self._merge(blocks[: last - first], self.sums[0, first:last])
+            # Every shard must cut the lot alike, so as to round alike.
+            edges = even_edges(last - first, _LINE_ENTRIES * blocks[0].size * (last - first))
+            run(self._combine_piece, [first + edge for edge in edges], first, blocks)
 
-    filled: np.ndarray
-    variance: np.ndarray
-    seen: np.ndarray
-    distance: np.ndarray
-    determinant: np.ndarray
-    scatter: np.ndarray
+    def _combine_piece(self, lo: int, hi: int, first: int, blocks: np.ndarray) -> None:
+        self._combine(lo, hi, first, blocks, self._room(), piece=lo)
 
+    def _merge(self, blocks: np.ndarray, errors: np.ndarray) -> None:
+        rows, cols = np.tril_indices(self.k)
+        triangles, blocks[:, -1], errors[:] = self.lines.merge((blocks[:, rows, cols], blocks[:, -1], errors))
+        blocks[:, rows, cols] = triangles
+        blocks[:, cols, rows] = triangles
 
-def conditioned(
-    table: np.ndarray,
-    centre: np.ndarray,
-    covariance: np.ndarray,
-    weights: Weights = None,
-    *,
-    scatter: bool = True,
-) -> Conditioned:
-    """Condition a Gaussian on each row of `table`, whose gaps are NaN, in the precision of `table`.
+    def _edges(self, lo: int, hi: int) -> list[int]:
+        """Cut those lines into pieces of equal work."""
+        indptr = self.lines.indptr[lo : hi + 1]
+        work = indptr - indptr[0] + _LINE_ENTRIES * np.arange(len(indptr))
+        pieces = piece_count(self.height * self.width * int(work[-1]))
+        return [lo + edge for edge in edges_by_entries(work, pieces)]
 
-    Several Gaussians may be stacked along a first axis, which all the results then have too.
-    """
-    (m, n), dtype, stack = table.shape, table.dtype, centre.shape[:-1]
-    assert covariance.shape == (*stack, n, n) == (*centre.shape, n) and table.flags.c_contiguous
-    count, width = math.prod(stack), _whole_vectors(n, dtype)
-    precisions = _widened(_inverse(covariance).reshape(-1, n), width, dtype).reshape(count, n, width)
-    centres, least = centre.astype(dtype).reshape(count, n), float(np.finfo(dtype).eps)
-    shares = np.ones((count, m)) if weights is None else weights.reshape(count, m)
-    filled, variance = np.empty((count, m, n), dtype), np.empty((count, m, n), np.float32)
-    sums, edges = np.empty((count, 3, m)), even_edges(m, count * m * n * n * 8)
-    parts = {lo: np.zeros((count, n * scatter, n)) for lo in edges[:-1]}
+    def _blocks(self, count: int, most_bytes: int) -> np.ndarray:
+        most = most_bytes // (self.height * self.width * self.dtype.itemsize)
+        return aligned((max(min(count, most), 1), self.height, self.width), self.dtype, zero=False)
 
-    def condition(lo: int, hi: int) -> None:
-        room = *_room(dtype, width, n, 2, 1, 1, 1, 1), np.empty(n + 1, np.uintp)
-        for k in range(count):
-            model, out = (centres[k], precisions[k], least, shares[k]), (filled[k], variance[k], sums[k])
-            gaussian.condition(lo, hi, table, model, out, parts[lo][k], room)
+    def _room(self) -> tuple:
+        return room_for_a_matrix(self.k, self.dtype, more_rows=3)
 
-    run(condition, edges)
-    lower = np.sum(list(parts.values()), axis=0)
-    both = lower + np.tril(lower, -1).mT if scatter else lower
-    fields = filled, variance, sums[:, 0], sums[:, 1], sums[:, 2], both
-    return Conditioned(*(field if stack else field[0] for field in fields))
+    def _form(self, lo: int, hi: int, first: int, blocks: np.ndarray) -> None:
+        shares = np.empty(_RUN, self.dtype)
+        gaussian.quadratics(lo, hi, first, self.entries, self.mean, self.other, (blocks, self.sums[0]), shares)
+
+    def _combine(self, lo: int, hi: int, first: int, blocks: np.ndarray, room: tuple, piece: int) -> None:
+        gaussian.posteriors(lo, hi, first, blocks, self.prior, (self.mean, self.variance, self.sums), room)
+        covariances = blocks[lo - first : hi - first].reshape(hi - lo, self.height * self.width)
+        total = self.covariances.setdefault(piece, np.zeros((3, self.height * self.width)))
+        total += self.powers[:, lo:hi] @ covariances
+
+    def result(self) -> Posteriors:
+        """Return what the steps have found."""
+        k = self.k
+        covariances = np.zeros((3, self.height * self.width))
+        for piece in sorted(self.covariances):
+            covariances += self.covariances[piece]
+        covariances = covariances.reshape(3, self.height, self.width)[:, :k, :k]
+        error, freedom, change, implied = self.sums
+        return Posteriors(self.mean[:, :k], self.variance, error, freedom, change, implied, covariances)
 
 
 def dense(entries: Compressed, scale: float) -> np.ndarray:

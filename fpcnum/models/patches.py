@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from fpcnum.linalg.gaussian import Conditioned, conditioned
+from fpcnum.linalg.conditioning import Conditioned, conditioned
 from fpcnum.models.covariance.em import refitted
 
 DIRECTIONS = 8  # More would leave each kind too few patches.

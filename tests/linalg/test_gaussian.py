@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 
 from fpcnum.linalg import gaussian
+from fpcnum.linalg.conditioning import conditioned
 from fpcnum.linalg.lines import Lines
 
 
@@ -14,7 +15,7 @@ def covariance_of(rng, k):
 @pytest.mark.parametrize("k", [1, 7, 15, 16, 37])
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 2e-3), (np.float64, 1e-10)])
 def test_posteriors_match_dense_algebra(k, dtype, tolerance, monkeypatch):
-    monkeypatch.setattr(gaussian, "_LOT", 1)
+    monkeypatch.setattr(gaussian, "_LOT_BYTES", 20_000)
     rng = np.random.default_rng(k)
     seen = rng.random((40, 150)) < np.linspace(0, 1, 40)[:, None]
     Y, V, T = rng.normal(size=seen.shape), rng.normal(size=(150, k)), rng.random((150, k))
@@ -53,7 +54,7 @@ def test_conditioning_matches_regression_on_the_observed_columns(n, dtype, toler
     rng = np.random.default_rng(n)
     centre, covariance, table = rng.normal(size=n), covariance_of(rng, n), rng.normal(size=(30, n))
     table[rng.random(table.shape) < np.linspace(0, 1, 30)[:, None]] = np.nan
-    found, scatter = gaussian.conditioned(table.astype(dtype), centre, covariance), np.zeros((n, n))
+    found, scatter = conditioned(table.astype(dtype), centre, covariance), np.zeros((n, n))
     for i, row in enumerate(table - centre):
         seen = ~np.isnan(row)
         inverse = np.linalg.inv(covariance[seen][:, seen])

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.levels import ROUNDING, Columns
-from fpcnum.linalg.gaussian import Conditioned, conditioned, dense
+from fpcnum.linalg.conditioning import Conditioned, conditioned
+from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.lines import Reduce, alone
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import inner
@@ -171,7 +172,7 @@ class CovarianceEM:
         """Fill the gaps, and re-estimate the Gaussian from the filled rows."""
         allreduce = self.operator.allreduce
         old = _Gaussian(self.centre, self.covariance)
-        found = conditioned(self.table, old.centre, old.covariance)
+        found = conditioned(self.table, old.centre, old.covariance, rough=True)
         new = refitted(found, old.centre, old.covariance, allreduce)
 
         estimate = found.filled + self.centre

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from fpcnum.linalg import gaussian
+from fpcnum.linalg.conditioning import conditioned
 from fpcnum.models.factors.model import FactorPosterior
 from fpcnum.models.model import NewRows
 
@@ -60,7 +61,7 @@ class TablePosterior(FactorPosterior, form="table posterior", fields="usable"):
         """Return the `ROW_FIELDS` for a standardised table."""
         centre = self.left_mean[:-1]
         covariance = self.left_covariance[:-1, :-1]
-        found = gaussian.conditioned(table, centre, covariance, scatter=False)
+        found = conditioned(table, centre, covariance, scatter=False)
         precision = np.linalg.inv(covariance)
         noise = self._standard_noise()
         row_noise = gaussian.noise_ratios(found.distance, found.seen, self.spread)

@@ -5,11 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import DTypeLike
 
 from fpcnum.data.levels import NEGLIGIBLE
-from fpcnum.linalg.gaussian import Posteriors, Prior, count_feature, noise_ratios, posteriors, regressors
+from fpcnum.linalg.gaussian import Posteriors, Prior, Regressors, count_feature, noise_ratios, posteriors, regressors
 from fpcnum.linalg.lines import Lines, Weights
 from fpcnum.linalg.tall import inner, times
 from fpcnum.models.factors.regression import Regression
@@ -105,9 +104,12 @@ class Side:
         self.mean = np.hstack([self.mean, mean], dtype=np.result_type(self.mean, mean))
         self.variance = np.hstack([self.variance, np.zeros(mean.shape, self.variance.dtype)])
         slopes_on_count = np.zeros_like(centre)
+        old_width = len(self.prior.covariance)
+        covariance = np.diag(np.append(np.zeros(old_width), variances))
+        covariance[:old_width, :old_width] = self.prior.covariance
         self.prior = self.prior._replace(
             centre=np.hstack([self.prior.centre, [centre, slopes_on_count]]),
-            covariance=scipy.linalg.block_diag(self.prior.covariance, np.diag(variances)),
+            covariance=covariance,
         )
         if self.regression:
             self.regression.slopes = np.pad(self.regression.slopes, ((0, 0), (0, len(centre))))
@@ -162,7 +164,7 @@ class Side:
         is_empty = self.lines.counts == 0
         return np.where(is_empty[:, None], self.full_prior().means(), self.mean)
 
-    def regressors(self, dtype: DTypeLike) -> np.ndarray:
+    def regressors(self, dtype: DTypeLike) -> Regressors:
         """Return what the other side needs of this one."""
         return regressors(self.mean, self.variance * self.share[:, None], self.noise, dtype)
 

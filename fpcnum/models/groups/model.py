@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpcnum._records import Record
-from fpcnum.linalg.gaussian import Conditioned, conditioned
+from fpcnum.linalg.conditioning import Conditioned, conditioned
 from fpcnum.linalg.tall import slices
 from fpcnum.models.model import BLOCK, DenseRows, Moments
 

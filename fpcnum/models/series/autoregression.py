@@ -16,6 +16,7 @@ from fpcnum.models.series.interpolation import interpolated
 LAGS = 2  # Enough for a trend, or for noise on top of a walk.
 MANY_CYCLES = 8  # The mean of so many keeps an eighth of the noise's variance.
 SWEEPS = 5  # From a filled start, EM's later steps gain under a percent.
+ROUGH_SWEEPS = 2  # On a fold, more would not change its weight.
 PRIOR_ROWS = 0.5  # Separate series count as so many rows for each column of the lagged table.
 LEAST_VARIANCE = 1e-8  # A clock is exactly predictable, but the chain must be able to divide by its noise.
 MOST_CELLS = 250_000  # The chain is learned from a stretch of this size, and then applied to all the rows.
@@ -24,7 +25,9 @@ MOST_CELLS = 250_000  # The chain is learned from a stretch of this size, and th
 class Autoregression:
     """The fit of a table whose rows have those `ages` in their stretches. It starts from a `filled` copy."""
 
-    def __init__(self, table: np.ndarray, ages: np.ndarray, filled: np.ndarray, period: int) -> None:
+    def __init__(
+        self, table: np.ndarray, ages: np.ndarray, filled: np.ndarray, period: int, *, rough: bool = False
+    ) -> None:
         means, self.units = moments(table)
         line = interpolated(table, ages)
         # Near a value the line is the better start, and far from any the other columns are.
@@ -36,19 +39,19 @@ class Autoregression:
         self.learned = slice(max(MOST_CELLS // table.shape[1], LAGS + 1))
         first = (start - self.level)[self.learned] / self.units
         self.gaussian = _lagged_gaussian(first, ages[self.learned], 0.0)
-        self.sweeps = 0
+        self.sweeps_left = ROUGH_SWEEPS if rough else SWEEPS
 
     @property
     def done(self) -> bool:
         """Whether it has had its sweeps."""
-        return self.sweeps == SWEEPS
+        return not self.sweeps_left
 
     def step(self) -> None:
         """Smooth the gaps, and estimate the chain again."""
         ages = self.ages[self.learned]
         found = smoothed(self.standardised[self.learned], ages, *self.gaussian)
         self.gaussian = _lagged_gaussian(found.filled, ages, found.scatter)
-        self.sweeps += 1
+        self.sweeps_left -= 1
 
     def moments(self) -> Moments:
         """Return the moments of all the cells."""

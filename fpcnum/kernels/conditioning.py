@@ -17,7 +17,7 @@ def condition(lo: int, hi: int, table: Array, models: tuple, out: tuple, scatter
     `models` holds their centres, their padded precisions, the least pivot and the rows' weights. For each
     Gaussian, `out` takes the filled rows less the centre, the gaps' variances, and for each row its number of
     values, their squared Mahalanobis distance, and the determinant of its gaps' precision. The gaps' weighted
-    covariances are added to the lower triangles of `scatter`, unless it is empty. The `room` holds what
+    covariances are summed in `scatter`, unless it is empty. The `room` holds what
     `invert` needs, a matrix, four rows, and a row's gaps.
     """
     centres, precisions, least, weights = models
@@ -66,3 +66,8 @@ def condition(lo: int, hi: int, table: Array, models: tuple, out: tuple, scatter
                     total = scatter[g, gaps[a]]
                     for b in range(a + np.uintp(1)):
                         total[gaps[b]] += weight * matrix[a * width + b]
+
+    for g in range(len(scatter)):
+        for a in range(scatter.shape[1]):
+            for b in range(a):
+                scatter[g, b, a] = scatter[g, a, b]

@@ -33,6 +33,7 @@ from fpcnum.kernels.vector import (
 )
 
 Array = np.ndarray
+ROUNDING = float(np.finfo(np.float64).eps)
 
 
 @subroutine
@@ -175,3 +176,27 @@ def posteriors(lo: int, hi: int, first: int, blocks: Array, prior: tuple, out: t
         sums[1, i] = k - lane_sum(trace)
         sums[2, i] = weight * change
         sums[3, i] = weight * implied
+
+
+@kernel
+def precisions(covariances: Array, out: Array, room: tuple) -> bool:
+    """Invert a stack of float64 matrices into `out`. Tell whether all was finite.
+
+    The `room` holds what `invert` needs, and a matrix.
+    """
+    room_to_invert, matrix = room
+    count, k, _ = covariances.shape
+    vectors = -(-k * matrix.itemsize // VECTOR_BYTES)
+    width = vectors * VECTOR_BYTES // matrix.itemsize
+    total = 0.0
+    for g in range(count):
+        for a in range(k):
+            for b in range(k):
+                matrix[np.uintp(a * width + b)] = covariances[g, a, b]
+        invert(matrix, k, vectors, room_to_invert, ROUNDING)
+        for a in range(k):
+            total += matrix[np.uintp(a * width + a)]
+            for b in range(a + 1):
+                out[g, a, b] = matrix[np.uintp(a * width + b)]
+                out[g, b, a] = out[g, a, b]
+    return abs(total) < np.inf

@@ -1,5 +1,6 @@
 """How factors are laid out for the kernels: rows padded with zeros to whole, aligned cache lines."""
 
+import ctypes
 import math
 
 import numpy as np
@@ -33,7 +34,8 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zero: bool = True) -> n
     """Allocate an array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = (np.zeros if zero else np.empty)(size + VECTOR_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % VECTOR_BYTES)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # Several times quicker than `raw.ctypes`.
+    return np.ndarray(shape, dtype, raw, -address % VECTOR_BYTES)
 
 
 def padded(factor: np.ndarray, dtype: DTypeLike | None = None, width: int = 0) -> np.ndarray:

@@ -17,7 +17,7 @@ from fpcnum._machine import usable_cores
 
 # Work is counted in multiply-adds. Less than the first is not worth waking a thread for; no piece is
 # much longer than the second, so that Ctrl-C is noticed soon.
-SMALLEST_PIECE = 600_000
+SMALLEST_PIECE = 2_000_000
 LARGEST_PIECE = 400_000_000
 
 

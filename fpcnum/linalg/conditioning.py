@@ -19,7 +19,7 @@ class Conditioned(NamedTuple):
 
     `variance` is zero where there was no gap. Each row has the number of values `seen` and their squared
     Mahalanobis `distance`, and the `determinant` of its gaps' precision. `scatter` sums the gaps'
-    covariances, times any weights of the rows.
+    covariances, times any weights of the rows. `unexplained` is each column's variance given all the others.
     """
 
     filled: np.ndarray
@@ -28,6 +28,7 @@ class Conditioned(NamedTuple):
     distance: np.ndarray
     determinant: np.ndarray
     scatter: np.ndarray
+    unexplained: np.ndarray
 
 
 def conditioned(
@@ -49,8 +50,9 @@ def conditioned(
     centres = centre.astype(table.dtype).reshape(-1, n)
     count = len(centres)
     precisions = inverse(covariance).reshape(count, n, n)
+    unexplained = 1 / precisions.diagonal(axis1=1, axis2=2)
     dtype = table.dtype
-    if rough and _largest_inflation(covariance, precisions) < _SINGLE_PRECISION_INFLATION:
+    if rough and (covariance.diagonal(axis1=-2, axis2=-1) / unexplained).max() < _SINGLE_PRECISION_INFLATION:
         dtype = np.dtype(np.float32)
     shares = np.ones((count, m)) if weights is None else np.ascontiguousarray(weights).reshape(count, m)
     models = centres, in_vectors(precisions, dtype), float(np.finfo(dtype).eps), shares
@@ -69,15 +71,8 @@ def conditioned(
     total, *others = scatters.values()
     for other in others:
         total += other
-    if scatter:  # The kernel has written the lower triangle.
-        total = np.where(np.tri(n, dtype=bool), total, total.mT)
     seen, distance, determinant = sums.swapaxes(0, 1)
-    found = Conditioned(filled, variance, seen, distance, determinant, total)
+    found = Conditioned(filled, variance, seen, distance, determinant, total, unexplained)
     if centre.ndim == 1:
         return Conditioned(*(field[0] for field in found))
     return found
-
-
-def _largest_inflation(covariance: np.ndarray, precision: np.ndarray) -> float:
-    """Return the largest ratio of a column's variance to what the other columns leave of it."""
-    return float((covariance.diagonal(axis1=-2, axis2=-1) * precision.diagonal(axis1=-2, axis2=-1)).max())

@@ -28,9 +28,15 @@ class Prior(NamedTuple):
     feature: np.ndarray
     shifts: np.ndarray | None = None
 
+    def design(self) -> np.ndarray:
+        """Return a one and the feature, for each line."""
+        design = np.ones((len(self.feature), 2), self.feature.dtype)
+        design[:, 1] = self.feature
+        return design
+
     def means(self) -> np.ndarray:
         """Return each line's prior mean."""
-        means = np.stack([np.ones_like(self.feature), self.feature], axis=1) @ self.centre
+        means = self.design() @ self.centre
         return means if self.shifts is None else np.add(means, self.shifts, out=means)
 
 

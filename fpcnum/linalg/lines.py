@@ -100,7 +100,7 @@ class Lines:
         """Cut the lines into pieces for the threads."""
         work = (work_per_entry + ENTRY_WORK) * int(self.indptr[-1])
         pieces = piece_count(work)
-        if pieces > 1 and work > 30 * pieces * SMALLEST_PIECE:  # Lets a thread that is held up do less.
+        if pieces > 1 and work > 10 * pieces * SMALLEST_PIECE:  # Lets a thread that is held up do less.
             pieces *= 3
         if pieces not in self._edges:
             self._edges[pieces] = edges_by_entries(self.indptr, pieces)

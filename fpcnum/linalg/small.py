@@ -1,8 +1,11 @@
 """Small dense matrices, as the Gaussian kernels take them."""
 
+import math
+
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fpcnum.kernels import gaussian
 from fpcnum.kernels.layout import LARGEST_TILE, aligned, whole_vectors
 
 
@@ -24,14 +27,16 @@ def room_for_a_matrix(size: int, dtype: DTypeLike, more_rows: int) -> tuple:
     height = whole_tiles(size)
     width = whole_vectors(size, dtype)
     whole = aligned((3 * height + 1 + more_rows, width), dtype)
-    matrix, lower, scaled_lower = whole[: 3 * height].reshape(3, -1)
+    matrix, lower, scaled_lower = whole[: 3 * height].reshape(3, height * width)
     scales, *rows = whole[3 * height :]
     return (scales, lower, scaled_lower), matrix, *rows
 
 
 def inverse(covariance: np.ndarray) -> np.ndarray:
     """Return the precision of a covariance, or of a stack of them, whatever the variables' units."""
-    deviations = np.sqrt(covariance.diagonal(axis1=-2, axis2=-1))
-    scales = deviations[..., None] * deviations[..., None, :]
-    precision = np.linalg.inv(covariance / scales) / scales
-    return (precision + precision.mT) / 2
+    k = covariance.shape[-1]
+    stack = np.ascontiguousarray(covariance, np.float64).reshape(math.prod(covariance.shape[:-2]), k, k)
+    out = np.empty(stack.shape)
+    if not gaussian.precisions(stack, out, room_for_a_matrix(k, np.float64, more_rows=0)):
+        raise np.linalg.LinAlgError("a covariance is not positive definite")
+    return out.reshape(covariance.shape)

@@ -196,6 +196,6 @@ def _gaussian(patches: np.ndarray, guessed: np.ndarray) -> tuple[np.ndarray, np.
     noise = ROUGHNESS * variance_within + RIDGE
     covariance = centred.T @ centred / len(centred) + noise * identity
     for _ in range(STEPS):
-        centre, covariance = refitted(conditioned(patches, centre, covariance), centre, covariance)
+        centre, covariance = refitted(conditioned(patches, centre, covariance), centre)
         covariance += RIDGE * identity
     return centre, covariance

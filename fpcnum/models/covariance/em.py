@@ -6,7 +6,6 @@ Walker and Ni, Anderson acceleration for fixed-point iterations, SIAM J. Numer. 
 """
 
 import dataclasses
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from fpcnum.linalg.conditioning import Conditioned, conditioned
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.lines import Reduce, alone
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.small import inverse
 from fpcnum.linalg.tall import inner
 from fpcnum.models.covariance.model import TablePosterior
 from fpcnum.models.noise import level_sums, noise_spread
@@ -38,9 +38,7 @@ class _Gaussian(NamedTuple):
     covariance: np.ndarray
 
 
-def refitted(
-    found: Conditioned, centre: np.ndarray, covariance: np.ndarray, allreduce: Reduce = alone
-) -> _Gaussian:
+def refitted(found: Conditioned, centre: np.ndarray, allreduce: Reduce = alone) -> _Gaussian:
     """Take an EM step for the centre and the covariance."""
     filled = found.filled
     first = filled.sum(axis=0, dtype=float)
@@ -48,20 +46,19 @@ def refitted(
     m, first, second = allreduce((len(filled), first, second))
     shift = first / m  # The filled rows are measured from the old centre.
     scatter = second - np.outer(first, shift)
-    return _Gaussian(centre + shift, with_prior(scatter, m, covariance))
+    return _Gaussian(centre + shift, with_prior(scatter, m, found.unexplained))
 
 
-def with_prior(scatter: np.ndarray, m: int, covariance: np.ndarray) -> np.ndarray:
-    """Return the covariance of `m` rows with that `scatter`, given the last `covariance`.
+def with_prior(scatter: np.ndarray, m: int, unexplained: np.ndarray) -> np.ndarray:
+    """Return the covariance of `m` rows with that `scatter`.
 
-    The prior is pseudo-rows of independent columns, each with the variance that the others leave
-    unexplained. It fades as rows accumulate, or it would blur exact relations between columns.
+    The prior is pseudo-rows of independent columns, each with the variance that the others have so far
+    left `unexplained`. It fades as rows accumulate, or it would blur exact relations between columns.
     """
     n = len(scatter)
     pseudo_rows = n * min(PRIOR_ROWS * n / m, 1)
-    precisions = np.diag(np.linalg.inv(covariance))
-    prior_scatter = np.diag(pseudo_rows / precisions)
-    return (scatter + prior_scatter) / (m + pseudo_rows) + LEAST_VARIANCE * np.eye(n)
+    rows = m + pseudo_rows
+    return scatter / rows + np.diag(pseudo_rows / rows * unexplained + LEAST_VARIANCE)
 
 
 class Extrapolation:
@@ -71,10 +68,11 @@ class Extrapolation:
         self.points: list[np.ndarray] = []
         self.steps: list[np.ndarray] = []
         self.radius = 1.0
+        self.point: np.ndarray | None = None  # That of the Gaussian that was returned last.
 
     def __call__(self, old: _Gaussian, new: _Gaussian) -> _Gaussian:
         """Return the centre and covariance to try next, given that EM turned the `old` into the `new`."""
-        before = _to_point(old)
+        before = _to_point(old) if self.point is None else self.point
         after = _to_point(new)
         step = (after - before).ravel()
         if self._overshot(step):
@@ -90,8 +88,10 @@ class Extrapolation:
         weights, *_ = np.linalg.lstsq(step_changes.T, step, rcond=COLLINEAR)
         point_changes = np.diff(self.points, axis=0)
         leap = -(weights @ point_changes).reshape(after.shape)
-        excess = max(float(np.linalg.norm(leap, 2)) / self.radius, 1)
-        return _from_point(after + leap / excess)
+        if np.vdot(leap, leap) > self.radius**2:  # Otherwise its spectral norm is within the radius too.
+            leap /= max(float(np.linalg.norm(leap, 2)) / self.radius, 1)
+        gaussian, self.point = _from_point(after + leap)
+        return gaussian
 
     def _overshot(self, step: np.ndarray) -> bool:
         """Tell whether the last leap went too far, so that EM's `step` is longer than the one before it."""
@@ -103,22 +103,16 @@ class Extrapolation:
 
 def _to_point(gaussian: _Gaussian) -> np.ndarray:
     """Stack the centre on the logarithm of the covariance."""
-    return np.vstack([gaussian.centre, _mapped(np.log, gaussian.covariance)])
+    variances, axes = np.linalg.eigh(gaussian.covariance)
+    return np.concatenate([gaussian.centre[None], (axes * np.log(variances)) @ axes.T])
 
 
-def _from_point(point: np.ndarray) -> _Gaussian:
-    """Undo `_to_point`."""
-
-    def variances(logs: np.ndarray) -> np.ndarray:
-        return np.maximum(np.exp(logs), LEAST_VARIANCE)
-
-    return _Gaussian(centre=point[0], covariance=_mapped(variances, point[1:]))
-
-
-def _mapped(function: Callable[[np.ndarray], np.ndarray], symmetric: np.ndarray) -> np.ndarray:
-    """Apply a function to a matrix's eigenvalues."""
-    eigenvalues, vectors = np.linalg.eigh(symmetric)
-    return (vectors * function(eigenvalues)) @ vectors.T
+def _from_point(point: np.ndarray) -> tuple[_Gaussian, np.ndarray]:
+    """Undo `_to_point`. Also return the point as it is once no variance is under the least."""
+    logs, axes = np.linalg.eigh(point[1:])
+    logs = np.maximum(logs, np.log(LEAST_VARIANCE))
+    gaussian = _Gaussian(centre=point[0], covariance=(axes * np.exp(logs)) @ axes.T)
+    return gaussian, np.concatenate([point[:1], (axes * logs) @ axes.T])
 
 
 class CovarianceEM:
@@ -173,7 +167,7 @@ class CovarianceEM:
         allreduce = self.operator.allreduce
         old = _Gaussian(self.centre, self.covariance)
         found = conditioned(self.table, old.centre, old.covariance, rough=True)
-        new = refitted(found, old.centre, old.covariance, allreduce)
+        new = refitted(found, old.centre, allreduce)
 
         estimate = found.filled + self.centre
         self.estimate -= estimate  # In place, to spare another array as large as the table.
@@ -185,12 +179,14 @@ class CovarianceEM:
         move, variance, levels = allreduce((move, variance, levels))
         self.spread = min(noise_spread(levels), WIDEST_SPREAD)
         self.done = move <= self.tolerance * variance + LEAST_VARIANCE**2
-        if not self.done:  # The fit ends on a step of EM, since no later sweep would check a leap.
+        if self.done:  # The fit ends on a step of EM, since no later sweep would check a leap.
+            self.extrapolation = Extrapolation()
+        else:
             new = self.extrapolation(old, new)
         self.centre = new.centre
         self.covariance = new.covariance
 
-        noise = self._noise() * self.units**2
+        noise = found.unexplained * self.units**2
         self.residual = np.sqrt(self.operator.cols.counts @ noise / self.operator.count)
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
@@ -199,7 +195,7 @@ class CovarianceEM:
 
     def _noise(self) -> np.ndarray:
         """Return the largest share of the columns' residual variances that can be independent noise."""
-        precision = np.linalg.inv(self.covariance)
+        precision = inverse(self.covariance)
         residual = 1 / np.diag(precision)
         # With any larger share taken out, the covariance would not be positive semidefinite.
         scaled_precision = precision * np.sqrt(np.outer(residual, residual))

@@ -200,14 +200,14 @@ class Side:
         found = posteriors(self.lines, values, known, self.mean, prior, noise * self.noise, weights)
         # Scaled so that the uncertainty of the fit at the line's own entries is the true one.
         share = found.freedom / np.maximum(found.implied, NEGLIGIBLE)
-        self.share = np.clip(share, 0, 1).astype(np.float32)
+        self.share = np.minimum(np.maximum(share, 0), 1, dtype=np.float32)
         self.mean = found.mean
         self.variance = found.variance
         return found
 
     def learn(self, found: Posteriors, weights: Weights, other: "Side", noise: float) -> Sums:
         """Re-estimate the prior and the lines' noise levels, after `infer`."""
-        design = np.stack([np.ones_like(self.prior.feature), self.prior.feature], axis=1)
+        design = self.prior.design()
         departures = found.mean - self.full_prior().means()
         spare = self.spare_entries(found)
         own_sums = Sums(
@@ -261,7 +261,8 @@ def _learned_prior(prior: Prior, departures: _Departures) -> tuple[np.ndarray, n
     design = departures.design
     count = design[0, 0]
     k = len(prior.covariance)
-    slack = (DAMPING * count + 1) * np.eye(k)
+    identity = np.eye(k)
+    slack = DAMPING * count + 1
 
     # Work in the coordinates in which the prior's covariance is the identity.
     root = np.linalg.cholesky(prior.covariance)
@@ -271,31 +272,29 @@ def _learned_prior(prior: Prior, departures: _Departures) -> tuple[np.ndarray, n
 
     # A line's information is the share of the prior's covariance that its entries removed. It is summed
     # with the count's feature to the powers 0, 1 and 2.
-    feature_sums = design[np.triu_indices(2)]
     remaining = white @ departures.covariances @ white.T
-    constant, mixed, quadratic = feature_sums[:, None, None] * np.eye(k) - remaining
-    constant = _semidefinite(constant) + slack
-    quadratic = _semidefinite(quadratic) + slack
-
-    information = np.block([[constant, mixed], [mixed, quadratic]])
-    step = np.linalg.solve(information, first.ravel()).reshape(2, k)
+    amounts, axes = _semidefinite(count * identity - remaining[0], plus=slack)
+    step = np.zeros((2, k))
+    if design[1, 1] > 0:
+        information = np.empty((2 * k, 2 * k))
+        information[:k, :k] = (axes * amounts) @ axes.T
+        information[:k, k:] = information[k:, :k] = design[0, 1] * identity - remaining[1]
+        slope_amounts, slope_axes = _semidefinite(design[1, 1] * identity - remaining[2], plus=slack)
+        information[k:, k:] = (slope_axes * slope_amounts) @ slope_axes.T
+        step[:] = np.linalg.solve(information, first.ravel()).reshape(2, k)
+    else:  # The counts are no feature, and there is no slope on them to learn.
+        step[0] = axes @ (first[0] @ axes / amounts)
     centre = prior.centre + step @ root.T
 
-    scatter = _semidefinite(second) + slack
-    factor = root @ _power(constant, -1 / 2, least=1)
+    scatter = second + slack * identity
+    factor = root @ (axes / np.sqrt(amounts)) @ axes.T
     covariance = factor @ scatter @ factor.T
     # A few lines cannot tell the correlations of many components.
     doubt = k / (count + k)
-    uncorrelated = np.diag(np.diag(covariance))
-    return centre, (1 - doubt) * covariance + doubt * uncorrelated
+    return centre, covariance * (1 - doubt + doubt * identity)
 
 
-def _semidefinite(symmetric: np.ndarray) -> np.ndarray:
-    return _power(symmetric, 1, least=0)
-
-
-def _power(symmetric: np.ndarray, power: float, least: float) -> np.ndarray:
-    """Return a matrix to that power, after raising its eigenvalues to `least`."""
+def _semidefinite(symmetric: np.ndarray, plus: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return a matrix's eigenvalues, raised to zero and then by `plus`, and its eigenvectors."""
     eigenvalues, vectors = np.linalg.eigh(symmetric)
-    powers = np.maximum(eigenvalues, least) ** power
-    return (vectors * powers) @ vectors.T
+    return np.maximum(eigenvalues, 0) + plus, vectors

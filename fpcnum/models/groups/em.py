@@ -6,6 +6,7 @@ Reference: Ghahramani and Jordan, Supervised learning from incomplete data via a
 import numpy as np
 
 from fpcnum.data.levels import moments
+from fpcnum.linalg.small import inverse
 from fpcnum.models.covariance.em import with_prior
 from fpcnum.models.groups.model import Groups
 
@@ -25,8 +26,8 @@ class GroupsEM:
         start = np.clip((filled - self.means) / self.units, -farthest, farthest)
         self.memberships = _clusters(start, count, rng)
         width = table.shape[1]
-        rows = np.broadcast_to(start, (len(self.memberships), *start.shape))
-        self.groups = self._refitted(rows, np.zeros((1, width, width)), np.eye(width))
+        origins = np.zeros((len(self.memberships), width))
+        self.groups = self._refitted(origins, start, gap_scatters=0.0, unexplained=np.ones(width))
 
     def sweep(self) -> None:
         """Find each row's memberships and fills, and estimate the groups again."""
@@ -34,19 +35,26 @@ class GroupsEM:
         found, memberships = self.groups.conditioned(self.standardised, self.memberships)
         growth = (memberships.sum(axis=1) + PRIOR_ROWS) / (self.memberships.sum(axis=1) + PRIOR_ROWS)
         self.memberships = memberships
-        rows = found.filled + self.groups.centres[:, None]
         gap_scatters = found.scatter * growth[:, None, None]
-        self.groups = self._refitted(rows, gap_scatters, self.groups.covariances.mean(axis=0))
+        unexplained = 1 / inverse(self.groups.covariances.mean(axis=0)).diagonal()
+        self.groups = self._refitted(self.groups.centres, found.filled, gap_scatters, unexplained)
 
-    def _refitted(self, rows: np.ndarray, gap_scatters: np.ndarray, last_common: np.ndarray) -> Groups:
-        """Take the M step, given the `rows` as each group fills them."""
-        count, m, n = rows.shape
+    def _refitted(
+        self, origins: np.ndarray, rows: np.ndarray, gap_scatters: np.ndarray | float, unexplained: np.ndarray
+    ) -> Groups:
+        """Take the M step, given the `rows` as each group fills them and measures them from its origin."""
+        count, m = self.memberships.shape
+        n = origins.shape[1]
         sizes = self.memberships.sum(axis=1)
         sums = (self.memberships[:, None] @ rows)[:, 0]
-        centres = sums / np.maximum(sizes, PRIOR_ROWS)[:, None]
-        centred = (rows - centres[:, None]) * np.sqrt(self.memberships)[:, :, None]
-        scatters = centred.mT @ centred + gap_scatters
-        common = with_prior(scatters.sum(axis=0), m, last_common) + RIDGE * np.eye(n)
+        centres = (sums + sizes[:, None] * origins) / np.maximum(sizes, PRIOR_ROWS)[:, None]
+
+        # The scatter about the origins is moved to the new centres, which spares a copy of the rows.
+        shifts = centres - origins
+        moved = shifts[:, :, None] * (sums - sizes[:, None] * shifts / 2)[:, None]
+        about_origins = (rows * self.memberships[:, :, None]).mT @ rows
+        scatters = about_origins - moved - moved.mT + gap_scatters
+        common = with_prior(scatters.sum(axis=0), m, unexplained) + RIDGE * np.eye(n)
         covariances = (scatters + POOLED_ROWS * n * common) / (sizes + POOLED_ROWS * n)[:, None, None]
         shares = (sizes + PRIOR_ROWS) / (m + PRIOR_ROWS * count)
         return Groups(self.means, self.units, shares, centres, covariances)

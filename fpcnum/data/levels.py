@@ -6,7 +6,6 @@ import numpy as np
 
 from fpcnum.linalg.sampling import Sampling
 
-ENTRIES_AT_ONCE = 2**18  # This keeps the temporary arrays in the cache.
 ROUNDING = 1e-13  # A deviation under this share of the mean is that of a constant column.
 FEWEST_FOR_A_UNIT = 10  # Fewer entries say little of a column's deviation, unless they are most of it.
 SIGNIFICANCE = 3  # So many standard errors are put down to chance.
@@ -34,9 +33,9 @@ class Columns(NamedTuple):
         totals = operator.line_weights()[1]
         divisors = np.where(totals > 0, totals, 1)
 
-        (mean,) = _power_sums(operator, np.zeros(n), powers=(1,)) / divisors
+        mean, _ = _power_sums(operator, np.zeros(n)) / divisors
         # About the means, these are free of cancellation.
-        shift, mean_square = _power_sums(operator, mean, powers=(1, 2)) / divisors
+        shift, mean_square = _power_sums(operator, mean) / divisors
         mean += shift
         deviation = np.sqrt(np.maximum(mean_square - shift**2, 0))
 
@@ -66,20 +65,10 @@ class Columns(NamedTuple):
         return float(np.log(deviations).std())
 
 
-def _power_sums(operator: Sampling, centre: np.ndarray, powers: tuple[int, ...]) -> np.ndarray:
-    """Return for each power the columns' weighted sums of their values less the `centre`, to that power."""
+def _power_sums(operator: Sampling, centre: np.ndarray) -> np.ndarray:
+    """Return the columns' weighted sums of their values less the `centre`, and of the squares of those."""
     entries = operator.entries
-    sums = np.zeros((len(powers), entries.length))
-    for first in range(0, len(entries.values), ENTRIES_AT_ONCE):
-        part = slice(first, first + ENTRIES_AT_ONCE)
-        cols = entries.positions[part].astype(np.intp)
-        centred = entries.values[part] / operator.scale - centre[cols]
-        weights: np.ndarray | int = 1
-        if entries.weights is not None:
-            weights = entries.weights[part]
-        for row, power in enumerate(powers):
-            sums[row] += np.bincount(cols, weights * centred**power, entries.length)
-    return operator.allreduce(sums)
+    return operator.rows.moments(entries.values, entries.weights, operator.scale, centre)
 
 
 def moments(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -109,11 +109,20 @@ def _levels(ordered: np.ndarray, marked: np.ndarray) -> np.ndarray:
     return levels
 
 
+def _is_near_zero(lines: np.ndarray) -> np.ndarray:
+    """Mark the `lines` whose mean is within a few deviations of zero. This overwrites their gaps."""
+    gaps = np.isnan(lines)
+    lines[gaps] = 0
+    counts = np.maximum(lines.shape[1] - gaps.sum(axis=1), 1)
+    squared_means = (lines.sum(axis=1) / counts) ** 2
+    variances = np.vecdot(lines, lines) / counts - squared_means
+    return squared_means < NEAR**2 * variances
+
+
 def _natural_limits(ordered: np.ndarray, least: np.ndarray, most: np.ndarray) -> Pair:
     """Keep the sign of values that crowd towards zero, and keep shares under their whole."""
     largest = np.maximum(np.maximum(np.abs(least), np.abs(most)), np.finfo(float).tiny)
-    relative = np.ma.masked_invalid(ordered / largest[:, None])
-    is_near_zero = (np.abs(relative.mean(axis=1)) < NEAR * relative.std(axis=1)).filled(False)
+    is_near_zero = _is_near_zero(ordered / largest[:, None])
     width, height = ordered.shape
     if width > height and np.any(least < 0) and np.any(most > 0):
         is_near_zero[:] = False  # Among many short columns, some have one sign by chance.

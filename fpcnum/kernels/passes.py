@@ -173,17 +173,3 @@ def adjoint(lo: int, hi: int, walk: tuple, values: Array, own: Array, out: Array
             row = load(own, i, tag)
             for t in range(np.uintp(spans[q, i]), np.uintp(spans[q + 1, i])):
                 store(out, index[t], axpy(values[t], row, load(out, index[t], tag)))
-
-
-@kernel
-def sums_of_squares(
-    lo: int, hi: int, indptr: Array, index: Array, values: Array, own: Array, out: Array
-) -> None:
-    """Sum the squares of line i's `values` in ``own[i]``, and add each to its position in `out`."""
-    for i in range(lo, hi):
-        total = 0.0
-        for t in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
-            square = np.float64(values[t]) * values[t]
-            out[np.uintp(index[t])] += square
-            total += square
-        own[i] = total

@@ -8,6 +8,7 @@ import functools
 import itertools
 import os
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -131,9 +132,13 @@ def run(function: Callable[..., Any], edges: Sequence[int], *args: Any) -> None:
         raise job.error
 
 
-@functools.cache
 def _blas_controller() -> Any:
-    import scipy.linalg  # noqa: F401  (SciPy ships its own BLAS, which must be loaded to be found)
+    # SciPy ships a BLAS of its own, which can be found only once it is loaded.
+    return _search_for_blas("scipy.linalg" in sys.modules)
+
+
+@functools.cache
+def _search_for_blas(has_scipy: bool) -> Any:
     import threadpoolctl
 
     return threadpoolctl.ThreadpoolController()

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpcnum.kernels import blocks, graph, ordering, passes
+from fpcnum.kernels import blocks, graph, ordering, passes, sums
 from fpcnum.kernels.layout import LARGEST_BATCH, aligned, as_padded, width_tag
 from fpcnum.kernels.threads import SMALLEST_PIECE, even_edges, piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries, key_offsets
@@ -178,11 +178,11 @@ class Lines:
         room = len(self.positions) * ENTRY_BYTES // (self.length * like.nbytes)
         pieces = max(min(piece_count((like.size + ENTRY_WORK) * len(self.positions)), room), 1)
         edges = edges_by_entries(self.indptr, pieces)
-        sums = aligned((pieces, self.length, *like.shape), like.dtype)
-        run(lambda piece, _: kernel(*edges[piece : piece + 2], *args, sums[piece]), range(pieces + 1))
-        for part in sums[1:]:
-            sums[0] += part
-        return sums[0]
+        parts = aligned((pieces, self.length, *like.shape), like.dtype)
+        run(lambda piece, _: kernel(*edges[piece : piece + 2], *args, parts[piece]), range(pieces + 1))
+        for part in parts[1:]:
+            parts[0] += part
+        return parts[0]
 
     def adjoint(self, values: np.ndarray, own: np.ndarray) -> np.ndarray:
         """Return ``W.T @ own`` for the W of `multiply`, which spares sorting W for the other side."""
@@ -193,18 +193,32 @@ class Lines:
         values, like = np.ascontiguousarray(values, own.dtype), np.empty(own.shape[1], own.dtype)
         return self.allreduce(self._scatter(passes.adjoint, like, walk, values, own)[:, :width])
 
-    def sums(self, values: np.ndarray) -> Pair:
-        """Return the sums of float32 `values`, given in this side's order, by line and by position."""
-        ones = [np.ones((size, 1), np.float32) for size in (self.length, self.size)]
-        own, across = self.multiply(values, ones[0]), self.adjoint(values, ones[1])
-        return own[:, 0].astype(float), across[:, 0].astype(float)
+    def sums(self, values: np.ndarray, *, squared: bool = False) -> Pair:
+        """Return the sums of `values`, given in this side's order, by line and by position."""
+        assert values.shape == self.positions.shape
+        own = np.empty(self.size)
+        entries = self.indptr, self.positions, values
+        across = self._scatter(sums.both_ways, np.empty(()), entries, squared, own)
+        return self.merge(own), self.allreduce(across)
 
     def sums_of_squares(self, values: np.ndarray) -> Pair:
         """Return the sums of squares of `values`, given in this side's order, by line and by position."""
-        assert values.shape == self.positions.shape
-        own, kernel = np.empty(self.size), passes.sums_of_squares
-        across = self._scatter(kernel, np.empty(()), self.indptr, self.positions, values, own)
-        return self.merge(own), self.allreduce(across)
+        return self.sums(values, squared=True)
+
+    def moments(self, values: np.ndarray, weights: Weights, scale: float, centre: np.ndarray) -> np.ndarray:
+        """Return, by position, the weighted sums of ``values / scale - centre[position]`` and its square."""
+        assert values.shape == self.positions.shape and centre.shape == (self.length,)
+        if weights is not None:
+            weights = np.asarray(weights, np.float64)
+        entries = self.indptr, self.positions, values, self._checked(weights, centre)
+        return self.allreduce(self._scatter(sums.moments, np.empty(2), entries, float(scale), centre)).T
+
+    def less_the_larger(self, values: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Return `values` less the larger of their line's number in `own` and their position's in `other`."""
+        assert values.shape == self.positions.shape and (len(own), len(other)) == (self.size, self.length)
+        out = np.empty_like(values)
+        run(sums.less_the_larger, self.edges(0), (self.indptr, self.positions, values), own, other, out)
+        return out
 
     def normal_product(self, move: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return ``W @ other``, where W holds the observed entries of ``move @ other.T``."""

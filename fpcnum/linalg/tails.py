@@ -52,5 +52,4 @@ def _excess(rows: Lines, logs: np.ndarray, counted: np.ndarray, lean: float) -> 
         (overall + np.maximum(sums - overall * counts, 0) / np.maximum(counts + lean, 1)).astype(np.float32)
         for sums, counts in sides
     )
-    typical = np.repeat(by_row, np.diff(rows.indptr))
-    return np.subtract(logs, np.maximum(typical, by_col[rows.positions], out=typical), out=typical)
+    return rows.less_the_larger(logs, by_row, by_col)

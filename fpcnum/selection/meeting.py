@@ -27,7 +27,7 @@ from fpcnum.selection.plan import (
     needs_a_blend,
     plan_race,
 )
-from fpcnum.selection.race import Entry, Race, Trial, is_low_rank, owned, resumable_state
+from fpcnum.selection.race import Entry, Race, Start, Trial, is_low_rank, owned, resumable_state
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.selection.stacking import Stack
 from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
@@ -125,7 +125,7 @@ class Meeting:
             self.run_from(start)
         self.race.run([candidate for candidate in self.plan.plain if not candidate.takes_a_start])
 
-    def run_from(self, start: LowRank) -> None:
+    def run_from(self, start: LowRank, *, is_at_noise_floor: bool = False) -> None:
         """Enter the candidate that suits an earlier estimate of the given matrix."""
         start = start.transposed() if self.dataset.turned else widened_start(start, self.dataset)
         suited = (
@@ -133,7 +133,7 @@ class Meeting:
         )
         candidate = next(suited)
         self.board.forget(candidate)
-        self.race.run_from(candidate, start)
+        self.race.run_from(candidate, Start(start, is_at_noise_floor and not self.dataset.widened))
 
     def lead(self) -> Lead:
         """Return how the leader stands."""

@@ -26,11 +26,18 @@ class Snapshot(NamedTuple):
     state: State
 
 
+class Start(NamedTuple):
+    """An earlier `estimate`, and whether its residual shows no further component."""
+
+    estimate: LowRank
+    is_at_noise_floor: bool
+
+
 class Trial:
     """One candidate, fitted to every fold. It goes on from any `state`, or from any `start`."""
 
     def __init__(
-        self, candidate: Candidate, judge: Judge, state: State | None = None, start: LowRank | None = None
+        self, candidate: Candidate, judge: Judge, state: State | None = None, start: Start | None = None
     ) -> None:
         self.candidate = candidate
         self.judge = judge
@@ -81,10 +88,12 @@ class Trial:
         trainings = self.judge.trainings
         if self._start is None:
             return trainings
-        start = self._start
+        start = self._start.estimate
         if trainings[0].rows is not None:
             start = start._replace(U=start.U[trainings[0].rows])
-        options = dataclasses.replace(trainings[0].options, start=start)
+        options = dataclasses.replace(
+            trainings[0].options, start=start, is_at_noise_floor=self._start.is_at_noise_floor
+        )
         return [dataclasses.replace(train, options=options) for train in trainings]
 
     def _score(self) -> None:
@@ -160,7 +169,7 @@ class Race:
             if trial.last is not None and not self.monitor.stop_reason:
                 self.advance(trial, min(rivals, default=np.inf))
 
-    def run_from(self, candidate: Candidate, start: LowRank) -> None:
+    def run_from(self, candidate: Candidate, start: Start) -> None:
         """Let a candidate go on from an earlier estimate. After a stop it is only scored, for one step."""
         trial = Trial(candidate, self.judge, start=start)
         self.advance(trial, bar=np.inf)

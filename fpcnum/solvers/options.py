@@ -13,7 +13,8 @@ class Options:
     """Checked options. `start` is in the operator's units; on a shard, its U has only that shard's rows.
 
     Every shard's `rng` starts in the same state and must stay in step, so draw from it only for the
-    column side. `resume` is a state that was offered to the monitor of a solve of the same data.
+    column side. `resume` is a state that was offered to the monitor of a solve of the same data. A start
+    `is_at_noise_floor` if its residual shows no further component.
     """
 
     rng: np.random.Generator
@@ -24,6 +25,7 @@ class Options:
     resume: State | None = None
     method: str = "auto"
     robust: bool | None = None
+    is_at_noise_floor: bool = False
 
     @property
     def ranks(self) -> bool:

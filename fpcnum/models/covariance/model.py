@@ -8,6 +8,7 @@ import numpy as np
 
 from fpcnum.linalg import gaussian
 from fpcnum.linalg.conditioning import conditioned
+from fpcnum.linalg.tall import times
 from fpcnum.models.factors.model import FactorPosterior
 from fpcnum.models.model import NewRows
 
@@ -68,7 +69,8 @@ class TablePosterior(FactorPosterior, form="table posterior", fields="usable"):
 
         left = np.ones((len(table), len(centre) + 1))
         # This takes the noise out of the observed values, and leaves the gaps as they are.
-        left[:, :-1] = centre + found.filled @ (np.eye(len(centre)) - precision * noise)
+        left[:, :-1] = times(found.filled, np.eye(len(centre)) - precision * noise)
+        left[:, :-1] += centre
         at_values = noise * (1 - noise * np.diag(precision))
         relative = np.where(np.isnan(table), found.variance - noise, at_values).clip(0)
         variance = np.zeros(left.shape, np.float32)

@@ -83,6 +83,7 @@ class Variational:
         self.rank_given = options.rank is not None
         self.most = min(options.rank or options.max_rank or full_rank, full_rank)
         self.growth = Growth()
+        self.began_at_noise_floor = options.is_at_noise_floor
 
         self.least_noise = max(UNDER_TOL * options.tol, LEAST_NOISE) ** 2
         self.noise = 1.0
@@ -271,6 +272,8 @@ class Variational:
             weak_too = not self.rank_given and self.bases is None
         strength = prune(self.rows, self.cols, self.operator.count, self.noise, most, weak_too=weak_too)
 
+        if self.began_at_noise_floor:
+            growth.trust_the_floor(strength)
         growth.plan(strength, self.most, move, risk, self.used)
         if self._awaits_pattern and not growth.searching:
             growth.borrow(strength)

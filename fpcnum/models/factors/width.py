@@ -89,6 +89,15 @@ class Growth:
         self._schedule(rank, added)
         self.risk = risk
 
+    def trust_the_floor(self, strength: np.ndarray) -> None:
+        """Spare a first widening of a fit that leaves only noise, if `prune` would undo it.
+
+        A component that hides in the noise has no clear strength, so it is dropped if a wide gap lies
+        between that and the weakest one known.
+        """
+        if not self.before and strength[-1] > WIDE_GAP * CLEAR_STRENGTH:
+            self.before = len(strength)
+
     def borrow(self, strength: np.ndarray) -> None:
         """Plan the components that are added after the search, for the pattern features to sustain."""
         already_weak = int(np.sum(strength < 1))

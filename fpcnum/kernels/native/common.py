@@ -1,0 +1,143 @@
+"""The specialisations that a wheel holds. Any other is compiled when it is first called.
+
+They serve every method at the usual widths. `tests/kernels/test_common.py` names any that a new feature adds.
+"""
+
+from collections.abc import Iterator
+
+from fpcnum.kernels.native.signature import FLOAT, INT, NONE, Array, Specialisation, Type
+
+SINGLE = "float32"
+DOUBLE = "float64"
+# Widths in vectors, which hold 16 values in single precision and 8 in double. Ranks up to 64 need no other.
+# Those up to 104 need none in a well-sampled exact problem, nor does a search for preferences.
+WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 9), 10, 13]}
+# Gauss-Newton steps and Bayesian sweeps cost the square of the width, and seldom go so far.
+NARROW_WIDTHS = {SINGLE: range(1, 5), DOUBLE: range(1, 9)}
+
+BYTES = Array("uint8")
+COUNTERS = Array("uint64")
+OFFSETS = Array("int64")
+POSITIONS = Array("int32")
+SPANS = Array("int64", 2)
+DOUBLES = Array(DOUBLE)
+
+
+def specialisations() -> list[Specialisation]:
+    """Return them all."""
+    found = [*_on_text(), *_on_the_pattern(), *_on_chains(), *_on_tables()]
+    for real in (SINGLE, DOUBLE):
+        found += _on_values(real)
+        found += _of_any_width(real)
+        for vectors in WIDTHS[real]:
+            found += _passes(real, tag=(INT,) * vectors)
+        for vectors in NARROW_WIDTHS[real]:
+            found += _second_order_passes(real, tag=(INT,) * vectors)
+    return found
+
+
+def _whole(kernel: str, *arguments: Type) -> Specialisation:
+    return Specialisation(kernel, arguments)
+
+
+def _in_pieces(kernel: str, *arguments: Type) -> Specialisation:
+    """Describe a kernel whose first arguments are ``lo`` and ``hi``."""
+    return Specialisation(kernel, (INT, INT, *arguments))
+
+
+def _on_text() -> Iterator[Specialisation]:
+    fields = Array("int32", 3)
+    yield _whole("fields.find_fields", BYTES, INT, INT, INT, fields)
+    yield _whole("fields.list_fields", BYTES, fields, OFFSETS, BYTES)
+    yield _whole("fields.pack_fields", BYTES, fields, INT, Array("uint8", 2))
+    yield _whole("fields.plain_integers", BYTES, fields, INT, OFFSETS)
+
+
+def _on_the_pattern() -> Iterator[Specialisation]:
+    pattern = OFFSETS, POSITIONS
+    yield _in_pieces("ordering.count_keys", OFFSETS, POSITIONS, SPANS)
+    yield _in_pieces("ordering.cut_lines", *pattern, OFFSETS, SPANS)
+    yield _in_pieces("graph.count_marked", *pattern, Array("bool"), POSITIONS)
+    yield _whole("graph.join_positions", *pattern, POSITIONS)
+    yield _in_pieces("places.places", INT, Array(SINGLE, 2), pattern, pattern, DOUBLES)
+
+
+def _on_chains() -> Iterator[Specialisation]:
+    gaps = OFFSETS, OFFSETS, OFFSETS
+    yield _in_pieces("chain.assemble", gaps, (OFFSETS, Array(DOUBLE, 3)), OFFSETS, DOUBLES)
+    yield _whole("chain.factor", OFFSETS, DOUBLES, DOUBLES)
+    yield _whole("chain.solve", OFFSETS, DOUBLES, DOUBLES)
+    yield _whole("chain.invert", OFFSETS, DOUBLES, Array(DOUBLE, 4), DOUBLES)
+    yield _in_pieces("chain.collect", gaps, OFFSETS, DOUBLES, DOUBLES, Array(DOUBLE, 3))
+
+
+def _room_for_a_matrix(real: str, more_rows: int) -> tuple[Type, ...]:
+    flat = Array(real)
+    return (flat, flat, flat), flat, *[flat] * more_rows
+
+
+def _on_tables() -> Iterator[Specialisation]:
+    stack = Array(DOUBLE, 3)
+    yield _whole("gaussian.precisions", stack, stack, _room_for_a_matrix(DOUBLE, more_rows=0))
+    for cells, work in ((DOUBLE, DOUBLE), (DOUBLE, SINGLE), (SINGLE, SINGLE)):
+        table = Array(cells, 2)
+        models = table, Array(work, 3), FLOAT, Array(DOUBLE, 2)
+        out = Array(cells, 3), Array(SINGLE, 3), stack
+        room = *_room_for_a_matrix(work, more_rows=4), COUNTERS
+        yield _in_pieces("conditioning.condition", table, models, out, stack, room)
+
+
+def _on_values(real: str) -> Iterator[Specialisation]:
+    values = Array(real)
+    entries = OFFSETS, POSITIONS, values
+    listed = POSITIONS, values
+    yield _in_pieces("ordering.scatter_lines", OFFSETS, *entries, SPANS, listed)
+    yield _in_pieces("sums.both_ways", entries, INT, DOUBLES, DOUBLES)
+    yield _in_pieces("sums.moments", (*entries, DOUBLES), FLOAT, DOUBLES, Array(DOUBLE, 2))
+    if real == SINGLE:
+        yield _in_pieces("sums.less_the_larger", entries, values, values, values)
+    else:
+        yield _in_pieces("ordering.scatter_triples", OFFSETS, POSITIONS, *listed, SPANS, listed)
+        yield _in_pieces("ordering.sort_lines", OFFSETS, INT, listed, listed, COUNTERS)
+
+
+def _of_any_width(real: str) -> Iterator[Specialisation]:
+    vector = Array(real)
+    factor = Array(real, 2)
+    blocks = Array(real, 3)
+    state = Array(DOUBLE, 2)
+    yield _in_pieces("blocks.apply", blocks, factor, factor)
+    yield _in_pieces("blocks.invert", blocks, factor, vector)
+    yield _in_pieces("linewise.turn", state, factor, factor, factor)
+    yield _in_pieces("linewise.search", state, factor, factor, factor)
+    yield _in_pieces("linewise.advance", state, FLOAT, factor, factor)
+    yield _in_pieces("conjugate.step", INT, (vector,) * 4, factor, (factor,) * 3, vector)
+    prior = DOUBLES, factor, factor, FLOAT
+    out = factor, factor, state
+    yield _in_pieces("gaussian.posteriors", INT, blocks, prior, out, _room_for_a_matrix(real, more_rows=3))
+
+
+def _passes(real: str, tag: tuple[Type, ...]) -> Iterator[Specialisation]:
+    values = Array(real)
+    factor = Array(real, 2)
+    walk = SPANS, POSITIONS, tag
+    yield _in_pieces("passes.sample", walk, factor, factor, values)
+    yield _in_pieces("passes.multiply", walk, values, factor, factor)
+    yield _in_pieces("passes.adjoint", walk, values, factor, factor)
+    yield _in_pieces("passes.descent", walk, values, values, factor, factor, factor, DOUBLES)
+    yield _in_pieces("passes.couple", walk, values, factor, factor, NONE, factor)
+    block = INT, INT, INT
+    cursors = OFFSETS, OFFSETS, POSITIONS, values
+    yield _in_pieces("kaczmarz.visit", block, cursors, (factor, factor), (values,) * 3, tag, INT)
+
+
+def _second_order_passes(real: str, tag: tuple[Type, ...]) -> Iterator[Specialisation]:
+    values = Array(real)
+    factor = Array(real, 2)
+    blocks = Array(real, 3)
+    walk = SPANS, POSITIONS, tag
+    yield _in_pieces("passes.couple", walk, values, factor, factor, factor, factor)
+    yield _in_pieces("passes.normal_blocks", walk, values, factor, blocks, values)
+    entries = OFFSETS, POSITIONS, values, values
+    other = factor, factor, values, INT, tag
+    yield _in_pieces("gaussian.quadratics", INT, entries, factor, other, (blocks, DOUBLES), values)

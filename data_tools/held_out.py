@@ -14,6 +14,8 @@ RATINGS = ("jester-2000", "jester", "ml-latest-small", "movietweetings")
 PUBLISHED = ("douban", "flixster")  # These come with one standard split.
 TABLES = ("spellman", "air-quality")
 HEAVY_TAILED = ("lastfm", "wsdream")
+VOTES = ("senate",)
+_YES, _NO = 1, 6  # Voteview's codes.
 _HIDDEN = 0.1
 # A set's file, the fields of user, item and value, the separator, and the number of header lines.
 _FILES = {
@@ -70,16 +72,26 @@ def split(name: str, seed: int) -> HeldOut:
             sparse.coo_array((x, (i.astype(int), j.astype(int))), (3000, 3000)) for i, j, x in halves
         )
         return HeldOut(train, test, (train.data.min(), train.data.max()))
+    if name == "senate":
+        return HeldOut(*_tenth(_votes(), seed))
     if name == "wsdream":
         return HeldOut(*_tenth(_response_times(), seed)[::-1])
     if name not in TABLES:
         raise ValueError(
-            f"name must be one of {', '.join(RATINGS + PUBLISHED + TABLES + HEAVY_TAILED)}, not {name!r}"
+            f"name must be one of {', '.join(RATINGS + PUBLISHED + TABLES + HEAVY_TAILED + VOTES)}, not {name!r}"
         )
     table = spellman.load().to_numpy(dtype=float) if name == "spellman" else air_quality()
     present = ~np.isnan(table)
     train, test = _tenth(sparse.coo_array((table[present], np.nonzero(present)), shape=table.shape), seed)
     return HeldOut(train, test, units=np.nanstd(table, axis=0)[test.col])
+
+
+def _votes() -> sparse.coo_array:
+    """Return the 116th US Senate's roll calls (Voteview) by member and vote, with 1 for yes and 0 for no."""
+    frame = pd.read_csv(find("senate/S116_votes.csv"))
+    frame = frame[frame["cast_code"].isin([_YES, _NO])]
+    places = pd.factorize(frame["icpsr"])[0], pd.factorize(frame["rollnumber"])[0]
+    return sparse.coo_array(((frame["cast_code"] == _YES).to_numpy(dtype=float), places))
 
 
 def _response_times() -> sparse.coo_array:

@@ -51,12 +51,13 @@ def test_imports_point_only_down_the_layers():
 def test_there_is_no_import_cycle():
     graph = {name: set(imports(tree)) for name, tree in TREES.items()}
     order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("kernels.jit") < order.index("api.complete")
+    assert order.index("kernels.threads") < order.index("api.complete")
 
 
 @pytest.mark.parametrize("layer", [name for name in HEIGHTS if (PACKAGE / name).is_dir()])
 def test_private_members_are_used_only_in_the_module_that_defines_them(layer):
     documented = {"_replace", "_asdict", "_getframe", "_meta_nonempty"}  # Of Python and of Dask.
+    documented |= {"_fields", "_getvalue", "_get_module_for_linking"}  # Of Python; of Numba, in `jit` alone.
     foreign = []
     for name in (name for name in TREES if name.startswith(f"{layer}.")):
         nodes = list(ast.walk(TREES[name]))

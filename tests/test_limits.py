@@ -100,7 +100,8 @@ def test_memory_and_cores_follow_the_container(tmp_path, monkeypatch, membership
     ("settings", "code", "words"),
     [({"PYTHONIOENCODING": "ascii"}, 0, "converged"), ({"NUMBA_DISABLE_JIT": "1"}, 2, "NUMBA_DISABLE_JIT")],
 )
-def test_an_odd_environment_gives_no_traceback(settings, code, words):
+def test_an_odd_environment_gives_no_traceback(settings, code, words, tmp_path):
+    settings = settings | {"NUMBA_CACHE_DIR": str(tmp_path)}
     line = [sys.executable, "-m", "fpcnum", "demo", "--size", "200", "--rank", "2"]
     done = subprocess.run(line, capture_output=True, text=True, env=os.environ | settings, check=False)
     assert done.returncode == code and words in done.stdout + done.stderr and "Traceback" not in done.stderr

@@ -165,7 +165,7 @@ def test_an_install_with_nowhere_to_write_imports_and_runs(tmp_path):
     assert child.returncode == 0, child.stderr
     where, value = child.stdout.rsplit(maxsplit=1)
     assert (Path(where).parent, float(value)) == (package, pytest.approx(9))
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.code"))
 
 
 def error_of_a_solve(seed):

@@ -1,7 +1,6 @@
 """Races on exact data: from a COO matrix to a true error of 1e-4.
 
 ``python -m asv_benchmarks.benchmarks.peers docs/images/race.png`` prints the times and draws the picture.
-``NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma`` holds fpcnum to AVX2.
 """
 
 import functools
@@ -15,6 +14,7 @@ import fpcnum
 from data_tools.baselines.peers import cmfrec_als, libmf_sgd, riemannian_cg
 from data_tools.patterns import gaussian_on, power_law_mask
 from data_tools.problems import EASY, random_problem
+from fpcnum.kernels.native import target
 
 PROBLEMS = {problem.rank: problem for problem in EASY if problem.size == 5000}
 SOLVERS = ("fpcnum", "LIBMF", "cmfrec", "pymanopt")
@@ -24,6 +24,7 @@ UNLIKE = {
     "power-law": lambda: gaussian_on(power_law_mask((5000, 5000), 1_200_000, 0.5, 30, 0), 10, 0),
 }
 TARGET = 1e-4
+REPEATS = 8
 TOLS = (1e-1, 1e-2, 1e-3, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5)
 EPOCHS = (2, 4, 6, *range(7, 16), 17, 20, 23, 26, 30, 40, 100)
 
@@ -59,26 +60,41 @@ def until_the_target(solves, problem):
     return solve, curve
 
 
-def duel(problem):
-    """Return the curves of fpcnum, by `tol`, and of LIBMF at its best step; each ends in its best of five."""
+def tuned(problem):
+    """Return the quickest solve and the curve of fpcnum, by `tol`, and of LIBMF, by its epochs and step."""
     data, rank = problem.coo(), problem.left.shape[1]
     ours = [functools.partial(fpcnum.complete, data, tol=tol) for tol in TOLS]
-    ours[-1]()  # Compiling is timed in `startup`.
+    ours[-1]()  # The first call is timed in `startup`.
     libmf = functools.partial(libmf_sgd, data, rank, threads=os.cpu_count())
     tried = [
         until_the_target([functools.partial(libmf, epochs, eta) for epochs in EPOCHS], problem)
         for eta in (0.2, 0.3, 0.4)
     ]
     best = min(tried, key=lambda found: (max(found[1][-1][1], TARGET), len(found[1])))
-    runs = {"fpcnum": until_the_target(ours, problem), "LIBMF": best}
-    print(
-        f"rank {rank}: {runs['fpcnum'][0].keywords}; LIBMF's epochs and step {best[0].args[2:]}",
-        file=sys.stderr,
-    )
-    for _ in range(4):
+    return {"fpcnum": until_the_target(ours, problem), "LIBMF": best}
+
+
+def settings_of(runs):
+    """Return the settings that `tuned` has found."""
+    epochs, eta = runs["LIBMF"][0].args[2:]
+    return {"tol": runs["fpcnum"][0].keywords["tol"], "epochs": epochs, "eta": eta}
+
+
+def duel(problem):
+    """Return the curves of fpcnum and of LIBMF; each ends in its best of several runs, taken in turns."""
+    runs = tuned(problem)
+    print(f"rank {problem.left.shape[1]}: {settings_of(runs)}", file=sys.stderr)
+    for _ in range(REPEATS):
         for solve, curve in runs.values():
             curve[-1] = min(curve[-1], timed(solve, problem), key=lambda run: (run[1] > TARGET, run[0]))
     return {name: curve for name, (_, curve) in runs.items()}
+
+
+def gain_over_libmf(problem):
+    """Return how many times sooner fpcnum reaches the target."""
+    curves = duel(problem)
+    assert curves["fpcnum"][-1][1] <= TARGET
+    return curves["LIBMF"][-1][0] / curves["fpcnum"][-1][0]
 
 
 def race(rank):
@@ -119,6 +135,24 @@ class Race:
     track_seconds.unit = "seconds"
 
 
+class BesideLibmf:
+    """The same problems, with the processor's best instructions, and with fpcnum held to AVX2."""
+
+    params = [list(PROBLEMS), ["best", "AVX2"]]
+    param_names = ["rank", "instructions"]
+
+    def setup(self, rank, instructions):
+        if instructions == "AVX2":
+            os.environ["NUMBA_CPU_FEATURES"] = "+avx2,+fma"  # Each case has a new process.
+
+    def track_gain(self, rank, instructions):
+        gain = gain_over_libmf(PROBLEMS[rank].draw(0))
+        assert instructions == "best" or target.current() == target.AVX2
+        return gain
+
+    track_gain.unit = "times"
+
+
 class Unlike:
     """Other shapes, spectra and patterns. Where LIBMF misses the target, the gain is a lower bound."""
 
@@ -127,9 +161,7 @@ class Unlike:
     timeout = 1800
 
     def track_gain_over_libmf(self, name):
-        curves = duel(UNLIKE[name]())
-        assert curves["fpcnum"][-1][1] <= TARGET
-        return curves["LIBMF"][-1][0] / curves["fpcnum"][-1][0]
+        return gain_over_libmf(UNLIKE[name]())
 
     track_gain_over_libmf.unit = "times"
 

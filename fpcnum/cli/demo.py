@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from contextlib import closing
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
+from fpcnum.kernels.native.dispatch import Watch
 from fpcnum.result.completion import Completion
 
 _ENTRIES_PER_UNKNOWN = 6
@@ -30,9 +32,14 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     observed = _sampled(left, right, count, rng)
     report.add_shape(observed.shape, len(observed))
     began = time.perf_counter()
-    fit = complete(observed, method=arguments.method, rng=rng)
+    with closing(Watch()) as compiling:
+        fit = complete(observed, method=arguments.method, rng=rng)
+    seconds = time.perf_counter() - began - compiling.seconds
     report.add_fit(fit)
-    report.add_time(time.perf_counter() - began)
+    report.add_time(seconds)
+    if compiling.seconds:
+        text = f"{compiling.seconds:.1f} s more, once only"
+        report.add("compiling", text, compiling_seconds=compiling.seconds)
     error = _relative_error(fit, left, right)
     report.add("true rank", str(rank), true_rank=rank)
     report.add("true error", f"{error:.1e} (relative, over all {n * n:,} entries)", error=error)

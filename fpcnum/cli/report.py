@@ -41,9 +41,11 @@ def in_flags(message: str) -> str:
 
 def tell(message: str) -> None:
     """Print one line on standard error, free of any control characters that a file put in it."""
-    from tqdm import tqdm
-
-    tqdm.write(f"fpcnum: {_printable(in_flags(message))}", file=sys.stderr)  # It steps around a progress bar.
+    line = f"fpcnum: {_printable(in_flags(message))}"
+    if "tqdm" in sys.modules:  # There may be a progress bar to step around.
+        sys.modules["tqdm"].tqdm.write(line, file=sys.stderr)
+    else:
+        print(line, file=sys.stderr)
 
 
 def _printable(text: str) -> str:

@@ -121,8 +121,6 @@ def find_relations(table: np.ndarray, resolution: float) -> Relations | None:
 
 def _suggested(sample: np.ndarray, suspects: np.ndarray, tolerance: float) -> np.ndarray:
     """Return relations that hold among as many of the first `suspects` as enough rows have in full."""
-    from scipy.linalg import qr
-
     complete = np.logical_and.accumulate(~np.isnan(sample[:, suspects]), axis=1)
     widths = 1 + np.arange(len(suspects))
     width = int(np.count_nonzero(complete.sum(axis=0) > widths + SPARE_DISTINCT_ROWS))
@@ -131,9 +129,15 @@ def _suggested(sample: np.ndarray, suspects: np.ndarray, tolerance: float) -> np
         return none
     block = sample[complete[:, width - 1]][:, suspects[:width]]
     block = (block - block.mean(axis=0)) / np.sqrt(len(block))
+    least_pivot = tolerance * np.sqrt(width)
+    if np.linalg.svdvals(block)[-1] > least_pivot:  # So is every pivot, and SciPy need not be imported.
+        return none
+
+    from scipy.linalg import qr
+
     # Pivoting finds independent columns, and each other column is then one relation to those.
     triangle, pivots = qr(block, mode="r", pivoting=True)
-    rank = int(np.count_nonzero(np.abs(np.diag(triangle)) > tolerance * np.sqrt(width)))
+    rank = int(np.count_nonzero(np.abs(np.diag(triangle)) > least_pivot))
     if rank in (0, width):
         return none
     slopes = np.linalg.solve(triangle[:rank, :rank], triangle[:rank, rank:]).T

@@ -34,7 +34,7 @@ _OPTIONS |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 SOURCES: dict[str, Function] = {}
 context: Any = registry.cpu_target.target_context
-_is_roomy = False
+_target: Target | None = None
 
 
 def kernel(function: Function) -> Any:
@@ -65,15 +65,17 @@ def subroutine(function: Function) -> Any:
 @contextmanager
 def compiling_for(target: Target) -> Iterator[None]:
     """Take Numba's lock, and lower kernels for `target` meanwhile."""
-    global _is_roomy
+    global _target
     with global_compiler_lock:
-        _is_roomy = target == AVX512
+        # Numba remembers how it has typed each intrinsic, which depends on the target.
+        assert _target in (None, target), "a process compiles for one target only"
+        _target = target
         yield
 
 
 def is_roomy() -> bool:
     """Tell whether the target has AVX-512's registers for 32 cache lines. AVX2 and NEON have them for 8."""
-    return _is_roomy
+    return _target == AVX512
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
@@ -104,11 +106,11 @@ class Lowered(NamedTuple):
 
 def lowered(function: Function, arguments: Sequence[Any]) -> Lowered:
     """Return `function` for arguments of those Numba types."""
-    return _lowered(function, tuple(types.unliteral(argument) for argument in arguments), _is_roomy)
+    return _lowered(function, tuple(types.unliteral(argument) for argument in arguments))
 
 
 @functools.cache
-def _lowered(function: Function, arguments: tuple, for_roomy: bool) -> Lowered:
+def _lowered(function: Function, arguments: tuple) -> Lowered:
     flags = registry.cpu_target.options.parse_as_flags(compiler.Flags(), _OPTIONS)
     flags.no_compile = True
     flags.boundscheck = False

@@ -16,7 +16,9 @@ from fpcnum.linalg.small import in_vectors, inverse, room_for_a_matrix, whole_ti
 # between shards, it is large enough to need few messages.
 _LOT_BYTES = 2**19
 _MERGED_LOT_BYTES = 2**26
-_RUN = 64  # The factors of so many entries stay in the first-level cache while their outer products are summed.
+_RUN = (
+    64  # The factors of so many entries stay in the first-level cache while their outer products are summed.
+)
 _LINE_ENTRIES = 24  # Combining a line's quadratic with its prior costs as much as so many entries.
 
 
@@ -180,7 +182,9 @@ class _Update:
 
     def _form(self, lo: int, hi: int, first: int, blocks: np.ndarray) -> None:
         shares = np.empty(_RUN, self.dtype)
-        gaussian.quadratics(lo, hi, first, self.entries, self.mean, self.other, (blocks, self.sums[0]), shares)
+        gaussian.quadratics(
+            lo, hi, first, self.entries, self.mean, self.other, (blocks, self.sums[0]), shares
+        )
 
     def _combine(self, lo: int, hi: int, first: int, blocks: np.ndarray, room: tuple, piece: int) -> None:
         gaussian.posteriors(lo, hi, first, blocks, self.prior, (self.mean, self.variance, self.sums), room)

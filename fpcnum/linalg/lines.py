@@ -210,6 +210,7 @@ class Lines:
         assert values.shape == self.positions.shape and centre.shape == (self.length,)
         if weights is not None:
             weights = np.asarray(weights, np.float64)
+        centre = np.ascontiguousarray(centre, np.float64)
         entries = self.indptr, self.positions, values, self._checked(weights, centre)
         return self.allreduce(self._scatter(sums.moments, np.empty(2), entries, float(scale), centre)).T
 

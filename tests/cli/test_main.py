@@ -1,4 +1,5 @@
 import functools
+import json
 import os
 import shlex
 import signal
@@ -12,6 +13,7 @@ import pytest
 from PIL import Image
 
 import fpcnum
+from data_tools import first_calls
 from fpcnum.cli import build_parser
 from fpcnum.linalg.sampling import largest_rank
 
@@ -140,9 +142,9 @@ def test_inpaint_fills_masked_or_transparent_pixels_and_no_others(colour, cli):
     ("command", "unused"),
     [
         ("--help", "numpy"),
-        ("top {} 0", "numba"),
-        ("predict {} --pair 0 0 --std", "numba"),
-        ("info {}", "numba"),
+        ("top {} 0", "llvmlite"),
+        ("predict {} --pair 0 0 --std", "llvmlite"),
+        ("info {}", "llvmlite"),
     ],
 )
 def test_questions_load_only_what_they_use(command, unused, tmp_path):
@@ -155,19 +157,31 @@ def test_questions_load_only_what_they_use(command, unused, tmp_path):
     assert "fpcnum.cli.flags" in loaded and not {unused, "scipy"} & loaded
 
 
-def test_a_first_run_says_that_it_compiles_and_the_second_process_compiles_the_same_kernels(tmp_path):
-    program = """
-import subprocess, sys, numpy as np, fpcnum
-from fpcnum.kernels import gaussian, passes
-subprocess.run([sys.executable, "-m", "fpcnum.cli.ahead", "-"], check=True)
-rng = np.random.default_rng(0)
-table = rng.standard_normal((60, 1)) + rng.random((60, 4))
-table[::3, 0] = np.nan
-fpcnum.complete(table, "bayes", progress=True)
-for kernel in (gaussian.posteriors, gaussian.condition, passes.sample, passes.adjoint):
-    assert kernel.stats.cache_hits and not kernel.stats.cache_misses, kernel
-"""
+def test_only_a_run_that_compiles_says_so_and_the_demo_keeps_that_out_of_its_time(tmp_path):
     settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", program], env=settings, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "compiling kernels" in done.stderr
+    line = [sys.executable, "-m", "fpcnum", "demo", "--size", "200", "--rank", "2", "--json"]
+    first, later = (
+        json.loads(subprocess.run(line, env=settings, capture_output=True, check=True).stdout)
+        for _ in range(2)
+    )
+    assert first["seconds"] < first["compiling_seconds"] and "compiling_seconds" not in later
+    assert first["error"] == later["error"] < 1e-8
+
+    settings["NUMBA_CACHE_DIR"] = str(tmp_path / "another")
+    program = "import fpcnum; fpcnum.complete([[1, 2, 3], [2, 4, 6], [3, 6, None]], progress=True)"
+    first, later = (
+        subprocess.run(
+            [sys.executable, "-c", program], env=settings, capture_output=True, text=True, check=True
+        )
+        for _ in range(2)
+    )
+    assert "compiling kernels" in first.stderr and "compiling kernels" not in later.stderr
+
+
+@pytest.mark.parametrize("name", first_calls.PROGRAMS)
+def test_a_call_on_an_array_imports_only_numpy_and_the_linker(name):
+    report = "import sys; print(*sys.modules)"
+    for _ in range(2):  # The first may have to compile.
+        line = [sys.executable, "-c", first_calls.PROGRAMS[name] + report]
+        loaded = subprocess.run(line, capture_output=True, text=True, check=True).stdout.split()
+    assert "llvmlite" in loaded and not {"numba", "scipy", "pandas"} & set(loaded)

@@ -20,14 +20,14 @@ def test_a_cluster_without_workers_is_made_to_grow(frame_of):
 
 
 def test_a_worker_that_rounds_differently_is_left_out(client, frame_of):
-    def pretend(name):
-        from fpcnum.kernels import jit
+    def pretend(current):
+        from fpcnum.kernels.native import target
 
-        before, jit.TARGET = jit.TARGET, name
+        before, target.current = target.current, current
         return before
 
     odd = sorted(client.nthreads())[:1]
-    (before,) = client.run(pretend, ("another processor", os.name), workers=odd).values()
+    (before,) = client.run(pretend, lambda: ("another processor", os.name), workers=odd).values()
     try:
         with pytest.warns(UserWarning, match="only 2 of the 3 workers"):
             fit = fpcnum.distributed.complete(frame_of(PROBLEM), client=client)

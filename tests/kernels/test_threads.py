@@ -104,16 +104,10 @@ def test_blas_is_held_from_any_thread_and_restored_by_the_last_to_leave():
         assert blas_threads() == before
 
 
-def test_importing_compiles_nothing_and_loads_no_optional_package():
+def test_importing_loads_no_compiler_and_no_optional_package():
     program = """
-import sys, numba, fpcnum, fpcnum.selection.flow
+import sys, fpcnum, fpcnum.selection.flow
 from fpcnum import *
-kernels = [
-    item
-    for name, module in list(sys.modules.items()) if name.startswith("fpcnum")
-    for item in vars(module).values() if isinstance(item, numba.core.dispatcher.Dispatcher)
-]
-assert kernels and not any(kernel.signatures for kernel in kernels)
-assert not {"pandas", "sklearn", "matplotlib", "dask", "tqdm"} & set(sys.modules)
+assert not {"numba", "llvmlite", "pandas", "sklearn", "matplotlib", "dask", "tqdm"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)

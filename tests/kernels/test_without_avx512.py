@@ -5,12 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from numba.core.codegen import get_host_cpu_features
+import pytest
 
 PROGRAM = """
 import sys, pytest
-from fpcnum.kernels.jit import ROOMY
-assert not ROOMY
+from fpcnum.kernels.native import target
+assert target.current() != target.AVX512
 sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[1:]]))
 """
 # Comparisons with dense NumPy. A row of one vector is gathered into registers, and a wider one by address.
@@ -24,13 +24,14 @@ TWINS = [
     "test_lines.py::test_adjoint_is_the_transposed_sparse_product[10-float64]",
     "test_epochs.py::test_an_epoch_takes_the_steps_of_a_plain_loop[10-float64]",
     "test_gaussian.py::test_posteriors_match_dense_algebra[float64-1e-10-16]",
+    "test_gaussian.py::test_conditioning_matches_regression_on_the_observed_columns[float32-0.001-35]",
+    "test_chain.py",
 ]
 
 
-def test_the_passes_match_dense_numpy_on_a_processor_without_avx512(tmp_path):
-    # The compiled code has to run on this processor too.
-    name, features = ("haswell", "+avx2,+fma") if "+avx2" in get_host_cpu_features() else ("generic", "")
-    target = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+@pytest.mark.parametrize("features", ["+avx2,+fma", ""], ids=["AVX2", "SSE2"])
+def test_the_passes_match_dense_numpy_on_a_processor_without_avx512(features, tmp_path):
+    target = {"NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM, *(f"tests/linalg/{twin}" for twin in TWINS)],
         cwd=Path(__file__).parents[2],
@@ -39,5 +40,4 @@ def test_the_passes_match_dense_numpy_on_a_processor_without_avx512(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert f"{len(TWINS)} passed" in done.stdout
-    assert any(tmp_path.rglob("*.nbc")), "the kernels were not compiled afresh"
+    assert any(tmp_path.rglob("*.code")), "the kernels were not compiled afresh"

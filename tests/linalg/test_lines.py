@@ -7,7 +7,6 @@ import pytest
 
 from fpcnum.kernels import threads
 from fpcnum.kernels.layout import padded, padded_width
-from fpcnum.linalg import compressed
 from fpcnum.linalg import lines as lines_module
 from fpcnum.linalg.compressed import edges_by_entries, sorted_entries
 from fpcnum.linalg.lines import Lines, apply_blocks, invert_blocks

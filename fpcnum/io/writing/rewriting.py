@@ -84,6 +84,8 @@ def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style, sp
     else:
         fields = [style.text(cell) for cell in record.cells]
     fields = fitted(fields, max(len(fields), 1 + max(gaps, default=0)))
+    if not gaps:
+        return style.separator.join(fields)
     plain = {j: value for j, value in gaps.items() if isinstance(value, float) and not any(spellings(j))}
     written = dict(zip(plain, style.numbers(np.array(list(plain.values()))), strict=True))
     for j, value in gaps.items():

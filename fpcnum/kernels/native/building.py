@@ -1,8 +1,11 @@
 """``python -m fpcnum.kernels.native.building`` compiles the common kernels into the package, for a wheel."""
 
 import gc
+import math
 import shutil
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
 from pathlib import Path
 
 from fpcnum._machine import usable_cores
@@ -24,13 +27,15 @@ def shipped_targets() -> list[target.Target]:
 def build(folder: Path, specialisations: list[Specialisation]) -> None:
     """Replace what `folder` holds by the code of those specialisations, for each shipped target."""
     shutil.rmtree(folder, ignore_errors=True)
-    workers = min(usable_cores(), _MOST_WORKERS)
-    with ProcessPoolExecutor(workers, initializer=gc.set_threshold, initargs=(_YOUNG_OBJECTS,)) as pool:
-        jobs = {
-            store.file_name(specialisation, each): pool.submit(compiled, specialisation, each)
-            for each in shipped_targets()
-            for specialisation in specialisations
-        }
+    targets = shipped_targets()
+    workers = math.ceil(min(usable_cores(), _MOST_WORKERS) / len(targets))
+    with ExitStack() as pools:
+        jobs = {}
+        for each in targets:  # A process compiles for one target only.
+            pool = ProcessPoolExecutor(workers, get_context("spawn"), gc.set_threshold, (_YOUNG_OBJECTS,))
+            pools.enter_context(pool)
+            for specialisation in specialisations:
+                jobs[store.file_name(specialisation, each)] = pool.submit(compiled, specialisation, each)
         for name, job in jobs.items():
             store.write(folder, name, job.result())
 

@@ -1,6 +1,6 @@
 """The specialisations that a wheel holds. Any other is compiled when it is first called.
 
-They serve every method at the usual widths. `tests/kernels/test_common.py` names any that a new feature adds.
+They serve every method at the usual widths. `tests/kernels/native/test_common.py` names any that is missing.
 """
 
 from collections.abc import Iterator
@@ -9,11 +9,12 @@ from fpcnum.kernels.native.signature import FLOAT, INT, NONE, Array, Specialisat
 
 SINGLE = "float32"
 DOUBLE = "float64"
-# Widths in vectors, which hold 16 values in single precision and 8 in double. Ranks up to 64 need no other.
-# Those up to 104 need none in a well-sampled exact problem, nor does a search for preferences.
-WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 9), 10, 13]}
-# Gauss-Newton steps and Bayesian sweeps cost the square of the width, and seldom go so far.
-NARROW_WIDTHS = {SINGLE: range(1, 5), DOUBLE: range(1, 9)}
+# Widths are in vectors, which hold 16 values in single precision and 8 in double. Each costs the build a
+# second or so. These serve any problem up to rank 32, and in single precision the factors of a noisy one up to
+# 64, and preferences up to 128. Well-sampled exact data needs only epochs, which go up to rank 104.
+WIDTHS = {SINGLE: range(1, 9), DOUBLE: range(1, 5)}
+NARROW_WIDTHS = range(1, 5)
+EPOCH_WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 9), 10, 13]}
 
 BYTES = Array("uint8")
 COUNTERS = Array("uint64")
@@ -31,8 +32,10 @@ def specialisations() -> list[Specialisation]:
         found += _of_any_width(real)
         for vectors in WIDTHS[real]:
             found += _passes(real, tag=(INT,) * vectors)
-        for vectors in NARROW_WIDTHS[real]:
-            found += _second_order_passes(real, tag=(INT,) * vectors)
+        for vectors in NARROW_WIDTHS:
+            found += _narrow_passes(real, tag=(INT,) * vectors)
+        for vectors in EPOCH_WIDTHS[real]:
+            found.append(_epoch(real, tag=(INT,) * vectors))
     return found
 
 
@@ -123,21 +126,27 @@ def _passes(real: str, tag: tuple[Type, ...]) -> Iterator[Specialisation]:
     walk = SPANS, POSITIONS, tag
     yield _in_pieces("passes.sample", walk, factor, factor, values)
     yield _in_pieces("passes.multiply", walk, values, factor, factor)
-    yield _in_pieces("passes.adjoint", walk, values, factor, factor)
     yield _in_pieces("passes.descent", walk, values, values, factor, factor, factor, DOUBLES)
     yield _in_pieces("passes.couple", walk, values, factor, factor, NONE, factor)
+
+
+def _epoch(real: str, tag: tuple[Type, ...]) -> Specialisation:
+    values = Array(real)
+    factor = Array(real, 2)
     block = INT, INT, INT
     cursors = OFFSETS, OFFSETS, POSITIONS, values
-    yield _in_pieces("kaczmarz.visit", block, cursors, (factor, factor), (values,) * 3, tag, INT)
+    return _in_pieces("kaczmarz.visit", block, cursors, (factor, factor), (values,) * 3, tag, INT)
 
 
-def _second_order_passes(real: str, tag: tuple[Type, ...]) -> Iterator[Specialisation]:
+def _narrow_passes(real: str, tag: tuple[Type, ...]) -> Iterator[Specialisation]:
     values = Array(real)
     factor = Array(real, 2)
     blocks = Array(real, 3)
     walk = SPANS, POSITIONS, tag
-    yield _in_pieces("passes.couple", walk, values, factor, factor, factor, factor)
-    yield _in_pieces("passes.normal_blocks", walk, values, factor, blocks, values)
+    yield _in_pieces("passes.adjoint", walk, values, factor, factor)
+    if real == DOUBLE:  # Those of Gauss-Newton steps.
+        yield _in_pieces("passes.couple", walk, values, factor, factor, factor, factor)
+        yield _in_pieces("passes.normal_blocks", walk, values, factor, blocks, values)
     entries = OFFSETS, POSITIONS, values, values
     other = factor, factor, values, INT, tag
     yield _in_pieces("gaussian.quadratics", INT, entries, factor, other, (blocks, DOUBLES), values)

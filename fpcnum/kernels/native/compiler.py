@@ -45,7 +45,9 @@ def _optimise(module: llvm.ModuleRef, target_machine: llvm.TargetMachine) -> Non
 
 def _require_no_runtime(module: llvm.ModuleRef, specialisation: Specialisation) -> None:
     """Refuse code that calls into Numba: LLVM would abort a later process that loads it without Numba."""
-    needed = [symbol.name for symbol in [*module.functions, *module.global_variables] if symbol.is_declaration]
+    needed = [
+        symbol.name for symbol in [*module.functions, *module.global_variables] if symbol.is_declaration
+    ]
     foreign = [name for name in needed if not name.startswith(_ALWAYS_THERE)]
     if foreign:
         raise RuntimeError(f"the kernel {specialisation.kernel} needs Numba's runtime: {', '.join(foreign)}")

@@ -8,7 +8,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fpcnum.data.levels import NEGLIGIBLE
-from fpcnum.linalg.gaussian import Posteriors, Prior, Regressors, count_feature, noise_ratios, posteriors, regressors
+from fpcnum.linalg.gaussian import (
+    Posteriors,
+    Prior,
+    Regressors,
+    count_feature,
+    noise_ratios,
+    posteriors,
+    regressors,
+)
 from fpcnum.linalg.lines import Lines, Weights
 from fpcnum.linalg.tall import inner, times
 from fpcnum.models.factors.regression import Regression
@@ -200,7 +208,7 @@ class Side:
         found = posteriors(self.lines, values, known, self.mean, prior, noise * self.noise, weights)
         # Scaled so that the uncertainty of the fit at the line's own entries is the true one.
         share = found.freedom / np.maximum(found.implied, NEGLIGIBLE)
-        self.share = np.minimum(np.maximum(share, 0), 1, dtype=np.float32)
+        self.share = share.clip(0, 1).astype(np.float32)
         self.mean = found.mean
         self.variance = found.variance
         return found

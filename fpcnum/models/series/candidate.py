@@ -182,7 +182,9 @@ class Neighbours(_InTime):
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""
         filled = series.order.series(series.train.filled(series.scale))
-        return Autoregression(series.table, series.ages, filled, series.order.period, rough=series.train.is_fold)
+        return Autoregression(
+            series.table, series.ages, filled, series.order.period, rough=series.train.is_fold
+        )
 
 
 class CovarianceOfTimes(_InTime):

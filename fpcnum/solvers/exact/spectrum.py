@@ -10,7 +10,9 @@ from fpcnum.solvers.exact.problem import TINY, Iterate, Problem
 
 BLOCK = 16  # One cache line of float32: a narrower block would be no quicker.
 FULL_BLOCK = BLOCK - 2  # With so many values above a level, the block may have missed others.
-ROUGH_VECTORS = 2 * BLOCK  # So many Ritz vectors are a better start than random ones; the later ones are worse.
+ROUGH_VECTORS = (
+    2 * BLOCK
+)  # So many Ritz vectors are a better start than random ones; the later ones are worse.
 DEPTH = 4  # Lanczos blocks, of two passes each: enough to part outlying values from the bulk.
 EVEN_SHARE = 0.1  # Of a line's whitening weight, so that well-fitted lines are not blown up.
 EDGE_MARGIN = 1.06  # On a sparse pattern, noise reaches a little past the Marchenko-Pastur edge.

@@ -77,9 +77,8 @@ def split(name: str, seed: int) -> HeldOut:
     if name == "wsdream":
         return HeldOut(*_tenth(_response_times(), seed)[::-1])
     if name not in TABLES:
-        raise ValueError(
-            f"name must be one of {', '.join(RATINGS + PUBLISHED + TABLES + HEAVY_TAILED + VOTES)}, not {name!r}"
-        )
+        names = ", ".join(RATINGS + PUBLISHED + TABLES + HEAVY_TAILED + VOTES)
+        raise ValueError(f"name must be one of {names}, not {name!r}")
     table = spellman.load().to_numpy(dtype=float) if name == "spellman" else air_quality()
     present = ~np.isnan(table)
     train, test = _tenth(sparse.coo_array((table[present], np.nonzero(present)), shape=table.shape), seed)

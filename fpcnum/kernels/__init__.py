@@ -1,7 +1,7 @@
 """Numba kernels: arrays in, arrays out, no policy. Private.
 
-The modules of kernels are imported from here, as stand-ins. Their source needs Numba, which is slow to import,
-and is read only if a kernel has to be compiled.
+The modules of kernels are imported from here, as stand-ins. Their source needs Numba, which is slow to
+import, and is read only if a kernel has to be compiled.
 """
 
 from typing import Any

@@ -53,7 +53,7 @@ def invert(matrix: Array, size: int, vectors: int, room: tuple, least: float) ->
 
 @subroutine
 def _scale_to_unit_diagonal(matrix: Array, size: int, vectors: int, scales: Array, least: float) -> float:
-    """Multiply the rows and the columns by `scales`, which are set. Return the product of the old diagonal."""
+    """Set `scales`, multiply the rows and columns by them, and return the old diagonal's product."""
     lanes = VECTOR_BYTES // matrix.itemsize
     one = matrix.dtype.type(1)
     zero = zero_row(matrix, ONE)

@@ -38,7 +38,7 @@ ROUNDING = float(np.finfo(np.float64).eps)
 
 @subroutine
 def _add_tile(out: Array, top: int, v: int, factors: Array, run: tuple, tile_tag: tuple) -> None:
-    """Add one tile of the weighted outer products of a `run` of `factors`: vector `v` of the rows from `top`."""
+    """Add vector `v` of the rows from `top`, of the weighted outer products of a `run` of `factors`."""
     lines, shares = run
     vectors = vectors_in_row(factors)
     zero = zero_row(factors, ONE)
@@ -52,7 +52,7 @@ def _add_tile(out: Array, top: int, v: int, factors: Array, run: tuple, tile_tag
 
 @subroutine
 def _add_outer_products(out: Array, k: int, factors: Array, run: tuple) -> None:
-    """Add the weighted outer products of a `run` of `factors` to the vectors that reach the lower triangle."""
+    """Add the weighted outer products of a `run` of `factors`, as far as the lower triangle needs."""
     lanes = VECTOR_BYTES // factors.itemsize
     tag = tile_tag()
     for v in range(vectors_in_row(factors)):

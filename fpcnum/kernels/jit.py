@@ -79,7 +79,7 @@ def is_roomy() -> bool:
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
-    """Collects a function's code as it is lowered. Numba's own library would optimise it for this processor."""
+    """Collects a function's code as it is lowered. Numba's own would optimise it for this processor."""
 
     def __init__(self, name: str) -> None:
         super().__init__(context.codegen(), name)

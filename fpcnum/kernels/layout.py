@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -33,7 +34,7 @@ def padded_width(width: int, dtype: DTypeLike) -> int:
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zero: bool = True) -> np.ndarray:
     """Allocate an array that starts on a cache line."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = (np.zeros if zero else np.empty)(size + VECTOR_BYTES, np.uint8)
+    raw: Any = (np.zeros if zero else np.empty)(size + VECTOR_BYTES, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # Several times quicker than `raw.ctypes`.
     return np.ndarray(shape, dtype, raw, -address % VECTOR_BYTES)
 

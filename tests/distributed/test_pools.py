@@ -1,5 +1,4 @@
 import functools
-import os
 
 import pytest
 
@@ -20,19 +19,24 @@ def test_a_cluster_without_workers_is_made_to_grow(frame_of):
 
 
 def test_a_worker_that_rounds_differently_is_left_out(client, frame_of):
-    def pretend(current):
+    def pretend(is_odd):
         from fpcnum.kernels.native import target
 
-        before, target.current = target.current, current
-        return before
+        target.current = (lambda: target.Target("another")) if is_odd else target.true_one
+
+    def remember():
+        from fpcnum.kernels.native import target
+
+        target.true_one = target.current
 
     odd = sorted(client.nthreads())[:1]
-    (before,) = client.run(pretend, lambda: ("another processor", os.name), workers=odd).values()
+    client.run(remember, workers=odd)
+    client.run(pretend, True, workers=odd)
     try:
         with pytest.warns(UserWarning, match="only 2 of the 3 workers"):
             fit = fpcnum.distributed.complete(frame_of(PROBLEM), client=client)
     finally:
-        client.run(pretend, before, workers=odd)
+        client.run(pretend, False, workers=odd)
     assert fit.details["workers"] == 2 and PROBLEM.error(fit) < 1e-8
 
 

@@ -10,9 +10,9 @@ from fpcnum.kernels.native.signature import FLOAT, INT, NONE, Array, Specialisat
 SINGLE = "float32"
 DOUBLE = "float64"
 # Widths are in vectors, which hold 16 values in single precision and 8 in double. Each costs the build a
-# second or so. These serve any problem up to rank 32, and in single precision the factors of a noisy one up to
-# 64, and preferences up to 128. Well-sampled exact data needs only epochs, which go up to rank 104.
-WIDTHS = {SINGLE: range(1, 9), DOUBLE: range(1, 5)}
+# second or so. These serve any problem up to rank 32, noisy ones up to 64, and preferences up to 128. Exact
+# data of ranks up to 104 is served if epochs can fit it, and at the round ranks 50 and 100 by sweeps too.
+WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 5), 7, 13]}
 NARROW_WIDTHS = range(1, 5)
 EPOCH_WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 9), 10, 13]}
 

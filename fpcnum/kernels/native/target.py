@@ -51,7 +51,7 @@ def current() -> Target:
 
 
 def _withheld() -> set[str]:
-    """Return the vector instructions that Numba's settings forbid. They can lower the level, never raise it."""
+    """Return the vector instructions that Numba's settings forbid. They cannot raise the level."""
     allowed = os.environ.get("NUMBA_CPU_FEATURES")
     if allowed is None and os.environ.get("NUMBA_CPU_NAME", "").lower() == "generic":
         allowed = ""

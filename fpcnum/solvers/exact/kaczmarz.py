@@ -90,6 +90,7 @@ def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate,
     overlap = 1 + (STEP_BATCH - 1) / rank
     longest = RELAXATION / (usual[0] + overlap * usual[1])
     mean_leverage = sum(usual[side] * float(damping[side].mean()) for side in (0, 1))
-    full_steps = GROWING_STEPS if residual > STEADY_RESIDUAL else STEADY_STEPS
+    # Lines of a low rank differ more, and the slowest of them need more steps.
+    full_steps = GROWING_STEPS if residual > STEADY_RESIDUAL else STEADY_STEPS * overlap
     length = min(longest, full_steps * problem.freedom_ratio(rank) / mean_leverage)
     return Iterate(X.factors, s[:rank]), (length * damping[0], length * damping[1], metric)

@@ -91,9 +91,7 @@ def test_a_full_disk_leaves_nothing_behind(installed):
 
 
 def test_the_users_cache_serves_if_the_package_cannot_be_written_to(installed):
-    (
-        installed.kernels / "__pycache__"
-    ).touch()  # A file in its place stops even a user who may write anywhere.
+    (installed.kernels / "__pycache__").touch()  # A file there stops even a user who may write anywhere.
     settings = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(installed.cache)}
     assert installed.run(**settings) == COMPILED
     assert installed.run(**settings) == LOADED
@@ -101,7 +99,8 @@ def test_the_users_cache_serves_if_the_package_cannot_be_written_to(installed):
 
 BUILD = """
 from fpcnum.kernels.native import building, common, store
-building.build(store.SHIPPED, [each for each in common.specialisations() if each.kernel == "linewise.advance"])
+chosen = [each for each in common.specialisations() if each.kernel == "linewise.advance"]
+building.build(store.SHIPPED, chosen)
 """
 
 

@@ -57,7 +57,7 @@ def test_sweeps_finish_at_a_noise_floor():
 
 def test_steps_that_diverge_leave_the_problem_to_sweeps(monkeypatch):
     monkeypatch.setattr(kaczmarz, "RELAXATION", 50)
-    monkeypatch.setattr(kaczmarz, "MOST_STEPS", 500)
+    monkeypatch.setattr(kaczmarz, "GROWING_STEPS", 500)
     problem = random_problem(400, 6, 30_000, 0)
     fit = fpcnum.complete(problem.coo())
     assert set(solvers(fit)) == {"sweep"} and problem.error(fit) < 1e-8

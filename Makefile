@@ -3,7 +3,7 @@ JOBS ?= 2
 # Passed on to pytest, `python -m data_tools.reproduce` or `asv run`.
 ARGS ?=
 
-.PHONY: demo test test-oldest docs lint reproduce bench
+.PHONY: demo test test-oldest docs lint reproduce bench bench-check
 
 demo: .venv-demo/installed
 	.venv-demo/bin/fpcnum demo
@@ -32,6 +32,12 @@ bench: .venv-bench/installed
 	cd asv_benchmarks && ../.venv-bench/bin/asv machine --yes
 	cd asv_benchmarks && ../.venv-bench/bin/asv run --show-stderr $(ARGS) 'HEAD^!'
 	cd asv_benchmarks && ../.venv-bench/bin/asv publish
+
+# Whether asv can find every benchmark, and run a small one, on the working tree.
+bench-check: .venv/installed
+	cd asv_benchmarks && ../.venv/bin/asv machine --yes
+	cd asv_benchmarks && ../.venv/bin/asv check --python=same
+	cd asv_benchmarks && ../.venv/bin/asv run --python=same --show-stderr -b 'exact.Growth.track_seconds\(10000\)'
 
 .venv-demo/installed: PACKAGES = --editable .
 .venv/installed: PACKAGES = --editable '.[dev]'

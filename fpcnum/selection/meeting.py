@@ -97,9 +97,14 @@ class Meeting:
         return by_single_entries(self.dataset, self.options)
 
     @property
+    def _resumes_a_leader(self) -> bool:
+        """Whether a checkpoint holds the plain candidates' leader, with its score."""
+        return self.resume is not None and "score" in self.resume
+
+    @property
     def _was_decided(self) -> bool:
         """Whether a checkpoint holds the winner and its evidence. A blend's parts are not kept."""
-        return self.resume is not None and "score" in self.resume and not self.plan.on_table
+        return self._resumes_a_leader and not self.plan.on_table
 
     # The plain candidates.
 
@@ -107,7 +112,7 @@ class Meeting:
         """Race the candidates that can win alone. Given a start, only one of those that take it runs."""
         if self._was_decided:
             return
-        if self.resume is not None and "score" in self.resume:
+        if self.resume is not None and self._resumes_a_leader:
             # A table's leader is known, but a blend needs its answers on the folds again.
             owners = [each for each in self.plan.plain if each.name == str(self.resume["owner"])]
             self.race.run(owners, self.resume)
@@ -355,7 +360,7 @@ class Meeting:
         """Return why a candidate that was admitted has no score."""
         if self.monitor.stop_reason and not self._was_decided:
             return f"the solve was stopped by {self.monitor.stop_reason} before it was scored"
-        if self.resume is not None and "score" in self.resume:
+        if self._resumes_a_leader:
             return "the race was over when the checkpoint was written"
         if not self.judge.size:
             return "there are too few entries to hold any out"

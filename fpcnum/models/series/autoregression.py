@@ -16,7 +16,7 @@ from fpcnum.models.series.interpolation import interpolated
 LAGS = 2  # Enough for a trend, or for noise on top of a walk.
 MANY_CYCLES = 8  # The mean of so many keeps an eighth of the noise's variance.
 SWEEPS = 5  # From a filled start, EM's later steps gain under a percent.
-ROUGH_SWEEPS = 2  # On a fold, more would not change its weight.
+ROUGH_SWEEPS = 3  # On a fold, more would not change its weight.
 PRIOR_ROWS = 0.5  # Separate series count as so many rows for each column of the lagged table.
 LEAST_VARIANCE = 1e-8  # A clock is exactly predictable, but the chain must be able to divide by its noise.
 MOST_CELLS = 250_000  # The chain is learned from a stretch of this size, and then applied to all the rows.

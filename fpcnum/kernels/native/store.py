@@ -50,8 +50,10 @@ def caches() -> list[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         roots = [Path(chosen)]
     else:
-        users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-        roots = [SOURCE / "__pycache__", Path(users)]
+        roots = [SOURCE / "__pycache__"]
+        users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+        if users.is_absolute():  # Without a home, code must not be taken from the working folder.
+            roots.append(users)
     # Another compiler may round differently, and its code must not outlive an upgrade.
     folder = f"fpcnum-llvmlite-{llvmlite.__version__}"
     return [root / folder for root in roots]

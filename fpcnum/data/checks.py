@@ -1,6 +1,7 @@
 """Checks of arguments, with errors that name the argument and the cure."""
 
 import numbers
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -65,7 +66,7 @@ def check_shape(shape: Any) -> tuple[int, int]:
 
 def real_array(data: Any, name: str) -> np.ndarray:
     """Return `data` as an array of floats, with NaN where it is masked, None or NA. It may be a view."""
-    if isinstance(data, np.ma.MaskedArray):
+    if is_masked_array(data):
         return np.where(np.ma.getmaskarray(data), np.nan, real_array(data.data, name))
     try:
         array = np.asarray(data)
@@ -102,6 +103,11 @@ def are_whole(array: np.ndarray, limit: float = _EXACT_INTEGERS) -> bool:
         return False
     whole = array == np.round(array)
     return bool(whole.all())
+
+
+def is_masked_array(data: Any) -> bool:
+    """Tell whether `data` is one, without importing their module for nothing."""
+    return "numpy.ma" in sys.modules and isinstance(data, np.ma.MaskedArray)
 
 
 def position_array(data: Any, name: str, cure: str = "") -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.data.checks import real_array
+from fpcnum.data.checks import is_masked_array, real_array
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.frames import read_frame
 from fpcnum.data.inference import NOTHING_DECLARED, Declared
@@ -84,7 +84,7 @@ def numbered_frame(data: Any) -> "pd.DataFrame":
     """Return an array as a frame. Its columns keep their positions as labels when some are set aside."""
     import pandas as pd
 
-    array = real_array(data, "data") if isinstance(data, np.ma.MaskedArray) else data
+    array = real_array(data, "data") if is_masked_array(data) else data
     if not isinstance(array, np.ndarray):
         array = np.array(data, dtype=object)
     _check_two_dimensions(array)

@@ -5,7 +5,6 @@ value imputation for mixed data via Gaussian copula, KDD 2020.
 """
 
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -98,7 +97,7 @@ class Powers(Record, form="powers", fields="power shift floor"):
         return result - self.shift[cols]
 
 
-def _log_likelihood(logs: np.ma.MaskedArray, power: float) -> np.ma.MaskedArray:
+def _log_likelihood(logs: "np.ma.MaskedArray", power: float) -> "np.ma.MaskedArray":
     """Return the mean log-likelihood of each column, up to a constant, if that `power` of it is Gaussian."""
     spread = logs.std(axis=0) if power == 0 else np.ma.exp(power * logs).std(axis=0) / power
     jacobian = (power - 1) * logs.mean(axis=0)
@@ -139,6 +138,8 @@ class Scores(Record, form="scores", fields="knots"):
 
 def _knots(ordered: np.ndarray) -> np.ndarray:
     """Return some of a column's sorted values over their normal scores. Ties share their middle rank."""
+    from statistics import NormalDist
+
     count = len(ordered)
     if not count or ordered[0] == ordered[-1]:
         return np.array([[-1.0, 1.0], [-1.0, 1.0]])

@@ -67,7 +67,7 @@ def _may_hold_wrong_values(operator: Sampling, options: Options) -> bool:
 
 def _first_levels(values: np.ndarray, most: int) -> list[float]:
     """Return up to so many different values. Most data shows them at once, and is spared a pass."""
-    levels = np.unique(values[:GLANCE])[:most].tolist()
+    levels = sorted(set(values[:GLANCE].tolist()))[:most]
     if len(levels) < most:
         others = values[~np.isin(values, levels)]
         levels += np.unique(others)[: most - len(levels)].tolist()

@@ -1,4 +1,7 @@
-"""From a dataset to an outcome: a solver's proof or else the race, without any wrong values."""
+"""From a dataset to an outcome: a solver's proof or else the race, without any wrong values.
+
+The race is imported only when it is to run, since that takes longer than many a proof.
+"""
 
 import dataclasses
 from functools import partial
@@ -8,15 +11,11 @@ import numpy as np
 from fpcnum.data.dataset import FEW_COLUMNS, Dataset
 from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.blend.model import with_categories
 from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
 from fpcnum.robust.rounds import without_wrong_values
 from fpcnum.robust.screen import Finding, Pilot, Ruling, Screen
-from fpcnum.selection.folds import by_single_entries
-from fpcnum.selection.meeting import Meeting
 from fpcnum.selection.plan import Scoreboard, admitted_solver, all_plain
-from fpcnum.selection.race import Race, Trial
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
@@ -50,6 +49,8 @@ def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monito
         ending = _ending(search.attempt(), solver, search, screen, board)
         if ending is not None:
             return ending
+
+    from fpcnum.selection.meeting import Meeting
 
     # The solver's own checkpoint is of no use to the race.
     if solver is not None:
@@ -86,6 +87,9 @@ def _referee(
     challenger: Candidate, dataset: Dataset, options: Options, monitor: Monitor, most_rank: int
 ) -> Ruling:
     """Race a challenger against the plain candidates, all with at most that rank where they have a choice."""
+    from fpcnum.selection.folds import by_single_entries
+    from fpcnum.selection.race import Race, Trial
+
     options = dataclasses.replace(options, method="bayes")
     rivals = [candidate for candidate in all_plain(options) if candidate.obstacle(dataset, options) is None]
     judge = by_single_entries(dataset, dataclasses.replace(options, max_rank=most_rank), may_sample=False)
@@ -104,6 +108,9 @@ def _referee(
 
 def _add_categories(outcome: Outcome, dataset: Dataset, options: Options, monitor: Monitor) -> None:
     """Fill a table's categories by a race of their own, where the numbers were left to a solver or a rank."""
+    from fpcnum.models.blend.model import with_categories
+    from fpcnum.selection.meeting import Meeting
+
     own = Options(options.rng, tol=options.tol, method="bayes")
     evened = dataset.replace(ordered=False, column_units=None).evened()
     meeting = Meeting(evened, own, monitor, Scoreboard("bayes"), resumable=False)

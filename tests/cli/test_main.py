@@ -15,6 +15,7 @@ from PIL import Image
 import fpcnum
 from data_tools import first_calls
 from fpcnum.cli import build_parser
+from fpcnum.kernels.native import target
 from fpcnum.linalg.sampling import largest_rank
 
 COMMANDS = ["", "complete", "predict", "top", "inpaint", "info", "demo"]
@@ -179,9 +180,10 @@ def test_only_a_run_that_compiles_says_so_and_the_demo_keeps_that_out_of_its_tim
 
 
 @pytest.mark.parametrize("name", first_calls.PROGRAMS)
-def test_a_call_on_an_array_imports_only_numpy_and_the_linker(name):
+def test_a_call_on_an_array_imports_only_numpy(name):
     report = "import sys; print(*sys.modules)"
     for _ in range(2):  # The first may have to compile.
         line = [sys.executable, "-c", first_calls.PROGRAMS[name] + report]
         loaded = subprocess.run(line, capture_output=True, text=True, check=True).stdout.split()
-    assert "llvmlite" in loaded and not {"numba", "scipy", "pandas"} & set(loaded)
+    assert "numpy" in loaded and not {"numba", "scipy", "pandas"} & set(loaded)
+    assert sys.platform != "linux" or not target.is_x86_64() or "llvmlite.binding" not in loaded

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
+from fpcnum.kernels import threads
 from fpcnum.linalg.chain import smoothed
 
 
@@ -38,3 +39,24 @@ def test_stacked_series_are_conditioned_as_their_dense_gaussian_is(seed):
     np.testing.assert_allclose(found.filled, np.vstack(means), atol=1e-8)
     np.testing.assert_allclose(found.variance, np.vstack(variances)[np.isnan(table)], rtol=1e-8)
     np.testing.assert_allclose(np.diag(found.scatter)[:n], np.vstack(variances).sum(axis=0), rtol=1e-8)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.02, 0.5, 0.95])
+def test_a_band_of_many_panels_gives_the_dense_covariances_between_rows(share, monkeypatch):
+    monkeypatch.setattr(threads, "SMALLEST_PIECE", 100)
+    rng, n, length = np.random.default_rng(0), 13, 21
+    joint = autocovariance(rng, n, length)
+    # The share of gaps varies, so that the band narrows and widens.
+    table = np.where(rng.random((length, n)) < share * 2 * rng.random((length, 1)), np.nan, 1.0)
+    found = smoothed(table, np.arange(length), np.zeros(3 * n), joint[: 3 * n, : 3 * n])
+
+    gap = np.isnan(table)[::-1].ravel()
+    precision = np.linalg.inv(joint)
+    covariance = np.zeros(joint.shape)
+    covariance[np.ix_(gap, gap)] = np.linalg.inv(precision[gap][:, gap])
+    means = np.where(gap, -covariance @ precision @ ~gap, 1).reshape(length, n)[::-1]
+    np.testing.assert_allclose(found.filled, means, atol=1e-7)
+    blocks = covariance.reshape(length, n, length, n)
+    for lag in range(3):
+        summed = sum(blocks[t, :, t + lag] for t in range(length - lag))
+        np.testing.assert_allclose(found.scatter[:n, lag * n : (lag + 1) * n], summed, atol=1e-6)

@@ -67,3 +67,16 @@ def test_conditioning_matches_regression_on_the_observed_columns(n, dtype, toler
         )
         assert found.seen[i] == seen.sum()
     np.testing.assert_allclose(found.scatter, scatter, atol=tolerance)
+
+
+@pytest.mark.parametrize("unexplained", [0.3, 1e-2, 1e-8])
+def test_rough_conditioning_errs_far_less_than_a_gaps_own_deviation(unexplained):
+    rng = np.random.default_rng(0)
+    loadings = rng.normal(size=(40, 5))
+    covariance = loadings @ loadings.T + unexplained * np.eye(40)
+    table = rng.multivariate_normal(np.zeros(40), covariance, 50)
+    gaps = rng.random(table.shape) < 0.4
+    table[gaps] = np.nan
+    rough, fine = (conditioned(table, np.zeros(40), covariance, rough=rough) for rough in (True, False))
+    assert np.all(np.abs(rough.filled - fine.filled)[gaps] < 1e-3 * np.sqrt(fine.variance[gaps]))
+    np.testing.assert_array_equal(rough.filled[~gaps], table[~gaps])

@@ -80,6 +80,18 @@ def test_sums_along_lines(case):
         case.agrees(sums, (case.table**2).sum(axis=axis))
 
 
+def test_moments_by_position_and_departures_from_the_larger_level(case):
+    values = case.table[case.mask]
+    weights = np.linspace(0.5, 2, case.mask.size).reshape(case.mask.shape) * case.mask
+    centre = np.linspace(-1, 1, 61)
+    first, second = case.lines.moments(values, weights[case.mask], 4.0, centre)
+    case.agrees(first, np.sum(weights * (case.table / 4 - centre), axis=0))
+    case.agrees(second, np.sum(weights * (case.table / 4 - centre) ** 2, axis=0))
+    by_row, by_col = case.A[:, 0].copy(), case.B[:, 0].copy()
+    expected = case.table - np.maximum.outer(by_row, by_col)
+    case.agrees(case.lines.less_the_larger(values, by_row, by_col), expected[case.mask])
+
+
 def test_adjoint_is_the_transposed_sparse_product(case):
     case.agrees(case.lines.adjoint(case.table[case.mask], case.A), case.table.T @ case.A)
 

@@ -165,3 +165,17 @@ def test_bad_options_are_refused():
         fpcnum.complete(np.eye(3), "fpca", robust=True)
     with pytest.raises(TypeError, match="robust must be True or False"):
         fpcnum.complete(np.eye(3), robust="yes")
+
+
+@pytest.mark.parametrize("no", [0, -1])
+def test_a_surprising_vote_is_no_wrong_value_but_a_third_level_may_be(no):
+    rng = np.random.default_rng(0)
+    votes = np.where(np.outer(rng.choice([-1, 1], 100), rng.choice([-1, 1], 300)) > 0, 1.0, no)
+    rebels = rng.random(votes.shape) < 0.01
+    votes[rebels] = 1 + no - votes[rebels]
+    votes[rng.random(votes.shape) < 0.2] = np.nan
+    assert fpcnum.complete(votes).outliers.empty
+
+    votes[99, 299] = 999
+    with pytest.warns(UserWarning, match="wrong"):
+        assert 999 in fpcnum.complete(votes).outliers["value"].to_numpy()

@@ -133,3 +133,13 @@ def test_real_ratings_are_told_from_exact_data_without_solving(data_folder, name
     with pytest.warns(fpcnum.ConvergenceWarning):
         fit = fpcnum.complete(fpcnum.read(data_folder / name), callback=lambda step: True)
     assert methods_tried(fit) == ["bayes"]
+
+
+def test_a_fit_far_above_its_noise_floor_is_not_widened_and_loses_nothing():
+    rng = np.random.default_rng(0)
+    truth = rng.standard_normal((600, 5)) @ rng.standard_normal((5, 500))
+    table = np.where(rng.random(truth.shape) < 0.15, truth + 0.3 * rng.standard_normal(truth.shape), np.nan)
+    fit = fpcnum.complete(table)
+    assert {step["rank"] for step in fit.history if step["method"] == "bayes"} == {5}
+    searched = fpcnum.complete(table, "bayes")
+    assert np.linalg.norm(fit.to_dense() - truth) < 1.005 * np.linalg.norm(searched.to_dense() - truth)

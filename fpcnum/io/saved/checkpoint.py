@@ -16,8 +16,6 @@ import numpy as np
 
 from fpcnum._version import __version__
 from fpcnum.compat.checkpoints import current_state
-from fpcnum.io.formats.arrays import read_array
-from fpcnum.io.source import parsing
 from fpcnum.io.writing.output import check_destination, replacing
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
 
@@ -110,6 +108,10 @@ class Checkpoint:
         self._unwritten, self._due = False, now + max(SHORTEST_PAUSE, PAUSE_PER_WRITE * (now - began))
 
     def _read(self, path: Path) -> None:
+        # Most solves have no checkpoint, and are spared importing the readers.
+        from fpcnum.io.formats.arrays import read_array
+        from fpcnum.io.source import parsing
+
         with parsing(str(path), "a checkpoint"), zipfile.ZipFile(path) as archive:
             found = json.loads(archive.read(_NOTE))
             if found["format"] != FORMAT or archive.testzip() is not None:

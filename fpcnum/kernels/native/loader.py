@@ -1,13 +1,12 @@
-"""Turning an object file into a Python function, with llvmlite alone."""
+"""Turning an object file into a Python function."""
 
 import ctypes
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
 import numpy as np
 
-from fpcnum.kernels.native import target
+from fpcnum.kernels.native import elf, target
 from fpcnum.kernels.native.signature import FLOATS, INTEGERS
 
 ENTRY = "entry"
@@ -43,11 +42,18 @@ _keep_for_ever = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.
 
 def load(code: bytes) -> Callable[..., Any]:
     """Link `code` into this process, and return its entry as a built-in function."""
+    linked = elf.link(code, ENTRY) or _link_with_llvm(code)
+    definition = _PyMethodDef(b"kernel", linked.address, _METH_FASTCALL, None)
+    # A daemon thread may still be in the code while the interpreter clears its modules.
+    _keep_for_ever((linked.owner, definition))
+    return _new_function(ctypes.addressof(definition), Known(), None)
+
+
+def _link_with_llvm(code: bytes) -> elf.Linked:
+    import llvmlite.binding as llvm
+
     # Each file gets a linker of its own, so that their symbols cannot clash.
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine(target.current()))
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    definition = _PyMethodDef(b"kernel", engine.get_function_address(ENTRY), _METH_FASTCALL, None)
-    # A daemon thread may still be in the code while the interpreter clears its modules.
-    _keep_for_ever((engine, definition))
-    return _new_function(ctypes.addressof(definition), Known(), None)
+    return elf.Linked(engine.get_function_address(ENTRY), engine)

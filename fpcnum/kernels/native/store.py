@@ -7,11 +7,12 @@ read or written is passed over: the code is then compiled again.
 
 import hashlib
 import os
+import platform
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 import llvmlite
-import llvmlite.binding as llvm
 import numpy as np
 
 from fpcnum.kernels.native.signature import Specialisation
@@ -40,7 +41,7 @@ _SOURCE_AT_IMPORT = _hash_of_source()
 def file_name(specialisation: Specialisation, target: Target) -> str:
     """Return the name under which that code is stored."""
     # The entry reads fields of Python's and NumPy's objects. It calls only Python's stable ABI.
-    interfaces = (llvm.get_process_triple(), object.__basicsize__, np.__version__.partition(".")[0])
+    interfaces = (sys.platform, platform.machine(), object.__basicsize__, np.__version__.partition(".")[0])
     description = repr((_SOURCE_AT_IMPORT, specialisation, target, interfaces))
     return f"{specialisation.kernel}-{hashlib.sha256(description.encode()).hexdigest()[:_NAME_DIGITS]}.code"
 

@@ -1,10 +1,12 @@
-"""The kinds of processor that kernels are compiled for."""
+"""The kinds of processor that kernels are compiled for. Those of x86-64 are told apart without LLVM."""
 
 import functools
 import os
-from typing import NamedTuple
+import platform
+import sys
+from typing import Any, NamedTuple
 
-import llvmlite.binding as llvm
+from numpy._core._multiarray_umath import __cpu_features__  # type: ignore[import-not-found]
 
 
 class Target(NamedTuple):
@@ -19,13 +21,15 @@ BASELINE = Target("x86-64")
 AVX2 = Target("x86-64-v3")
 AVX512 = Target("x86-64-v4", "-prefer-256-bit")
 
-_AVX2_NEEDS = {"avx", "avx2", "fma", "bmi", "bmi2", "f16c", "lzcnt", "movbe"}
-_AVX512_NEEDS = _AVX2_NEEDS | {"avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"}
+# In NumPy's words. It counts a feature only if the operating system supports it too.
+_AVX2_NEEDS = {"AVX2", "FMA3", "F16C"}
+_AVX512_NEEDS = _AVX2_NEEDS | {"AVX512_SKX"}
+_IN_LLVMS_WORDS = {"AVX2": "+avx2", "AVX512_SKX": "+avx512f"}
 
 
 def is_x86_64() -> bool:
     """Tell whether this process runs x86-64 code."""
-    return llvm.get_process_triple().startswith("x86_64")
+    return platform.machine().lower() in ("x86_64", "amd64") and sys.maxsize > 2**32
 
 
 def level_of(features: set[str]) -> Target:
@@ -40,14 +44,16 @@ def level_of(features: set[str]) -> Target:
 @functools.cache
 def current() -> Target:
     """Return the target of this process."""
+    if is_x86_64():
+        features = {name for name, is_present in __cpu_features__.items() if is_present}
+        return level_of(features - _withheld())
+
+    import llvmlite.binding as llvm
+
     try:
-        host = llvm.get_host_cpu_features()
+        return Target(llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     except RuntimeError:  # LLVM cannot ask every kind of processor.
         return Target("generic")
-    if not is_x86_64():
-        return Target(llvm.get_host_cpu_name(), host.flatten())
-    features = {name for name, is_present in host.items() if is_present}
-    return level_of(features - _withheld())
 
 
 def _withheld() -> set[str]:
@@ -57,11 +63,13 @@ def _withheld() -> set[str]:
         allowed = ""
     if allowed is None:
         return set()
-    return {name for name in ("avx2", "avx512f") if f"+{name}" not in allowed.split(",")}
+    return {name for name, word in _IN_LLVMS_WORDS.items() if word not in allowed.split(",")}
 
 
-def machine(target: Target) -> llvm.TargetMachine:
+def machine(target: Target) -> Any:
     """Return LLVM's description of `target`, for code that may be loaded at any address."""
+    import llvmlite.binding as llvm
+
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     architecture = llvm.Target.from_triple(llvm.get_process_triple())

@@ -37,7 +37,7 @@ def value_sample(operator: Sampling) -> np.ndarray:
 def distinct_share(operator: Sampling) -> float:
     """Return the share of different values in a sample of the entries."""
     sample = value_sample(operator)
-    distinct, size = operator.allreduce((len(np.unique(sample)), len(sample)))
+    distinct, size = operator.allreduce((len(set(sample.tolist())), len(sample)))
     return float(np.divide(distinct, size))
 
 

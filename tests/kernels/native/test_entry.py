@@ -9,12 +9,15 @@ import numpy as np
 import pytest
 
 from fpcnum.kernels import jit
-from fpcnum.kernels.native import compiler, loader, target
+from fpcnum.kernels.native import compiler, elf, loader, target
 from fpcnum.kernels.native.signature import Specialisation, type_of
 
 
-@pytest.fixture
-def entry_for(monkeypatch):
+@pytest.fixture(params=["our linker", "LLVM's"])
+def entry_for(request, monkeypatch):
+    if request.param == "LLVM's":
+        monkeypatch.setattr(elf, "link", lambda code, function: None)
+
     def compile_and_load(function, *example):
         monkeypatch.setitem(jit.SOURCES, "graph.toy", function)
         return loader.load(compiler.compiled(Specialisation("graph.toy", type_of(example)), target.current()))

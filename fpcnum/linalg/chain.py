@@ -9,9 +9,11 @@ import numpy as np
 
 from fpcnum.kernels import chain
 from fpcnum.kernels.layout import PANEL_ROWS, aligned
-from fpcnum.kernels.threads import even_edges, run
+from fpcnum.kernels.threads import even_edges, limit_threads, run
 from fpcnum.linalg.tall import times
 
+_SHORTEST_PART = 1000  # Rows. A cut then robs a negligible share of them of their neighbours.
+_MOST_PARTS = 4  # It does not follow the number of threads, so that the fit does not either.
 _SCALAR_WORK = 16  # Moving one number of the band by itself costs about so many multiply-adds.
 
 
@@ -60,6 +62,30 @@ def smoothed(table: np.ndarray, ages: np.ndarray, centre: np.ndarray, covariance
         [by_lag[a - b] if a >= b else by_lag[b - a].T for b in range(lags + 1)] for a in range(lags + 1)
     ]
     return Smoothed(filled, variance, np.block(blocks))
+
+
+def smoothed_in_parts(
+    table: np.ndarray, ages: np.ndarray, centre: np.ndarray, covariance: np.ndarray
+) -> Smoothed:
+    """Do nearly the same on several threads, by cutting a long series into parts that ignore each other."""
+    count = min(len(table) // _SHORTEST_PART, _MOST_PARTS)
+    if count < 2:
+        return smoothed(table, ages, centre, covariance)
+    edges = [len(table) * part // count for part in range(count + 1)]
+    parts = {}
+
+    def smooth(lo: int, hi: int) -> None:
+        own_ages = np.minimum(ages[lo:hi], np.arange(hi - lo))
+        with limit_threads(1):
+            parts[lo] = smoothed(table[lo:hi], own_ages, centre, covariance)
+
+    run(smooth, edges)
+    in_order = [parts[lo] for lo in edges[:-1]]
+    return Smoothed(
+        filled=np.concatenate([part.filled for part in in_order]),
+        variance=np.concatenate([part.variance for part in in_order]),
+        scatter=np.sum([part.scatter for part in in_order], axis=0),
+    )
 
 
 def _gradient(filled: np.ndarray, centre: np.ndarray, orders: np.ndarray, terms: np.ndarray) -> np.ndarray:

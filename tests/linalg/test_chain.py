@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
 from fpcnum.kernels import threads
-from fpcnum.linalg.chain import smoothed
+from fpcnum.linalg.chain import smoothed, smoothed_in_parts
 
 
 def autocovariance(rng, n, length):
@@ -60,3 +60,14 @@ def test_a_band_of_many_panels_gives_the_dense_covariances_between_rows(share, m
     for lag in range(3):
         summed = sum(blocks[t, :, t + lag] for t in range(length - lag))
         np.testing.assert_allclose(found.scatter[:n, lag * n : (lag + 1) * n], summed, atol=1e-6)
+
+
+def test_parts_change_only_the_rows_near_their_cuts():
+    rng, n, length = np.random.default_rng(0), 3, 2000
+    joint = autocovariance(rng, n, 3)
+    table = np.where(rng.random((length, n)) < 0.3, np.nan, rng.normal(size=(length, n)))
+    given = table, np.arange(length), np.zeros(3 * n), joint
+    whole, parted = smoothed(*given), smoothed_in_parts(*given)
+    changed = np.flatnonzero(np.abs(whole.filled - parted.filled).max(axis=1) > 1e-8)
+    assert len(changed) and np.abs(changed - length // 2).max() < 50
+    np.testing.assert_allclose(parted.scatter, whole.scatter, atol=0.01 * whole.scatter.max())

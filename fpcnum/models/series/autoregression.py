@@ -7,7 +7,7 @@ shrinking it to separate series).
 import numpy as np
 
 from fpcnum.data.levels import moments
-from fpcnum.linalg.chain import lagged, smoothed
+from fpcnum.linalg.chain import lagged, smoothed, smoothed_in_parts
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import inner
 from fpcnum.models.model import Moments
@@ -49,7 +49,7 @@ class Autoregression:
     def step(self) -> None:
         """Smooth the gaps, and estimate the chain again."""
         ages = self.ages[self.learned]
-        found = smoothed(self.standardised[self.learned], ages, *self.gaussian)
+        found = smoothed_in_parts(self.standardised[self.learned], ages, *self.gaussian)
         self.gaussian = _lagged_gaussian(found.filled, ages, found.scatter)
         self.sweeps_left -= 1
 

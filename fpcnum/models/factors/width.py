@@ -11,7 +11,7 @@ from fpcnum.linalg.lines import Weights
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.models.factors.side import Side
 
-FIRST_WIDTH = 15  # With the residual beside them, this many components fill a vector of float32.
+FIRST_WIDTH = 15  # This many components fit one vector of float32.
 GRACE = 3  # New components get so many sweeps before they are judged.
 MOST_SETTLING_SWEEPS = 30  # They get at most so many in which to settle.
 SETTLED = 0.03  # A fit has settled when a sweep moves it by less than this share of its own variance.

@@ -46,28 +46,39 @@ def descend(problem: Problem, X: Iterate, residual: float, sure: int) -> Fit:
 
     The residual of a fit that is not exact is only an estimate. If the steps diverge, the fit is zero.
     """
-    epochs, age, scaled_at = Epochs(problem.operator, X.factors[0].shape[1]), 0, np.inf
+    epochs = Epochs(problem.operator, X.factors[0].shape[1])
+    age = 0  # Epochs since the rank changed.
+    scaled_at = np.inf  # The residual when the steps were last set; infinity has them set again.
     met = residual  # The RMS of the errors that the last epoch met.
     while True:
         if scaled_at > STEADY_RESIDUAL:
-            (X, steps), scaled_at = _with_steps(problem, X, (LAG if age else 1) * residual), residual
-        before, age = met, age + 1
+            left = LAG * residual if age else residual
+            X, steps = _with_steps(problem, X, left)
+            scaled_at = residual
+        before = met
+        age += 1
         met = residual = epochs.run(X.factors, steps)
         if not residual < DIVERGED:
             return problem.at_zero(problem.zero(np.float32))
         if LAG * residual <= problem.tol:
             residual = epochs.run(X.factors, steps, move=False)
-        done = problem.report(X, residual, "kaczmarz") or residual <= problem.tol
-        done = done or (age > 2 and met > SLOW_RATE * before)
+        is_stopped = problem.report(X, residual, "kaczmarz")
+        is_slow = age > 2 and met > SLOW_RATE * before
+        done = is_stopped or residual <= problem.tol or is_slow
         if done or (age in CHECKS and X.rank > sure):
             balanced = problem.balanced(X.factors)
             rank = min(before_the_spares(problem, balanced, residual, sure), problem.most_rank)
             if rank < balanced.rank and not problem.stopped:
-                X, age, scaled_at, sure = balanced.truncated(rank, X.factors[0].dtype), 0, np.inf, rank
+                X = balanced.truncated(rank, X.factors[0].dtype)
+                age = 0
+                scaled_at = np.inf
+                sure = rank
             elif done:
                 return problem.fit(balanced, residual)
-        if (wider := with_enough_digits(problem, X, LAG * residual)) is not X:
-            X, scaled_at = wider, np.inf
+        more_precise = with_enough_digits(problem, X, LAG * residual)
+        if more_precise is not X:
+            X = more_precise
+            scaled_at = np.inf
 
 
 def _with_steps(problem: Problem, X: Iterate, residual: float) -> tuple[Iterate, Steps]:

@@ -120,7 +120,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         options: dict[str, Any] = {"bounds": bounds, "rng": rng, "robust": self.robust, "kinds": kinds}
         # Samples come in any order, and each is filled by itself.
         self.completion_ = complete(
-            table, self.method, self.rank, self.max_rank, **options, ordered=False, progress=False
+            table,
+            self.method,
+            self.rank,
+            self.max_rank,
+            **options,
+            ordered=False,
+            structure="general",
+            progress=False,
         )
         return self
 

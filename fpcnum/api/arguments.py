@@ -6,13 +6,15 @@ import numpy as np
 
 from fpcnum.api.methods import METHODS, check_method
 from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
-from fpcnum.data.containers import is_frame
+from fpcnum.data.containers import as_column, as_observed, is_frame, is_series
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.features import Features, matched
+from fpcnum.data.inference import Declared
 from fpcnum.data.labels import locate
 from fpcnum.data.levels import ROUNDING
 from fpcnum.data.limits import require_memory, require_room_to_solve
 from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, widened
+from fpcnum.data.structure import Structure, declared_structure, inferred_structure
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.result.completion import Completion, model_of
@@ -50,8 +52,33 @@ def _check_rank(rank: int, shape: tuple[int, int]) -> None:
     require_memory(BYTES_PER_FACTOR_VALUE * (m + n) * rank, what, "choose a lower rank")
 
 
-def with_features(observed: Observed, row_features: Any, col_features: Any) -> tuple[Observed, Features]:
-    """Return the entries, with any lines that only the features name, and both sides' features."""
+def observed_for(structure: str | None, data: Any, weights: Any, declared: Declared) -> Observed:
+    """Return the entries of any container. A signal may have one dimension."""
+    if structure == "hankel" and is_series(data):
+        data = as_column(data)
+        weights = as_column(weights) if is_series(weights) else weights
+    observed = as_observed(data, weights, declared)
+    m, n = observed.shape
+    # Only an `Observed` may have got its shape from the entries of one triangle.
+    has_own_shape = observed.row_labels is None and not isinstance(data, Observed)
+    if structure not in (None, "general", "hankel") and has_own_shape and m != n:
+        raise ValueError(f"structure={structure!r} needs a square matrix, not one of {m:,} × {n:,}")
+    return observed
+
+
+def with_structure(observed: Observed, structure: str | None, method: str) -> tuple[Observed, Structure]:
+    """Return the entries as their structure reads them. Only the methods that choose a model infer one."""
+    if structure is not None:
+        return declared_structure(observed, structure)
+    if method in ("auto", "bayes"):
+        return inferred_structure(observed)
+    return observed, Structure()
+
+
+def with_features(
+    observed: Observed, structure: Structure, row_features: Any, col_features: Any
+) -> tuple[Observed, Features, Structure]:
+    """Return the entries, with any lines that only the features name; both sides' features; and the structure."""
     m, n = observed.shape
     rows, row_labels = None, observed.row_labels
     if row_features is not None:
@@ -67,7 +94,15 @@ def with_features(observed: Observed, row_features: Any, col_features: Any) -> t
     adds_lines = row_labels is not observed.row_labels or col_labels is not observed.col_labels
     if adds_lines and schema.exceeds_its_matrix:
         raise ValueError("features cannot add lines to a table with text or limits; give only those it has")
-    return widened(observed, row_labels, col_labels), Features(rows, cols)
+    if adds_lines and structure.is_symmetric and structure.is_declared:
+        raise ValueError(
+            f"features cannot add lines with structure={structure.name!r}; give only those it has"
+        )
+    return (
+        widened(observed, row_labels, col_labels),
+        Features(rows, cols),
+        Structure() if adds_lines else structure,
+    )
 
 
 def operator_of(observed: Observed) -> Sampling:
@@ -117,7 +152,9 @@ def check_start(start: Any) -> None:
         raise TypeError(f"start must be a Completion, such as an earlier fit, not {type(start).__name__}")
 
 
-def starting_point(start: Any, shape: tuple[int, int], labelled: Any, scale: float) -> LowRank | None:
+def starting_point(
+    start: Any, shape: tuple[int, int], labelled: Any, scale: float, *, may_be_complex: bool = False
+) -> LowRank | None:
     """Return an earlier fit as a starting point in units of `scale`.
 
     It is matched by label if both it and what is `labelled` have ``row_labels`` and ``col_labels``.
@@ -125,13 +162,17 @@ def starting_point(start: Any, shape: tuple[int, int], labelled: Any, scale: flo
     if start is None:
         return None
     check_start(start)
+    if start.U.dtype.kind == "c" and not may_be_complex:
+        raise ValueError("start is a complex fit, but the data is real")
+    if (len(start.U), start.Vt.shape[1]) != start.shape:
+        raise ValueError('start is the fit of a signal; pass structure="hankel" too')
     if labelled is not None and labelled.row_labels is not None and start.row_labels is not None:
         model = model_of(start).factored()
         left = model.left_rows(locate(start.row_labels, labelled.row_labels, "rows"))
         right = model.right_rows(locate(start.col_labels, labelled.col_labels, "cols"))
-        point = LowRank.from_factors(left, right).scaled(model.scale / scale)
+        point = LowRank.from_factors(left, right.conj()).scaled(model.scale / scale)
     elif start.shape == shape:
-        point = LowRank(start.U, start.s / scale, start.Vt.T)
+        point = LowRank(start.U, start.s / scale, start.Vt.conj().T)
     else:
         raise ValueError(f"start has shape {start.shape}, but the data has shape {shape}")
     # A component that is mere rounding would get a prior too tight to represent.

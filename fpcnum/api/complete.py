@@ -5,19 +5,31 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from fpcnum.api.arguments import checked_options, dataset_of, starting_point, with_features
-from fpcnum.api.methods import check_method, chosen_method
+from fpcnum.api.arguments import (
+    checked_options,
+    dataset_of,
+    observed_for,
+    operator_of,
+    starting_point,
+    with_features,
+    with_structure,
+)
+from fpcnum.api.methods import check_method, check_structure, chosen_method
 from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, optional
-from fpcnum.data.containers import as_observed
+from fpcnum.data.dataset import Dataset
 from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.long import check_not_long
-from fpcnum.data.observed import Observed, schema_of
+from fpcnum.data.measurements import Measurements
+from fpcnum.data.observed import Observed, is_complex, schema_of, with_matrix
+from fpcnum.data.structure import Structure
 from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
+from fpcnum.models.protocols import Outcome
 from fpcnum.result.completion import Completion
 from fpcnum.selection.flow import select
-from fpcnum.solvers.run import Callback
+from fpcnum.solvers.options import Options
+from fpcnum.solvers.run import Callback, Monitor
 
 
 def complete(
@@ -40,15 +52,16 @@ def complete(
     row_features: Any = None,
     col_features: Any = None,
     kinds: Mapping[Any, str] | None = None,
+    structure: str | None = None,
 ) -> Completion:
-    """Complete a matrix of low or nearly low rank from some of its entries.
+    """Complete a matrix of low or nearly low rank from some of its entries, or other measurements.
 
     Parameters
     ----------
-    data : Observed, array, masked array, data frame, DataArray or sparse matrix
+    data : Observed, array, masked array, data frame, DataArray, sparse matrix or Measurements
         NaN, masked and NA cells are missing. In a sparse matrix the stored entries are observed,
         explicit zeros too, and the rest are missing. A frame's columns of numbers are the matrix. Its
-        categories help to predict them, and `Completion.fill` fills both.
+        categories help to predict them, and `Completion.fill` fills both. Values may be complex.
     method : {"auto", "exact", "bayes", "implicit", "fpca", "fpc", "bregman"}
         ``"exact"`` recovers a matrix of exactly low rank, and ``"bayes"`` fits noisy data and gives error
         bars; ``"auto"`` returns an exact fit if it can prove one, and else the best predictor of held-out
@@ -94,6 +107,12 @@ def complete(
     kinds : mapping, optional
         What some of a table's columns are, by label or else by position: ``"number"``, ``"category"``,
         ``"time"``, ``"group"`` or ``"label"``. The others are inferred; see `Completion.kinds`.
+    structure : {"general", "symmetric", "psd", "distances", "squared_distances", "hankel"}, optional
+        What else is known of the matrix. A symmetric (or Hermitian) one, a positive semidefinite one and the
+        distances of points may be given by either triangle or both, and get one set of labels. For distances,
+        `rank` is the dimension; see `Completion.coordinates`. ``"hankel"`` takes a signal, with a row for each
+        time and a column for each channel; `rank` is its order, and ``details["poles"]`` has its poles. By
+        default, symmetry and distances are used if the entries show them.
 
     Returns
     -------
@@ -118,6 +137,7 @@ def complete(
     """
     check_method(method)
     method = chosen_method(method, interactions=isinstance(data, Observed) and schema_of(data).interactions)
+    check_structure(structure, method)
     ordered = optional(check_flag, ordered, "ordered")
     if checkpoint is not None:
         check_method(method, "checkpoints", "with a checkpoint, ")
@@ -136,26 +156,75 @@ def complete(
     checked_options(None, **settings)
     bounds = check_bounds(bounds)
     declared = Declared(check_kinds(kinds))
-    if not declared.kinds:  # Whoever names the kinds of its columns has a table in mind.
-        check_not_long(data)
+    # Only the usual way through has these.
+    usual_options = {
+        "checkpoint": checkpoint,
+        "robust=True": robust,
+        "row_features": row_features,
+        "col_features": col_features,
+    }
 
+    if isinstance(data, Measurements):
+        from fpcnum.api import structured
+
+        structured.refuse("Measurements", weights=weights, kinds=kinds, ordered=ordered, **usual_options)
+        options = checked_options(data.shape, **settings)
+        bounds = by_position(bounds, data.shape[1], None)
+        with solving(max_time, callback, progress) as monitor:
+            return structured.complete_measurements(data, structure, start, bounds, options, monitor)
+
+    if not declared.kinds and structure != "hankel":  # Whoever names either has a table in mind.
+        check_not_long(data)
     keeper = Checkpoint(checkpoint, **settings)
     offer = None if checkpoint is None else keeper.offer
     with solving(max_time, callback, progress, offer) as monitor, keeper:
-        observed, features = with_features(as_observed(data, weights, declared), row_features, col_features)
+        given = observed_for(structure, data, weights, declared)
+        observed, shown = with_structure(given, structure, method)
+        if is_complex(observed) or shown.has_its_own_solver:
+            from fpcnum.api import structured
+
+            what = "complex entries" if is_complex(observed) else f"structure={structure!r}"
+            structured.refuse(what, ordered=ordered and structure != "hankel", **usual_options)
+            options = checked_options(shown.low_rank_shape(observed.shape), **settings)
+            bounds = by_position(
+                bounds, observed.shape[1], observed.col_labels, schema_of(observed).places or ()
+            )
+            return structured.complete_entries(observed, shown, start, bounds, options, monitor)
+
+        observed, features, shown = with_features(observed, shown, row_features, col_features)
         options = checked_options(observed.shape, **settings)
-        dataset = dataset_of(observed, features, ordered, options)
+        dataset = dataset_of(shown.to_be_fitted(observed), features, ordered, options)
         bounds = by_position(bounds, observed.shape[1], observed.col_labels, dataset.schema.places or ())
         if checkpoint is not None:
-            keeper.open(dataset.shape, fingerprint(dataset.operator.entries) + checksum(features))
+            keeper.open(dataset.shape, _fingerprint(dataset, given, shown) + checksum(features))
         options = dataclasses.replace(
             options,
             tol=max(options.tol, dataset.resolution),
             start=starting_point(start, dataset.shape, observed, dataset.scale),
             resume=keeper.state,
         )
-        outcome = select(dataset, options, monitor)
+        outcome = _selected(dataset, shown, options, monitor)
         del dataset  # Its copies of the entries are not needed from here on.
+        if shown.mirror is not None and outcome.model.is_symmetric:
+            observed = with_matrix(observed, shown.mirror.whole)
         fit = result(outcome, monitor.history, Outline.of(observed, outcome), bounds)
         keeper.finish(outcome.stop_reason)
         return fit
+
+
+def _fingerprint(dataset: Dataset, given: Observed, structure: Structure) -> int:
+    """Return that of the entries as the caller gave them, and not of their mirror images."""
+    operator = operator_of(given) if structure.is_symmetric else dataset.operator
+    return fingerprint(operator.entries)
+
+
+def _selected(dataset: Dataset, structure: Structure, options: Options, monitor: Monitor) -> Outcome:
+    if structure.mirror is None:
+        outcome = select(dataset, options, monitor)
+    else:
+        from fpcnum.selection.symmetric import select_square
+
+        outcome = select_square(dataset, structure, options, monitor)
+    if "structure" not in outcome.details:
+        outcome.hint = structure.hint
+    return outcome

@@ -13,6 +13,7 @@ class Method(NamedTuple):
     ordered: bool = False
     features: bool = False
     only_categories: bool = False
+    structure: bool = False
 
 
 _EVERYTHING = Method(
@@ -23,16 +24,28 @@ _EVERYTHING = Method(
     ordered=True,
     features=True,
     only_categories=True,
+    structure=True,
 )
 METHODS = {
     "auto": _EVERYTHING,
-    "exact": Method(checkpoints=True, shards=True, weights=True, robust=True),
+    "exact": Method(checkpoints=True, shards=True, weights=True, robust=True, structure=True),
     "bayes": _EVERYTHING,
     "implicit": Method(checkpoints=True, shards=True, weights=True),
     "fpca": Method(),
     "fpc": Method(),
     "bregman": Method(),
 }
+
+
+STRUCTURES = ("general", "symmetric", "psd", "distances", "squared_distances", "hankel")
+
+
+def check_structure(structure: Any, method: str) -> None:
+    """Raise ValueError unless `structure` is None, or one that the method can use."""
+    if structure is not None and (not isinstance(structure, str) or structure not in STRUCTURES):
+        raise ValueError(f"structure must be one of {', '.join(map(repr, STRUCTURES))}, not {structure!r}")
+    if structure not in (None, "general"):
+        check_method(method, "structure", f"with structure={structure!r}, ")
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:

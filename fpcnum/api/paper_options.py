@@ -9,7 +9,7 @@ from fpcnum.api.solving import Outline, result
 from fpcnum.data.checks import check_integer, check_number, check_rng, optional
 from fpcnum.data.containers import as_observed
 from fpcnum.data.measurements import Measurements, map_of
-from fpcnum.data.observed import Observed, resolution_of
+from fpcnum.data.observed import Observed, check_real, resolution_of
 from fpcnum.linalg.maps import LinearMap, entry_map
 from fpcnum.models.protocols import Outcome, Standing
 from fpcnum.result.completion import Completion
@@ -30,7 +30,7 @@ class Call:
             self.A: LinearMap = map_of(data)
             shape = data.shape
         else:
-            self.observed = as_observed(data)
+            self.observed = check_real(as_observed(data), "each of fpca, fpc and bregman")
             if not len(self.observed):
                 raise ValueError("data has no observed values")
             operator = operator_of(self.observed)

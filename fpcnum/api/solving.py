@@ -49,7 +49,9 @@ class Outline(NamedTuple):
             seen=outcome.model.experienced(entries),
             schema=schema_of(observed),
             # The first comparison spares most data a pass.
-            has_equal_values=len(values) > 1 and values[0] == values[-1] and not np.ptp(values),
+            has_equal_values=len(values) > 1
+            and values[0] == values[-1]
+            and bool(np.all(values == values[0])),
         )
 
 
@@ -85,7 +87,7 @@ def result(
         width = outcome.model.shape[1]
         kinds = outline.schema.kinds(range(width) if outline.col_labels is None else outline.col_labels)
     return Completion(
-        **fields_of(outcome.model, outline.seen),
+        **fields_of(outcome.model, outline.seen, outcome.svd),
         method=outcome.method,
         converged=outcome.converged,
         stop_reason=outcome.stop_reason,
@@ -107,6 +109,8 @@ def _warn(outcome: Outcome, outline: Outline) -> None:
         *_of_empty_lines(outcome, outline),
         *_of_unfilled(outcome, outline.schema),
     ]
+    if outcome.hint:
+        notes.append(outcome.hint)
     if not outcome.converged:
         advice = "; ".join([outcome.advice or _ADVICE[outcome.stop_reason], *notes])
         warn(f"method {outcome.method!r} did not converge: {advice}", ConvergenceWarning)

@@ -3,6 +3,7 @@
 import numbers
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,16 @@ def real_array(data: Any, name: str) -> np.ndarray:
         return _objects_as_floats(array, name, type(data).__name__)
     kind = "text" if array.dtype.kind in "SUT" else array.dtype.name
     raise TypeError(f"{name} must hold real numbers, not {kind}")
+
+
+def number_array(data: Any, name: str) -> np.ndarray:
+    """Return `data` as `real_array` does, or as complex numbers if that is its type. It may be a view."""
+    if is_masked_array(data):
+        return np.where(np.ma.getmaskarray(data), np.nan, number_array(data.data, name))
+    with suppress(ValueError):  # What is no array gets its message below.
+        if np.iscomplexobj(data):
+            return np.asarray(data)
+    return real_array(data, name)
 
 
 def _objects_as_floats(array: np.ndarray, name: str, type_name: str) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.data.checks import is_masked_array, real_array
+from fpcnum.data.checks import is_masked_array, number_array, real_array
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.frames import read_frame
 from fpcnum.data.inference import NOTHING_DECLARED, Declared
@@ -74,10 +74,24 @@ def as_dense(data: Any, declared: Declared = NOTHING_DECLARED) -> Dense:
         raise TypeError("data must be a matrix, not a path; read the file with fpcnum.read(path)")
     if declared.sets_aside_columns_of(data):
         return as_dense(numbered_frame(data), declared)
-    table = real_array(data, "data")
+    table = number_array(data, "data")
     _check_two_dimensions(table)
     declared.for_columns(range(table.shape[1]))  # All are numbers, but they must exist.
     return Dense(None, None, table)
+
+
+def is_series(data: Any) -> bool:
+    """Tell whether it is a sequence of values with one dimension, which stands for a column."""
+    if isinstance(data, list | tuple):
+        return not any(np.ndim(item) for item in data[:1])
+    return getattr(data, "ndim", None) == 1 and not is_sparse(data)
+
+
+def as_column(series: Any) -> Any:
+    """Return a series as a matrix of one column, in a container of its kind."""
+    if hasattr(series, "to_frame"):
+        return series.to_frame()
+    return number_array(series, "data")[:, None]
 
 
 def numbered_frame(data: Any) -> "pd.DataFrame":

@@ -46,6 +46,7 @@ SAMPLED_SHARE, ROWS_PER_COLUMN, SAMPLED_ENTRIES = 1 / 3, (40, 100), 120_000
 class Dataset:
     """The entries of an `operator`, with the `schema` of their container and any `features` of their lines.
 
+    It `is_symmetric` if each entry stands beside its mirror image.
     The caller may have said whether it is `ordered`. `index_keys` are the levels of the rows' labels, as
     codes, and `resolution` is the relative rounding of the values.
 
@@ -63,6 +64,7 @@ class Dataset:
     column_units: np.ndarray | None = None
     turned: bool = False
     widened: "Dataset | None" = None
+    is_symmetric: bool = False
 
     # Other datasets of the same data.
 

@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpcnum.data.checks import are_whole
-from fpcnum.data.containers import Dense, as_dense, as_observed, is_frame, is_sparse, numbered_frame
+from fpcnum.data.checks import are_whole, is_masked_array
+from fpcnum.data.containers import (
+    Dense,
+    as_column,
+    as_dense,
+    as_observed,
+    is_frame,
+    is_series,
+    is_sparse,
+    numbered_frame,
+)
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.frames import TEXT, is_categorical
 from fpcnum.data.inference import Declared
@@ -25,6 +34,8 @@ Filler = Callable[[Dense], Mapping[int, Coded]]
 
 def filled(data: Any, fill: Filler, declared: Declared, *, snapped: bool) -> Any:
     """Return a copy of `data`, in the same kind of container, with its gaps filled."""
+    if is_series(data):
+        return _filled_series(data, filled(as_column(data), fill, declared, snapped=snapped))
     if isinstance(data, Observed) or is_sparse(data):
         return _filled_entries(data, fill, declared)
     foreign = as_pandas(data)
@@ -41,6 +52,13 @@ def filled(data: Any, fill: Filler, declared: Declared, *, snapped: bool) -> Any
     return np.ma.MaskedArray(table, mask=False) if isinstance(data, np.ma.MaskedArray) else table
 
 
+def _filled_series(series: Any, column: Any) -> Any:
+    """Turn a filled matrix of one column back into a series like the one given."""
+    if is_frame(column):
+        return column.iloc[:, 0].rename(series.name)
+    return np.ma.MaskedArray(column[:, 0], mask=False) if is_masked_array(series) else column[:, 0]
+
+
 def _filled_entries(data: Any, fill: Filler, declared: Declared) -> Any:
     """Return every entry of the matrix, as an `Observed` or in a sparse matrix's format."""
     observed = as_observed(data, declared=declared)
@@ -52,7 +70,7 @@ def _filled_entries(data: Any, fill: Filler, declared: Declared) -> Any:
     if isinstance(data, Observed):
         labels = {"row_labels": observed.row_labels, "col_labels": observed.col_labels}
         return Observed(rows, cols, table.ravel(), (m, n), **labels)
-    dtype = data.dtype if data.dtype.kind == "f" else np.float64
+    dtype = data.dtype if data.dtype.kind in "fc" else np.float64
     matrix = sys.modules["scipy.sparse"].coo_array((table.ravel().astype(dtype), (rows, cols)), shape=(m, n))
     return type(data)(matrix)
 
@@ -105,6 +123,8 @@ def _in_the_type_of(column: Any, values: np.ndarray, snapped: bool) -> Any:
     stays_whole = snapped and kind in "biu" and are_whole(values)
     if stays_whole and kind == "b":
         return pd.array(values.astype(bool), dtype=column.dtype)
+    if values.dtype.kind == "c":
+        return values.astype(np.result_type(column.dtype, np.complex64) if kind in "fc" else complex)
     if stays_whole or kind == "f":
         return pd.array(values, dtype=column.dtype)
     if snapped and pd.api.types.infer_dtype(np.asarray(column, object)) == "boolean":

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fpcnum.data.checks import real_array
+from fpcnum.data.checks import number_array
 from fpcnum.data.inference import (
     ID_DIGITS,
     NOTHING_DECLARED,
@@ -37,7 +37,7 @@ def read_frame(frame: "pd.DataFrame", declared: Declared = NOTHING_DECLARED) -> 
     """Return the columns of numbers, with NaN in their gaps, and the schema."""
     declared = declared.for_columns(frame.columns)
     if _is_plain(frame, declared):
-        return real_array(frame.to_numpy(), "data"), Schema()
+        return number_array(frame.to_numpy(), "data"), Schema()
     numbers: dict[int, np.ndarray] = {}
     aside, censored = [], []
     ids = id_places(frame)
@@ -71,7 +71,7 @@ def is_categorical(column: Any) -> bool:
 
 def _is_plain(frame: "pd.DataFrame", declared: Declared) -> bool:
     """Tell whether all the columns are numbers in NumPy's types, so that none needs a look of its own."""
-    if not all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in frame.dtypes):
+    if not all(isinstance(dtype, np.dtype) and dtype.kind in "biufc" for dtype in frame.dtypes):
         return False
     if any(kind != "number" and name in frame.columns for name, kind in declared.kinds.items()):
         return False
@@ -112,7 +112,7 @@ def _read_column(name: Any, place: int, column: "pd.Series", kind: str | None) -
         raise TypeError(f"column {name!r} holds times, not numbers; convert them, or give it the kind 'time'")
     if content in TEXT or content == "interval":
         return _read_text(place, Coded.of(name, column), are_numbers=kind == "number")
-    return _Numbers(real_array(column, f"column {name!r}"))
+    return _Numbers(number_array(column, f"column {name!r}"))
 
 
 def _read_text(place: int, cells: Coded, *, are_numbers: bool) -> Aside | _Numbers:

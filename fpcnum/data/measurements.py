@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fpcnum.data.checks import check_shape, real_array
+from fpcnum.data.checks import check_shape, number_array
 from fpcnum.data.limits import require_memory
 from fpcnum.linalg.maps import GeneralMap
+from fpcnum.linalg.operators.general import AnyMap
+from fpcnum.linalg.operators.protocol import Symmetry, gaussian
 from fpcnum.linalg.partial import largest_eigenvalue
 
 _BYTES_PER_ENTRY = 64  # Room for eight dense copies of the matrix, in float64.
@@ -19,7 +21,7 @@ _ADJOINT_TOLERANCE = 1e-5  # Loose enough for an operator that computes in float
 
 
 class Measurements:
-    """The equations ``operator @ vec(X) = values``, for `fpc`, `fpca` and `bregman`.
+    """The equations ``operator @ vec(X) = values``, for `complete`, `fpc`, `fpca` and `bregman`.
 
     ``vec(X)`` stacks the columns of X: it is ``X.ravel(order="F")``. The operator is given whole
     matrices, so, unlike completion, a solve holds a few dense m×n arrays.
@@ -27,19 +29,20 @@ class Measurements:
     Parameters
     ----------
     operator : array, sparse matrix or scipy.sparse.linalg.LinearOperator
-        A real map of shape (p, m·n). A LinearOperator needs both ``matvec`` and ``rmatvec``.
+        A map of shape (p, m·n). A LinearOperator, such as one of PyLops, needs both ``matvec`` and
+        ``rmatvec``, the product with its conjugate transpose.
     values : array_like
-        The p measured values.
+        The p measured values. If they or the operator are complex, so is X, which only `complete` can find.
     shape : (int, int)
         The shape of X.
 
     Examples
     --------
     >>> import numpy as np
-    >>> from fpcnum import fpc
+    >>> from fpcnum import complete
     >>> X = np.outer([1.0, 2, 3, 4], [1.0, 0, 2, 1, 1])
     >>> A = np.random.default_rng(0).standard_normal((18, 20))
-    >>> fit = fpc(Measurements(A, A @ X.ravel(order="F"), X.shape))
+    >>> fit = complete(Measurements(A, A @ X.ravel(order="F"), X.shape))
     >>> bool(np.allclose(fit.to_dense(), X, atol=1e-6))
     True
     """
@@ -50,6 +53,7 @@ class Measurements:
         what = f"a general map on {m:,} × {n:,} matrices"
         require_memory(_BYTES_PER_ENTRY * m * n, what, "for entries, use Observed")
         self.values = _check_values(values)
+        self._resolution = _resolution(values, operator)
         self.operator = _linear_operator(operator, (len(self.values), m * n))
         _check_adjoint(self.operator)
 
@@ -65,20 +69,35 @@ class Measurements:
         """λmax(AᵀA)."""
         A = self.operator
         n_entries = A.shape[1]
-        size = _size_of_products(A)
-        if not _LEAST_PRODUCT < size < _GREATEST_PRODUCT:
-            raise ValueError(f"operator is zero or out of range, with products near {size:g}; rescale it")
+        _check_size(A)
         return largest_eigenvalue(lambda block: A.rmatmat(A.matmat(block)), n_entries, _GAIN_TOLERANCE)
 
 
 def map_of(measurements: Measurements) -> GeneralMap:
     """Return the equations as the paper's methods see them."""
+    if is_complex(measurements):
+        raise TypeError("fpca, fpc and bregman need a real operator and real values; use fpcnum.complete")
     return GeneralMap(measurements.operator, measurements.values, measurements.shape, measurements._gain)
+
+
+def is_complex(measurements: Measurements) -> bool:
+    """Tell whether the matrix that is measured is."""
+    return "c" in (measurements.values.dtype.kind, np.dtype(measurements.operator.dtype).kind)
+
+
+def operator_of(measurements: Measurements, symmetry: Symmetry) -> AnyMap:
+    """Return the equations as the general driver sees them."""
+    _check_size(measurements.operator)
+    m, n = measurements.shape
+    if symmetry != "general" and m != n:
+        raise ValueError(f"structure={symmetry!r} needs a square matrix, not one of {m:,} × {n:,}")
+    return AnyMap(measurements.operator, measurements.values, measurements.shape, symmetry)
 
 
 def _check_values(values: Any) -> np.ndarray:
     """Return the measured values as a read-only copy."""
-    vector = np.array(real_array(values, "values"), dtype=np.float64)
+    given = number_array(values, "values")
+    vector = np.array(given, np.complex128 if given.dtype.kind == "c" else np.float64)
     if vector.ndim != 1 or not vector.size:
         raise ValueError(f"values must be a vector of measurements, not of shape {vector.shape}")
     if not np.isfinite(vector).all():
@@ -87,51 +106,63 @@ def _check_values(values: Any) -> np.ndarray:
     return vector
 
 
-def _size_of_products(operator: Any) -> float:
-    """Return the largest magnitude in the product with a random vector."""
+def _resolution(*arrays: Any) -> float:
+    """Return the relative rounding error of the narrowest of their types."""
+    dtypes = [np.dtype(getattr(array, "dtype", float)) for array in arrays]
+    return float(max(np.finfo(dtype if dtype.kind in "fc" else float).eps for dtype in dtypes))
+
+
+def resolution_of(measurements: Measurements) -> float:
+    """Return the relative rounding error of the values."""
+    return measurements._resolution
+
+
+def _check_size(operator: Any) -> None:
+    """Raise ValueError unless the product with a random vector can safely be squared."""
     x = np.random.default_rng(0).standard_normal(operator.shape[1])
-    return np.abs(operator.matvec(x)).max()
+    size = np.abs(operator.matvec(x)).max()
+    if not _LEAST_PRODUCT < size < _GREATEST_PRODUCT:
+        raise ValueError(f"operator is zero or out of range, with products near {size:g}; rescale it")
 
 
 def _linear_operator(operator: Any, shape: tuple[int, int]) -> Any:
-    """Return an array, a sparse matrix or an operator as a real LinearOperator of that `shape`."""
+    """Return an array, a sparse matrix or an operator as a LinearOperator of that `shape`."""
     from scipy import sparse
     from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
     if not (sparse.issparse(operator) or hasattr(operator, "matvec")):
-        operator = real_array(operator, "operator")
+        operator = number_array(operator, "operator")
     if tuple(operator.shape) != shape:
         meaning = "a row for each value and a column for each entry of X"
         raise ValueError(f"operator must have shape {shape}, {meaning}, not {operator.shape}")
-    if np.dtype(operator.dtype).kind not in "biuf":
-        raise TypeError(f"operator must be real, not {operator.dtype}")
+    if np.dtype(operator.dtype).kind not in "biufc":
+        raise TypeError(f"operator must hold numbers, not {operator.dtype}")
     if hasattr(operator, "matvec"):
         return aslinearoperator(operator)
     if sparse.issparse(operator):
         operator = operator.tocsr()
-    matrix = operator.astype(np.float64, copy=False)
+    dtype = np.complex128 if operator.dtype.kind == "c" else np.float64
+    matrix = operator.astype(dtype, copy=False)
     transpose = matrix.T
-    return LinearOperator(
-        shape,
-        matvec=matrix.dot,
-        rmatvec=transpose.dot,
-        matmat=matrix.dot,
-        rmatmat=transpose.dot,
-        dtype=np.float64,
-    )
+
+    def adjoint(block: np.ndarray) -> np.ndarray:
+        return transpose.dot(block.conj()).conj()  # This spares a conjugate copy of the matrix.
+
+    return LinearOperator(shape, matrix.dot, adjoint, matmat=matrix.dot, rmatmat=adjoint, dtype=dtype)
 
 
 def _check_adjoint(operator: Any) -> None:
-    """Test ⟨Ax, y⟩ = ⟨x, Aᵀy⟩ once: a wrong adjoint would give a wrong answer without a sign."""
+    """Test ⟨Ax, y⟩ = ⟨x, Aᴴy⟩ once: a wrong adjoint would give a wrong answer without a sign."""
     rng = np.random.default_rng(0)
     n_values, n_entries = operator.shape
-    y = rng.standard_normal(n_values)
-    x = rng.standard_normal(n_entries)
+    dtype = np.dtype(operator.dtype)
+    y = gaussian(rng, (n_values,), dtype)
+    x = gaussian(rng, (n_entries,), dtype)
     with np.errstate(all="ignore"):
         try:
             # The operator gets copies, since the caller's functions may overwrite their arguments.
-            forward = operator.matvec(x.copy()) * y
-            back = operator.rmatvec(y.copy()) * x
+            forward = operator.matvec(x.copy()) * y.conj()
+            back = operator.rmatvec(y.copy()).conj() * x
         except NotImplementedError:
             raise TypeError("operator needs rmatvec, the product with its transpose") from None
     if not (np.isfinite(forward).all() and np.isfinite(back).all()):

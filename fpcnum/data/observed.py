@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fpcnum._warnings import warn
 from fpcnum.compat.pickles import observed_state
-from fpcnum.data.checks import check_shape, narrow_positions, position_array, real_array
+from fpcnum.data.checks import check_shape, narrow_positions, number_array, position_array, real_array
 from fpcnum.data.labels import as_labels, factorize
 from fpcnum.data.long import as_frame, entry_columns
 from fpcnum.data.schema import Schema
@@ -31,7 +31,7 @@ class Observed:
     ----------
     rows, cols : array_like of int
         The 0-based position of each entry. For ids, use `from_labels`.
-    values : array_like of float
+    values : array_like of float or complex
         The value of each entry.
     shape : (int, int), optional
         The matrix's shape; by default the smallest that holds the labels, or else the entries.
@@ -69,7 +69,7 @@ class Observed:
         cure = "for ids, use Observed.from_labels"
         i = position_array(rows, "rows", cure)
         j = position_array(cols, "cols", cure)
-        b = real_array(values, "values")
+        b = number_array(values, "values")
         if not (b.ndim == 1 and i.shape == j.shape == b.shape):
             raise ValueError(
                 "rows, cols and values must be one-dimensional and equally long, "
@@ -91,7 +91,7 @@ class Observed:
         # The rounding of narrow floats limits how exactly any matrix can fit them.
         self._resolution = float(np.finfo(b.dtype).eps)
         with np.errstate(over="ignore", invalid="ignore"):
-            b = np.ascontiguousarray(b, np.float64)
+            b = np.ascontiguousarray(b, np.complex128 if b.dtype.kind == "c" else np.float64)
             w = None if weights is None else checked_weights(weights, b, lambda t: (i[t], j[t]))
             # One sum finds any NaN or infinity, without a temporary array.
             if w is not None or not np.isfinite(b.sum()):
@@ -154,7 +154,7 @@ class Observed:
         row_name, col_name, *value_names = entry_columns(list(long.columns), columns)
         values = None
         if value_names:
-            values = real_array(long[value_names[0]], f"column {value_names[0]!r}")
+            values = number_array(long[value_names[0]], f"column {value_names[0]!r}")
         return cls.from_labels(long[row_name], long[col_name], values)
 
     @cached_property
@@ -228,6 +228,16 @@ def with_entries(observed: Observed, entries: Compressed) -> Observed:
     return part
 
 
+def with_matrix(observed: Observed, entries: Compressed, labels: tuple[Any, Any] | None = None) -> Observed:
+    """Return the same data laid out as other entries, which may have another shape and other `labels`."""
+    other = with_entries(observed, entries)
+    other.shape = check_shape((len(entries.indptr) - 1, entries.length))
+    if labels is not None:
+        other.row_labels, other.col_labels = labels
+        other._schema = Schema(positional=observed._schema.positional)
+    return other
+
+
 def widened(observed: Observed, row_labels: Any, col_labels: Any) -> Observed:
     """Return the same entries under labels that start with their own, and may go on for empty lines."""
     if row_labels is observed.row_labels and col_labels is observed.col_labels:
@@ -289,7 +299,9 @@ def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
     differences = values[later] - values[first][run]
     shares = np.ones(len(later)) if weights is None else weights[later] / weights[first][run]
     totals = np.bincount(run, shares) + 1
-    values[first] += np.bincount(run, shares * differences) / totals
+    shifts = np.zeros(len(first), values.dtype)
+    np.add.at(shifts, run, shares * differences)
+    values[first] += shifts / totals
     if weights is not None:
         weights[first] *= totals / (np.bincount(run) + 1)
     return entries.without(later), len(np.unique(run[differences != 0]))
@@ -305,6 +317,18 @@ def warn_of_conflicts(count: int) -> None:
 def entries_of(observed: Observed) -> Compressed:
     """Return the entries as the package's other layers read them."""
     return observed._entries
+
+
+def is_complex(observed: Observed) -> bool:
+    """Tell whether the values are."""
+    return observed._entries.values.dtype.kind == "c"
+
+
+def check_real(observed: Observed, user: str) -> Observed:
+    """Return the entries, or raise TypeError for a `user` of them that takes no complex ones."""
+    if is_complex(observed):
+        raise TypeError(f"{user} needs real numbers, but the data is complex; use fpcnum.complete")
+    return observed
 
 
 def resolution_of(observed: Observed) -> float:

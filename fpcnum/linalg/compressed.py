@@ -50,6 +50,12 @@ class Compressed(NamedTuple):
 
     def transposed(self, positions: np.ndarray | None = None) -> "Compressed":
         """Sort by position instead; `positions` are those of an earlier result, to be shared."""
+        if np.iscomplexobj(self.values):
+            real = self._replace(values=np.ascontiguousarray(self.values.real)).transposed(positions)
+            imaginary = self._replace(values=np.ascontiguousarray(self.values.imag)).transposed(
+                real.positions
+            )
+            return real._replace(values=real.values + 1j * imaginary.values)
         count, size = len(self.values), len(self.indptr) - 1
         edges = np.array(edges_by_entries(self.indptr, piece_count(_SORT_WORK * count)))
         indptr, cursors = _plan(self.positions, self.indptr[edges], self.length)
@@ -91,6 +97,10 @@ def sorted_entries(
     weights: np.ndarray | None = None,
 ) -> tuple[Compressed, int]:
     """Sort entries, whose positions are int32 and within `shape`, by row and column. Count the repeats."""
+    if np.iscomplexobj(values):
+        entries, count = sorted_entries(rows, cols, np.ascontiguousarray(values.real), shape, weights)
+        imaginary, _ = sorted_entries(rows, cols, np.ascontiguousarray(values.imag), shape)
+        return entries._replace(values=entries.values + 1j * imaginary.values), count
     if weights is not None:
         entries, count = sorted_entries(rows, cols, values, shape)
         return entries._replace(weights=sorted_entries(rows, cols, weights, shape)[0].values), count

@@ -52,8 +52,16 @@ def orthonormalise(factor: np.ndarray, allreduce: Reduce = alone) -> Pair:
     return times(factor, W), last @ R
 
 
+def hermitian_part(left: np.ndarray, right: np.ndarray) -> Pair:
+    """For X = ``left @ right.conj().T``, return an orthonormal Q and C with (X + Xᴴ)/2 = Q·C·Qᴴ."""
+    Q, R = np.linalg.qr(np.hstack([left, right]))
+    width = left.shape[1]
+    core = R[:, :width] @ R[:, width:].conj().T
+    return Q, (core + core.conj().T) / 2
+
+
 class LowRank(NamedTuple):
-    """The matrix ``U @ diag(s) @ V.T``, with orthonormal U and V and s in falling order."""
+    """The matrix ``U @ diag(s) @ V.conj().T``, with orthonormal U and V and s in falling order."""
 
     U: np.ndarray
     s: np.ndarray
@@ -66,16 +74,20 @@ class LowRank(NamedTuple):
 
     @classmethod
     def from_factors(cls, left: np.ndarray, right: np.ndarray, allreduce: Reduce = alone) -> "LowRank":
-        """Return the SVD of ``left @ right.T`` without its numerically zero components."""
+        """Return the SVD of ``left @ right.conj().T`` without its numerically zero components."""
         # Scaling keeps the Gram matrices finite whatever the data's units.
         sizes = [float(allreduce(float(np.abs(left).max(initial=0)))), float(np.abs(right).max(initial=0))]
         if not all(sizes):
             return cls.zero((len(left), len(right)))
-        Q, R = orthonormalise(np.divide(left, sizes[0], dtype=np.float64), allreduce)
-        P, T = orthonormalise(np.divide(right, sizes[1], dtype=np.float64))
-        u, s, vt = np.linalg.svd(R @ T.T, full_matrices=False)
+        if np.iscomplexobj(left):
+            Q, R = np.linalg.qr(left / sizes[0])
+            P, T = np.linalg.qr(right / sizes[1])
+        else:
+            Q, R = orthonormalise(np.divide(left, sizes[0], dtype=np.float64), allreduce)
+            P, T = orthonormalise(np.divide(right, sizes[1], dtype=np.float64))
+        u, s, vt = np.linalg.svd(R @ T.conj().T, full_matrices=False)
         keep = s > 4 * np.finfo(np.float64).eps * s[0]
-        return cls(times(Q, u[:, keep]), s[keep] * sizes[0] * sizes[1], times(P, vt[keep].T))
+        return cls(times(Q, u[:, keep]), s[keep] * sizes[0] * sizes[1], times(P, vt[keep].conj().T))
 
     @property
     def rank(self) -> int:

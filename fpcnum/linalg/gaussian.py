@@ -205,7 +205,7 @@ class _Update:
 
 def dense(entries: Compressed, scale: float) -> np.ndarray:
     """Return the entries, divided by `scale`, as a table with NaN in its gaps."""
-    table = np.full((len(entries.indptr) - 1, entries.length), np.nan)
+    table = np.full((len(entries.indptr) - 1, entries.length), np.nan, np.result_type(entries.values, float))
     table[entries.lines(), entries.positions] = entries.values / scale
     return table
 

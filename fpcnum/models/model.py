@@ -25,7 +25,7 @@ from fpcnum.linalg.tall import inner, slices
 BLOCK = 2**22
 CACHED_BLOCK = BLOCK // 32  # Gathered rows of factors are read once, and had best stay in the cache.
 _FLAT = 1e-12  # A direction with a smaller share of a factor's variance is rounding.
-_LEAST_RIDGE = 1e-12  # It keeps a new row of an exact fit solvable when it has too few entries.
+LEAST_RIDGE = 1e-12  # It keeps a new row of an exact fit solvable when it has too few entries.
 
 
 class Moments(NamedTuple):
@@ -114,6 +114,24 @@ class Model(Record, ABC):
         U, s, V = LowRank.from_factors(*table_as_factors(self.block(np.arange(m), np.arange(n))))
         scale = float(s.max(initial=0)) or 1.0
         return FactorModel.from_factors((U * (s / scale), V), 0.0, scale)
+
+    def from_scores(self, scores: np.ndarray) -> np.ndarray:
+        """Return the estimates in cells where the `factored` model has those values. It keeps their order."""
+        return scores
+
+    def svd(self) -> LowRank:
+        """Return the SVD that a result shows."""
+        factors = self.factored()
+        return LowRank.from_factors(factors.left, factors.right.conj()).scaled(factors.scale)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether an observed entry also gives its mirror image."""
+        return False
+
+    def coordinates(self) -> np.ndarray | None:
+        """Return a point for each row, if the matrix holds their distances."""
+        return None
 
     def transposed(self) -> "Model":
         """Return the model of the transposed matrix, which can take in new columns."""
@@ -210,6 +228,15 @@ class FactorModel(
         covariance = _covariance(left, left_mean, allreduce)
         return cls(left, right, left_mean, right_mean, covariance, noise, scale)
 
+    @classmethod
+    def about_their_means(cls, left: np.ndarray, right: np.ndarray, noise: float, scale: float) -> Self:
+        """Build the model of ``scale * left @ right.T``, whose prior is the average of all the lines."""
+        left, right = np.ascontiguousarray(left), np.ascontiguousarray(right)
+        left_mean = left.mean(axis=0)
+        return cls(
+            left, right, left_mean, right.mean(axis=0), _covariance(left, left_mean, alone), noise, scale
+        )
+
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
@@ -230,7 +257,7 @@ class FactorModel(
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the estimate at pairs of positions, given as two flat arrays."""
-        out = np.empty(len(rows))
+        out = np.empty(len(rows), self.left.dtype)
         for part in slices(len(rows), self.left.shape[1], CACHED_BLOCK):
             np.einsum("ik,ik->i", self.left_rows(rows[part]), self.right_rows(cols[part]), out=out[part])
         return out * self.scale
@@ -262,7 +289,7 @@ class FactorModel(
         root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
         basis = self.right @ root  # In this basis the prior is a standard normal.
         width = len(root)
-        ridge = max(self.noise, _LEAST_RIDGE) * np.eye(width)
+        ridge = max(self.noise, LEAST_RIDGE) * np.eye(width)
         entries = new.entries
         prior = self.right @ self.left_mean
         misfits = entries._replace(values=entries.values / self.scale - prior[entries.positions])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fpcnum.data.dataset import Dataset
+from fpcnum.linalg.maps import entry_map
 from fpcnum.models.protocols import Outcome, Search, Solver
 from fpcnum.solvers.exact.problem import Watch
 from fpcnum.solvers.options import Options
@@ -24,7 +25,7 @@ class PaperMethod(Solver):
     def start(self, dataset: Dataset, options: Options, monitor: Monitor, watch: Watch) -> Search:
         """Return its one attempt."""
         module = importlib.import_module(f"fpcnum.solvers.paper.{self.name}")
-        return OneAttempt(lambda: module.solve(dataset.operator, options, monitor))
+        return OneAttempt(lambda: module.solve(entry_map(dataset.operator), options, monitor))
 
 
 @dataclass

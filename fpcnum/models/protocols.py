@@ -204,6 +204,8 @@ class Outcome:
     related_columns: list[int] = field(default_factory=list)  # Those in an exact relation that it keeps.
     ranges: Ranges | None = None
     standings: tuple[Standing, ...] = ()
+    svd: LowRank | None = None  # That of the matrix of low rank, if that is not the model's own.
+    hint: str = ""  # An option that the data suggests.
 
     @classmethod
     def of(cls, solution: Solution) -> "Outcome":

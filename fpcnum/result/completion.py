@@ -19,13 +19,15 @@ from fpcnum.data.filling import filled
 from fpcnum.data.inference import Declared
 from fpcnum.data.labels import flat_labels
 from fpcnum.data.limits import require_memory
+from fpcnum.data.mirrors import copy_mirror_images
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.schema import Coded, Schema
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import slices
-from fpcnum.models.model import BLOCK, Model
+from fpcnum.models.model import BLOCK, FactorModel, Model
 from fpcnum.models.saved import import_forms
+from fpcnum.result.coordinates import coordinates
 from fpcnum.result.labels import COLS, ROWS, Labels, warn_of_unseen
 from fpcnum.result.lists import Hidden, best_unseen, most_similar
 from fpcnum.result.matching import are_pairs, excluded, offers
@@ -61,7 +63,8 @@ class Completion:
     Attributes
     ----------
     U, s, Vt : ndarray
-        The thin SVD of the whole estimate, in the data's units and before any clipping.
+        The thin SVD of the whole estimate, in the data's units and before any clipping. Where `structure`
+        names another matrix of low rank, it is that one's: the points' Gram matrix, or the Hankel matrix.
     rank : int
     shape : (int, int)
     method : str
@@ -110,7 +113,7 @@ class Completion:
     @property
     def shape(self) -> tuple[int, int]:
         """The shape of the matrix."""
-        return len(self.U), self.Vt.shape[1]
+        return self._model.shape
 
     @property
     def outliers(self) -> "pd.DataFrame":
@@ -181,7 +184,7 @@ class Completion:
         Raises
         ------
         ValueError
-            If the method has no error bars. Only ``"bayes"`` has them.
+            If the fit has no error bars. Those of noisy entries by ``"auto"`` or ``"bayes"`` have them.
         """
         i, j = self._labels.pairs(rows, cols)
         std = self._model.std(i.ravel(), j.ravel())
@@ -253,7 +256,10 @@ class Completion:
         mean_weight = details.get("mean_weight", 1)
         side = ROWS if axis == "rows" else COLS
         declared = self._declared() if side == ROWS else Declared()
-        new, labels = newcomers(data, weights, side, self._labels, declared, mean_weight)
+        is_complex = self.U.dtype.kind == "c"
+        new, labels = newcomers(
+            data, weights, side, self._labels, declared, mean_weight, may_be_complex=is_complex
+        )
         changes: dict[str, Any] = {"row_labels": labels.rows, "col_labels": labels.cols}
         if side == ROWS:
             model = self._model.given(new)
@@ -304,12 +310,12 @@ class Completion:
         hidden = [Hidden(*self._seen, i)]
         if are_pairs(exclude):
             hidden.append(excluded(exclude, rows, i, labels))
-        cols, scores = best_unseen(self._model.factored(), i, n, hidden, offers(among, exclude, labels))
+        cols, scores = best_unseen(self._real_factors("top"), i, n, hidden, offers(among, exclude, labels))
         if self.details.get("equal_values"):
             warn(_EQUAL_VALUES)
         elif len(i) and not np.any(scores > -np.inf):
             warn(_ALL_SEEN if among is None and exclude is None else _NONE_LEFT)
-        values = self._clipped(scores.copy(), cols)
+        values = self._clipped(self._model.from_scores(scores.copy()), cols)
         return self._listed(("row", "col"), rows, i, cols, values, scores > -np.inf)
 
     def similar(self, cols: Any, n: int = 10) -> "pd.DataFrame":
@@ -332,7 +338,7 @@ class Completion:
         j = self._labels.positions(cols, COLS).ravel()
         what = f"the top {n:,} of {len(j):,} columns"
         require_memory(_BYTES_PER_LISTED * len(j) * n, what, "ask for fewer at a time")
-        others, cosines = most_similar(self._model.factored(), j, n)
+        others, cosines = most_similar(self._real_factors("similar"), j, n)
         is_listed = cosines > -np.inf
         unknown = np.count_nonzero(~is_listed.any(axis=1))
         if unknown:
@@ -340,6 +346,36 @@ class Completion:
                 f"{unknown:,} of the columns asked for get no list: the fit knows nothing to compare them by"
             )
         return self._listed(("col", "similar"), cols, j, others, cosines, is_listed)
+
+    def coordinates(self, anchors: Any = None) -> "np.ndarray | pd.DataFrame":
+        """Return the points whose distances the matrix holds, with a row for each.
+
+        Distances fix points only up to a shift, a rotation and a reflection. Without `anchors` they are
+        centred, and lie along their principal axes.
+
+        Parameters
+        ----------
+        anchors : mapping, DataFrame or array, optional
+            The known places of some points: a mapping from each one's label or position to its coordinates,
+            a frame with those as its index, or an array with a row for every point and NaN in the others.
+            All the points are moved together to where these fit best. That takes one more anchor than there
+            are dimensions, and not all in one plane.
+
+        Returns
+        -------
+        ndarray or pandas.DataFrame
+            A DataFrame if the data had labels. ``details["undetermined_rows"]`` lists the positions of any
+            points that the pairs do not fix.
+
+        Raises
+        ------
+        ValueError
+            If the matrix was not fitted as distances.
+        """
+        points = self._model.coordinates()
+        if points is None:
+            raise ValueError('this fit has no points; for distances, fit with structure="distances"')
+        return coordinates(points, anchors, self._labels, self.details.get("undetermined_rows", ()))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one file, whole or not at all, for `fpcnum.load`.
@@ -371,6 +407,11 @@ class Completion:
         numbers = () if self.col_labels is None else self.col_labels
         return Declared(dict(self._kinds or ()), numbers, by_caller=False)
 
+    def _real_factors(self, question: str) -> FactorModel:
+        if self.U.dtype.kind == "c":
+            raise ValueError(f"{question} puts values in order, which complex ones do not have")
+        return self._model.factored()
+
     def _clipped(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
         if self._ranges is not None:
             clip(values, (self._ranges.low, self._ranges.high), cols)
@@ -380,6 +421,10 @@ class Completion:
     def _fill_table(self, dense: Dense, snap: bool) -> dict[int, Coded]:
         rows, cols = self._labels.lines_of(dense)
         table = dense.table
+        if self.U.dtype.kind == "c" and (snap or table.dtype.kind != "c"):
+            raise TypeError("the fit is complex, so it fills only complex data, and does not snap")
+        if self._model.is_symmetric:
+            copy_mirror_images(table, rows, cols)
         ranges = None
         if snap:
             ranges = Ranges.of(table) if self._ranges is None else self._ranges.at(cols)
@@ -447,11 +492,10 @@ def categories_at(fit: Completion, rows: np.ndarray, schema: Schema) -> dict[int
     return found
 
 
-def fields_of(model: Model, seen: Pair | None) -> dict[str, Any]:
-    """Return the fields of a fit that follow from its model and the pattern of its entries."""
-    factors = model.factored()
-    U, s, V = LowRank.from_factors(factors.left, factors.right).scaled(factors.scale)
-    return {"U": U, "s": s, "Vt": V.T, "_model": model, "_seen": seen}
+def fields_of(model: Model, seen: Pair | None, svd: LowRank | None = None) -> dict[str, Any]:
+    """Return the fields of a fit that follow from its model, the pattern of its entries, and any other `svd`."""
+    U, s, V = model.svd() if svd is None else svd
+    return {"U": U, "s": s, "Vt": V.conj().T, "_model": model, "_seen": seen}
 
 
 def model_of(fit: Completion) -> Model:

@@ -8,7 +8,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.containers import as_observed
 from fpcnum.data.inference import Declared
 from fpcnum.data.long import as_frame, check_not_long
-from fpcnum.data.observed import Observed, entries_of, schema_of
+from fpcnum.data.observed import Observed, check_real, entries_of, schema_of
 from fpcnum.data.schema import Schema
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.lines import Pair
@@ -20,14 +20,21 @@ _LINES = "rows", "columns"
 
 
 def newcomers(
-    data: Any, weights: Any, side: int, fitted: Labels, declared: Declared, mean_weight: float
+    data: Any,
+    weights: Any,
+    side: int,
+    fitted: Labels,
+    declared: Declared,
+    mean_weight: float,
+    *,
+    may_be_complex: bool,
 ) -> tuple[NewRows, Labels]:
     """Return the new lines of one `side` as rows over the fitted other side, and the labels of their fit."""
     frame = as_frame(data)
     if frame is not None and fitted.cols is not None and not set(frame.columns) & set(fitted.cols):
         check_not_long(frame)
     observed = as_observed(data, weights, declared)
-    entries = entries_of(observed)
+    entries = entries_of(observed if may_be_complex else check_real(observed, "a real fit"))
     schema = schema_of(observed)
     if side == COLS:
         entries, schema = entries.transposed(), Schema()

@@ -7,19 +7,17 @@ import numpy as np
 from fpcnum.data.baseline import Baseline, in_different_units
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.levels import Columns
+from fpcnum.data.mirrors import without_mirror_images
 from fpcnum.data.order import Order
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense, present
-from fpcnum.linalg.holdout import folds, split
+from fpcnum.linalg.holdout import split, usual_folds
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.models.protocols import Training
 from fpcnum.selection.gaps import held_out
 from fpcnum.selection.squared_error import HeldOut, SquaredError, Yardstick
 from fpcnum.solvers.options import Options
 
-LARGEST_SHARE, SMALLEST_SHARE = 0.1, 0.05  # Held out of few entries, and of many, where less will do.
-ENOUGH_HELD, MOST_HELD = 1000, 20_000  # These measure an RMSE to about 2% and 0.5%.
-FEWEST_HELD = 200  # With fewer, up to ten folds are held out in turn (cross-validation).
 MOST_IN_DOUBLE = 5e6  # More entries are copied in float32, which spares memory and errs by under 1e-7.
 JUDGED_CELLS = 250_000  # The candidates for a larger table are compared on so many of its cells.
 
@@ -34,6 +32,8 @@ def by_single_entries(dataset: Dataset, options: Options, *, may_sample: bool = 
     trainings, held = [], []
     for places in _places_to_hold_out(operator, options.rng):
         kept, out = split(operator.entries, places)
+        if sample.is_symmetric:
+            kept = without_mirror_images(kept, out)
         own = _training_operator(operator, kept)
         trainings.append(Training(dataset, own, options, sample.features, is_fold=True, rows=rows))
         held.append(HeldOut(out.lines(), out.positions, out.values / operator.scale, out.weights))
@@ -44,14 +44,8 @@ def by_single_entries(dataset: Dataset, options: Options, *, may_sample: bool = 
 
 def _places_to_hold_out(operator: Sampling, rng: np.random.Generator) -> list[np.ndarray]:
     """Return this shard's part of each fold. All shards draw the same."""
-    count = operator.count
-    share = np.clip(ENOUGH_HELD / count, SMALLEST_SHARE, LARGEST_SHARE)
-    size = min(int(np.ceil(share * count)), MOST_HELD, count - 1)
-    number = 1
-    if size:
-        number = min(-(-FEWEST_HELD // size), count // size, round(1 / share))
     own = len(operator.entries.values)
-    drawn = folds(count, size, rng, number) - operator.before(own)
+    drawn = usual_folds(operator.count, rng) - operator.before(own)
     return [places[(places >= 0) & (places < own)] for places in drawn]
 
 
@@ -76,7 +70,8 @@ def by_copied_gaps(dataset: Dataset, options: Options) -> SquaredError:
 
     trainings, held = [], []
     for mask in _masks(dataset, np.isnan(table), rows, order, options.rng):
-        operator = _operator_of(np.where(mask, np.nan, table), weights, dataset.scale)
+        hidden = _with_mirror_images(mask, rows) if dataset.is_symmetric else mask
+        operator = _operator_of(np.where(hidden, np.nan, table), weights, dataset.scale)
         train = Training(dataset, operator, options, features, is_fold=True, rows=rows)
         trainings.append(dataclasses.replace(train, in_table=True, order=order))
         held_rows, held_cols = np.nonzero(mask)
@@ -87,6 +82,13 @@ def by_copied_gaps(dataset: Dataset, options: Options) -> SquaredError:
     if dataset.sizes.skewed.any():
         fair = Yardstick(dataset.sizes, _baseline(dataset, dataset.sizes.forward(table), weights))
     return SquaredError(dataset, trainings, held, raw, fair)
+
+
+def _with_mirror_images(mask: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Add the mirror images of some marked cells, as far as they lie in the same `rows` of the matrix."""
+    both = mask.copy()
+    both[:, rows] |= mask[:, rows].T
+    return both
 
 
 def _judged_rows(dataset: Dataset, rng: np.random.Generator) -> tuple[np.ndarray, Order | None]:

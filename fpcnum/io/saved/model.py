@@ -92,9 +92,10 @@ def _is_sound(fit: Completion) -> bool:
     """Tell whether the parts agree: kernels index the arrays without checking."""
     m, n = fit.shape
     model = model_of(fit)
-    if fit.U.shape != (m, fit.rank) or fit.Vt.shape != (fit.rank, n):
+    sides = (len(fit.U), fit.Vt.shape[-1]) if fit.details.get("structure") == "hankel" else (m, n)
+    if fit.U.shape != (sides[0], fit.rank) or fit.Vt.shape != (fit.rank, sides[1]):
         return False
-    if model.shape != (m, n) or not model.is_sound():
+    if not model.is_sound():
         return False
     label_shapes = [getattr(labels, "shape", labels) for labels in (fit.row_labels, fit.col_labels)]
     if label_shapes not in ([None, None], [(m,), (n,)]):

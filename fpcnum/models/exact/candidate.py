@@ -14,7 +14,8 @@ from fpcnum.models.paper import OneAttempt
 from fpcnum.models.protocols import Lead, Outcome, Search, Solver
 from fpcnum.solvers.exact import driver
 from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Watch
-from fpcnum.solvers.exact.recovery import CHEAP, SCHEDULES, attempt_cost
+from fpcnum.solvers.exact.recovery import CHEAP, attempt_cost
+from fpcnum.solvers.exact.schedule import SCHEDULES
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 

@@ -26,8 +26,16 @@ class Autoregression:
     """The fit of a table whose rows have those `ages` in their stretches. It starts from a `filled` copy."""
 
     def __init__(
-        self, table: np.ndarray, ages: np.ndarray, filled: np.ndarray, period: int, *, rough: bool = False
+        self,
+        table: np.ndarray,
+        ages: np.ndarray,
+        filled: np.ndarray,
+        period: int,
+        *,
+        sweeps: int,
+        lags: int = LAGS,
     ) -> None:
+        self.lags = lags
         means, self.units = moments(table)
         line = interpolated(table, ages)
         # Near a value the line is the better start, and far from any the other columns are.
@@ -36,10 +44,10 @@ class Autoregression:
         self.level = means + _mean_cycle(start, ages, period)
         self.standardised = (table - self.level) / self.units
         self.ages = ages
-        self.learned = slice(max(MOST_CELLS // table.shape[1], LAGS + 1))
+        self.learned = slice(max(MOST_CELLS // table.shape[1], lags + 1))
         first = (start - self.level)[self.learned] / self.units
-        self.gaussian = _lagged_gaussian(first, ages[self.learned], 0.0)
-        self.sweeps_left = ROUGH_SWEEPS if rough else SWEEPS
+        self.gaussian = _lagged_gaussian(first, ages[self.learned], 0.0, lags)
+        self.sweeps_left = sweeps
 
     @property
     def done(self) -> bool:
@@ -50,7 +58,7 @@ class Autoregression:
         """Smooth the gaps, and estimate the chain again."""
         ages = self.ages[self.learned]
         found = smoothed_in_parts(self.standardised[self.learned], ages, *self.gaussian)
-        self.gaussian = _lagged_gaussian(found.filled, ages, found.scatter)
+        self.gaussian = _lagged_gaussian(found.filled, ages, found.scatter, self.lags)
         self.sweeps_left -= 1
 
     def moments(self) -> Moments:
@@ -73,14 +81,14 @@ def _mean_cycle(table: np.ndarray, ages: np.ndarray, period: int) -> np.ndarray 
     return (cycle - cycle.mean(axis=0))[phases]
 
 
-def _lagged_gaussian(filled: np.ndarray, ages: np.ndarray, scatter: np.ndarray | float) -> Pair:
+def _lagged_gaussian(filled: np.ndarray, ages: np.ndarray, scatter: np.ndarray | float, lags: int) -> Pair:
     """Take the M step for the rows beside their lags, with a prior under which the series are unrelated."""
-    windows = lagged(filled, LAGS)[ages >= LAGS]
+    windows = lagged(filled, lags)[ages >= lags]
     count, width = windows.shape
     centre = windows.mean(axis=0)
     windows -= centre
     covariance = inner(windows, windows) / count + scatter / len(filled)
-    same_series = np.tile(np.eye(filled.shape[1]), (LAGS + 1, LAGS + 1))
+    same_series = np.tile(np.eye(filled.shape[1]), (lags + 1, lags + 1))
     covariance *= same_series + (1 - same_series) * count / (count + PRIOR_ROWS * width)
     values, vectors = np.linalg.eigh(covariance)
     return centre, vectors * np.maximum(values, LEAST_VARIANCE) @ vectors.T

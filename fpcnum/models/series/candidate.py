@@ -14,7 +14,7 @@ from fpcnum.linalg.chain import band_starts
 from fpcnum.models.adapters import CellFitter, On, table_obstacle
 from fpcnum.models.model import Moments
 from fpcnum.models.protocols import Candidate, Fitter, TableFit, Training
-from fpcnum.models.series.autoregression import LAGS, Autoregression
+from fpcnum.models.series.autoregression import LAGS, ROUGH_SWEEPS, SWEEPS, Autoregression
 from fpcnum.models.series.interpolation import about_a_course, interpolated
 from fpcnum.models.series.unfolding import CYCLES, Unfolding
 from fpcnum.solvers.options import Options
@@ -182,9 +182,8 @@ class Neighbours(_InTime):
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""
         filled = series.order.series(series.train.filled(series.scale))
-        return Autoregression(
-            series.table, series.ages, filled, series.order.period, rough=series.train.is_fold
-        )
+        sweeps = ROUGH_SWEEPS if series.train.is_fold else SWEEPS
+        return Autoregression(series.table, series.ages, filled, series.order.period, sweeps=sweeps)
 
 
 class CovarianceOfTimes(_InTime):

@@ -1,7 +1,5 @@
 """Finding the rank: greedy stages while the spectrum shows the way, a falling μ when it does not."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from fpcnum.data.limits import require_memory
@@ -12,32 +10,17 @@ from fpcnum.solvers.exact.floor import NOISE_PEAK, judge_residual
 from fpcnum.solvers.exact.newton import newton_step
 from fpcnum.solvers.exact.problem import Factors, Fit, Iterate, Problem
 from fpcnum.solvers.exact.refine import MOST_GREEDY_FR, least_squares, polish
+from fpcnum.solvers.exact.schedule import DAMPING, DEAD, LEAST_MU, STRONG, Schedule, past_the_plateau, widest
 from fpcnum.solvers.exact.spare import CLEAR, strength
 from fpcnum.solvers.exact.spectrum import FULL_BLOCK, Spectrum, grown, sketched
 from fpcnum.solvers.exact.spreading import PROGRESS, repaired
 
 ECHO = 3  # So many times under the leading value, uneven sampling shows echoes of the leading directions.
 ONE_SPARE_IN = 10  # A count beyond the Lanczos block is an estimate, and too few would cost another stage.
-PLATEAU_GROWTH, PLATEAU_EXTRA = 1.5, 4  # Past this multiple of its rank and so many more, a plateau stands.
-ONE_EXTRA_IN = 8  # Weak components beyond the rank limit give the strong ones a way out of false minima.
 LEAST_NEW, ONE_NEW_IN = 3, 7  # A stage adds a few components, and more as the rank grows.
 STAGE_DEPTH = 3  # Lanczos blocks: a stage needs only the leading directions, and no count.
-LEAST_MU = 0.03  # Of the residual's spectral norm. Lower, the width is capped and the penalty is moot.
-DEAD, DAMPING = 0.01, 0.1  # In units of μ: a component that the penalty has killed, and the steps' damping.
 STAGE_STEPS, STAGE_GAIN, STAGE_CG = 3, 0.02, (0.1, 60)  # Loose, as a stage only starts off the next.
 LEAST_SPARE = 0.01  # With a smaller share of the entries to spare, a residual says nothing of the noise.
-
-
-class Schedule(NamedTuple):
-    """The factor by which μ falls, and the size κ, in units of μ/SR, at which the penalty eases."""
-
-    eta: float
-    knee: float
-
-    def penalty(self, problem: Problem, s: np.ndarray, mu: float) -> np.ndarray:
-        """Return the weight μκ/(σ + κ) of each component."""
-        knee = self.knee * mu / problem.density
-        return mu * knee / (s + knee)
 
 
 def greedy_stages(problem: Problem, X: Iterate) -> Fit:
@@ -99,13 +82,13 @@ def continuation_stages(
     fit = problem.measured(X.truncated(X.rank, np.float64))
     counts, tried = [0, 0], {0}
     while fit.residual > problem.tol and not problem.stopped:
-        limit = int(PLATEAU_GROWTH * plateau.X.rank) + PLATEAU_EXTRA if plateau else problem.most_rank
+        limit = past_the_plateau(plateau.X.rank) if plateau else problem.most_rank
         most = min(limit, problem.most_rank, problem.effort.highest_rank or limit)
         start, mu = _lowered(problem, fit.X, schedule.eta, mu, most)
         if start is None:
             break
         fit = _stage(problem, start, mu, schedule)
-        strong = int(np.count_nonzero(fit.X.s * problem.density > 2 * mu))
+        strong = int(np.count_nonzero(fit.X.s * problem.density > STRONG * mu))
         if strong > most or _out_of_entries(problem, strong):
             break
         rank_is_steady = counts[-2:] == [strong, strong] and fit.X.rank > strong
@@ -129,7 +112,7 @@ def _lowered(problem: Problem, X: Iterate, eta: float, mu: float, most: int) -> 
     mu = eta * min(mu, spectrum.values[0])
     if mu < LEAST_MU * spectrum.values[0]:
         return None, mu
-    room = min(most + 2 + most // ONE_EXTRA_IN, *problem.sizes) - X.rank
+    room = min(widest(most), *problem.sizes) - X.rank
     count = min(room, int(np.count_nonzero(spectrum.values > mu)), LEAST_NEW + X.rank // ONE_NEW_IN)
     return grown(X, spectrum, count, mu) if count > 0 else X.factors, mu
 
@@ -151,7 +134,7 @@ def _stage(problem: Problem, factors: Factors, mu: float, schedule: Schedule) ->
     for _ in range(STAGE_STEPS):
         if X.rank == 0:
             return problem.measured(X)
-        penalty = schedule.penalty(problem, X.s, mu)
+        penalty = schedule.penalty(problem.density, X.s, mu)
         factors, residual, gain = newton_step(problem, X, penalty, DAMPING * mu, *STAGE_CG)
         X = problem.balanced(factors, dead)
         if problem.report(X, residual, "newton", mu) or gain < STAGE_GAIN:

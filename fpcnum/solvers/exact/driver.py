@@ -14,7 +14,6 @@ from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Iterate, Probl
 from fpcnum.solvers.exact.recovery import (
     CHEAP,
     MAJORITY,
-    SCHEDULES,
     Recovery,
     attempt_cost,
     joined,
@@ -22,6 +21,7 @@ from fpcnum.solvers.exact.recovery import (
     recover,
 )
 from fpcnum.solvers.exact.refine import polish
+from fpcnum.solvers.exact.schedule import SCHEDULES
 from fpcnum.solvers.exact.single_lines import solve_lines
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Estimate, Monitor, Solution
@@ -107,7 +107,7 @@ def _start(problem: Problem, line_sizes: list[np.ndarray] | None) -> Iterate | N
     state, start = problem.options.resume, problem.options.start
     if state is not None:
         right, s, mu = padded(state["right"], np.float64), state["s"], float(state["mu"])
-        ridge = SCHEDULES[0].penalty(problem, s, mu)
+        ridge = SCHEDULES[0].penalty(problem.density, s, mu)
         left = solve_lines(problem, 0, np.ones(problem.sides[0].size, bool), right, ridge)
         return problem.balanced([left, right])
     if start is None or start.rank == 0:

@@ -7,13 +7,12 @@ import numpy as np
 from fpcnum.kernels.layout import padded
 from fpcnum.linalg.pattern import Marks, dense_corner, entries_within, neighbourhood, sizes
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.solvers.exact.continuation import Schedule, continuation_stages, greedy_stages
+from fpcnum.solvers.exact.continuation import continuation_stages, greedy_stages
 from fpcnum.solvers.exact.problem import Fit, Iterate, Problem
+from fpcnum.solvers.exact.schedule import SCHEDULES
 from fpcnum.solvers.exact.spreading import embedded, spread
 from fpcnum.solvers.exact.verdict import determined
 
-# The attempts at continuation in turn; where one meets a false minimum, another often does not.
-SCHEDULES = (Schedule(0.8, 3.0), Schedule(0.9, 1.0), Schedule(0.9, 5.0))
 CHEAP = 3e7  # Under this `attempt_cost`, every attempt is worth making.
 MOST_SEED_ENTRIES = 1e7  # More tell a seed nothing new, and would cost memory.
 MOST_SEED_SHARE = 0.8  # A seed with more of the entries is no easier than the whole.

@@ -5,8 +5,7 @@ References: Ma, Goldfarb and Chen (2009), section 5; Yin, Osher, Goldfarb and Da
 
 from collections.abc import Iterator
 
-from fpcnum.linalg.maps import LinearMap, entry_map, norm
-from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.maps import LinearMap, norm
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.paper.continuation import Stage, solution
 from fpcnum.solvers.paper.fpc import FpcRun, FpcSettings
@@ -45,6 +44,6 @@ def bregman(A: LinearMap, rounds: int, settings: FpcSettings, options: Options, 
     return answer
 
 
-def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
+def solve(A: LinearMap, options: Options, monitor: Monitor) -> Solution:
     """Run Bregman iteration with its default settings."""
-    return bregman(entry_map(operator), PAPER_ROUNDS, FpcSettings(), options, monitor)
+    return bregman(A, PAPER_ROUNDS, FpcSettings(), options, monitor)

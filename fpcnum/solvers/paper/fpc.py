@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum.linalg.maps import EPS, LinearMap, entry_map, norm
-from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.maps import EPS, LinearMap, norm
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.paper.continuation import Iteration, Settings, Stage, continuation, falling, solution
 from fpcnum.solvers.paper.optimality import constrained_certificate, debiased, penalised_certificate
@@ -72,7 +71,10 @@ class FpcRun:
         # A high rank means a flat optimum, whose place a later and smaller μ is too weak to correct.
         flat = self.A.freedom_ratio(self.iteration.rank) > 1 and mu > _FINE_STEP * self.mu_max
         slack = _FINE_STEP if flat and math.prod(self.A.shape) <= _CHEAP_CELLS else _SMALL_STEP
-        return stage._replace(slack=slack) if settings.accelerate else stage
+        if not settings.accelerate:
+            return stage
+        # Once μ is as small as the default xtol, every step would meet that, and leave its error to the next.
+        return stage._replace(slack=slack, strict=stage.strict if settings.xtol else _SMALL_STEP)
 
     def stages(self) -> Iterator[Stage]:
         """Yield the paper's schedule down to the final μ."""
@@ -174,6 +176,6 @@ def fpc(A: LinearMap, settings: FpcSettings, options: Options, monitor: Monitor)
     return answer
 
 
-def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
+def solve(A: LinearMap, options: Options, monitor: Monitor) -> Solution:
     """Run FPC with its default settings."""
-    return fpc(entry_map(operator), FpcSettings(), options, monitor)
+    return fpc(A, FpcSettings(), options, monitor)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum.linalg.maps import ROUNDING, EntryMap, LinearMap, SparseEntryMap, entry_map
-from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.maps import ROUNDING, EntryMap, LinearMap, SparseEntryMap
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.paper.continuation import Iteration, Settings, Stage, continuation, falling, solution
 from fpcnum.solvers.paper.sampled import MixedPrecisionIteration, SampledShrinkage
@@ -154,6 +153,6 @@ def _seems_noisy(it: Iteration, reason: str, settings: FpcaSettings) -> bool:
     return not (reason == "stalled" and _near_limit(it) and it.residual < _CLOSE_FIT)
 
 
-def solve(operator: Sampling, options: Options, monitor: Monitor) -> Solution:
+def solve(A: LinearMap, options: Options, monitor: Monitor) -> Solution:
     """Run FPCA with its default settings."""
-    return fpca(entry_map(operator), FpcaSettings(), options, monitor)
+    return fpca(A, FpcaSettings(), options, monitor)

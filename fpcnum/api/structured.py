@@ -1,0 +1,123 @@
+"""The branches of `complete` that make no dataset: measurements, complex entries, distances and signals."""
+
+import dataclasses
+import importlib
+from typing import Any
+
+from fpcnum.api.arguments import check_start, starting_point
+from fpcnum.api.solving import Outline, result
+from fpcnum.data import measurements
+from fpcnum.data.bounds import Bounds
+from fpcnum.data.limits import require_room_to_solve
+from fpcnum.data.measurements import Measurements
+from fpcnum.data.observed import Observed, entries_of, is_complex, resolution_of
+from fpcnum.data.structure import DISTANCES, Structure
+from fpcnum.linalg.factored import LowRank
+from fpcnum.models.protocols import Outcome, Standing
+from fpcnum.result.completion import Completion
+from fpcnum.selection.structured import of_entries, of_operator
+from fpcnum.solvers.options import Options
+from fpcnum.solvers.run import Monitor
+
+PAPER_METHODS = "fpca", "fpc", "bregman"
+# Products with a float32 operator are sums of many rounded terms, so its values err by more than one rounding.
+PRODUCT_ROUNDING = 10
+
+
+def _check_method(what: str, method: str, allowed: tuple[str, ...] = ("auto", "exact")) -> None:
+    if method not in allowed:
+        raise ValueError(f"for {what}, method must be one of {', '.join(map(repr, allowed))}, not {method!r}")
+
+
+def refuse(what: str, **options: Any) -> None:
+    """Raise ValueError if any of the `options` is set, since such data cannot be fitted with it."""
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise ValueError(f"{name} cannot be used with {what}; leave it out")
+
+
+def complete_measurements(
+    data: Measurements,
+    structure: str | None,
+    start: Any,
+    bounds: Bounds | None,
+    options: Options,
+    monitor: Monitor,
+) -> Completion:
+    """Solve general linear equations."""
+    if structure not in (None, "general", "symmetric", "psd"):
+        raise ValueError(
+            f"for Measurements, structure must be 'general', 'symmetric' or 'psd', not {structure!r}"
+        )
+    if measurements.is_complex(data):
+        refuse("complex measurements", bounds=bounds)
+    _check_method("Measurements", options.method, ("auto", "exact", *PAPER_METHODS))
+    if options.method in PAPER_METHODS:
+        return _by_the_paper(data, start, bounds, options, monitor)
+    operator = measurements.operator_of(data, structure or "general")  # type: ignore[arg-type]
+    options = dataclasses.replace(
+        options,
+        tol=max(options.tol, PRODUCT_ROUNDING * measurements.resolution_of(data)),
+        start=starting_point(start, data.shape, None, 1.0, may_be_complex=operator.is_complex),
+    )
+    outcome = of_operator(operator, options, monitor)
+    if operator.symmetry != "general":
+        outcome.details["structure"] = structure
+    return result(outcome, monitor.history, Outline(), bounds)
+
+
+def _by_the_paper(
+    data: Measurements, start: Any, bounds: Bounds | None, options: Options, monitor: Monitor
+) -> Completion:
+    """Run one of the paper's methods with its default settings."""
+    A = measurements.map_of(data)
+    options = dataclasses.replace(options, start=starting_point(start, data.shape, None, A.scale))
+    module = importlib.import_module(f"fpcnum.solvers.paper.{options.method}")
+    outcome = Outcome.of(module.solve(A, options, monitor))
+    outcome.standings = (Standing(options.method, weight=1.0),)
+    return result(outcome, monitor.history, Outline(), bounds)
+
+
+def complete_entries(
+    observed: Observed,
+    structure: Structure,
+    start: Any,
+    bounds: Bounds | None,
+    options: Options,
+    monitor: Monitor,
+) -> Completion:
+    """Solve for complex entries, or for any that are declared to be distances or a signal."""
+    if not len(observed):
+        raise ValueError("data has no observed values")
+    if is_complex(observed):
+        refuse("complex entries", bounds=bounds)
+    _check_method(
+        "complex entries" if is_complex(observed) else f"structure={structure.name!r}", options.method
+    )
+    require_room_to_solve(observed.shape)
+    if structure.name == "hankel" or structure.name in DISTANCES:
+        point = _own_start(start, structure.name, observed)
+    else:
+        point = starting_point(start, observed.shape, observed, 1.0, may_be_complex=is_complex(observed))
+    options = dataclasses.replace(options, tol=max(options.tol, resolution_of(observed)), start=point)
+    outcome = of_entries(entries_of(observed), structure, options, monitor)
+    outcome.hint = outcome.hint or structure.hint
+    return result(outcome, monitor.history, Outline.of(observed, outcome), bounds)
+
+
+def _own_start(start: Any, name: str, observed: Observed) -> LowRank | None:
+    """Return the Gram matrix of an earlier fit's points, or the Hankel matrix of its signal."""
+    check_start(start)
+    if start is None:
+        return None
+    if name == "hankel":
+        if start.details.get("structure") != name:
+            raise ValueError(f"with structure={name!r}, start must be a fit with that structure too")
+        return LowRank(start.U, start.s, start.Vt.conj().T)
+    points = start.coordinates()
+    if start.row_labels is not None and observed.row_labels is not None:
+        points = points.reindex(observed.row_labels, fill_value=0.0)
+    elif start.shape != observed.shape:
+        raise ValueError(f"start has shape {start.shape}, but the data has shape {observed.shape}")
+    points = getattr(points, "values", points)
+    return LowRank.from_factors(points, points)

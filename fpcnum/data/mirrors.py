@@ -1,0 +1,108 @@
+"""The entries of a square matrix beside their mirror images, which are conjugate if they are complex."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpcnum.data.observed import averaged
+from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.linalg.lines import Pair
+
+SAMPLE = 1024  # So many entries nearly always hold a pair that shows a general matrix to be one.
+
+
+class Mirrored(NamedTuple):
+    """The `whole` of a symmetric matrix's entries, each both ways; and the same in two parts."""
+
+    whole: Compressed
+    off_diagonal: Compressed
+    diagonal: Compressed
+
+    def diagonal_cells(self) -> np.ndarray:
+        """Return the diagonal, with NaN in its gaps."""
+        cells = np.full(self.whole.length, np.nan, self.whole.values.dtype)
+        cells[self.diagonal.positions] = self.diagonal.values
+        return cells
+
+
+def upper_triangle(entries: Compressed) -> Compressed:
+    """Return the entries on and above the diagonal."""
+    return entries.only(np.flatnonzero(entries.lines() <= entries.positions))
+
+
+def mirrored(entries: Compressed) -> Mirrored:
+    """Add each entry's mirror image. A pair that was given both ways gets its mean."""
+    turned = entries.transposed()
+    turned = turned._replace(values=turned.values.conj())
+    if _have_one_pattern(entries, turned) and entries.weights is None:
+        whole = entries._replace(values=entries.values + (turned.values - entries.values) / 2)
+    else:
+        rows = entries.lines()
+        cells = np.concatenate([rows, entries.positions]), np.concatenate([entries.positions, rows])
+        values = np.concatenate([entries.values, entries.values.conj()])
+        weights = None if entries.weights is None else np.tile(entries.weights, 2)
+        whole, _ = averaged(*sorted_entries(*cells, values, (entries.length, entries.length), weights))
+    on_diagonal = np.flatnonzero(whole.lines() == whole.positions)
+    off_diagonal = whole.without(on_diagonal) if len(on_diagonal) else whole
+    return Mirrored(whole, off_diagonal, whole.only(on_diagonal))
+
+
+def _have_one_pattern(entries: Compressed, others: Compressed) -> bool:
+    return np.array_equal(entries.indptr, others.indptr) and np.array_equal(
+        entries.positions, others.positions
+    )
+
+
+def both_ways(entries: Compressed) -> Pair:
+    """Return the values of the pairs that are given both ways: above the diagonal, and from below it."""
+    rows = entries.lines()
+    is_above = rows < entries.positions
+    if not is_above.any() or not np.any(rows > entries.positions):
+        return entries.values[:0], entries.values[:0]
+    turned = entries.transposed()
+    if _have_one_pattern(entries, turned):
+        return entries.values[is_above], turned.values[is_above].conj()
+    width = np.int64(entries.length)
+    wanted = rows[is_above] * width + entries.positions[is_above]
+    cells = turned.lines() * width + turned.positions
+    places = np.searchsorted(cells, wanted).clip(max=len(cells) - 1)
+    is_found = cells[places] == wanted
+    return entries.values[is_above][is_found], turned.values[places[is_found]].conj()
+
+
+def sample_is_mirrored(entries: Compressed, rounding: float) -> bool:
+    """Tell whether none of some entries differs from its mirror image. This takes no pass over them all."""
+    picks = np.arange(0, len(entries.values), max(len(entries.values) // SAMPLE, 1))
+    rows = np.searchsorted(entries.indptr, picks, "right") - 1
+    places = _places_of(entries, entries.positions[picks], rows)
+    there = entries.values[picks[places >= 0]]
+    back = entries.values[places[places >= 0]].conj()
+    return bool(np.all(abs(there - back) <= rounding * abs(there)))
+
+
+def without_mirror_images(entries: Compressed, others: Compressed) -> Compressed:
+    """Return the entries without the mirror images of some `others`."""
+    places = _places_of(entries, others.positions, others.lines())
+    return entries.without(np.sort(places[places >= 0]))
+
+
+def _places_of(entries: Compressed, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Return the place of each cell among the entries, or -1. All the rows are bisected at once."""
+    low = entries.indptr[rows]
+    high = end = entries.indptr[rows + 1]
+    last = len(entries.values) - 1
+    while np.any(low < high):
+        middle = (low + high) // 2
+        is_before = (low < high) & (entries.positions[middle.clip(max=last)] < cols)
+        low = np.where(is_before, middle + 1, low)
+        high = np.where(is_before, high, middle)
+    is_found = (low < end) & (entries.positions[low.clip(max=last)] == cols)
+    return np.where(is_found, low, -1)
+
+
+def copy_mirror_images(table: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> None:
+    """Fill the gaps whose mirror images are observed, in a table of those lines of a symmetric matrix."""
+    _, in_rows, in_cols = np.intersect1d(rows[rows >= 0], cols[cols >= 0], return_indices=True)
+    cells = np.ix_(np.flatnonzero(rows >= 0)[in_rows], np.flatnonzero(cols >= 0)[in_cols])
+    square = table[cells]
+    table[cells] = np.where(np.isnan(square), square.conj().T, square)

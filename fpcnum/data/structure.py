@@ -1,0 +1,312 @@
+"""A matrix's structure: what the caller has declared, or what the entries show."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpcnum._warnings import warn
+from fpcnum.data.mirrors import Mirrored, both_ways, mirrored, sample_is_mirrored
+from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, with_matrix
+from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.linalg.operators.protocol import hankel_shape
+from fpcnum.linalg.sampling import root_mean_square
+
+DISTANCES = {"distances": 1, "squared_distances": 2}  # Each with its power.
+ROUNDING = 1e-9  # Two values that differ by under this share of the values' size are one, as text keeps them.
+MOST_NOISE = 0.5  # A larger departure from a structure, over the values' deviation, is no noise on it.
+CHANCE = 1e-6  # Evidence counts if a matrix without the structure would show it less often than this.
+FEWEST_ALIKE = 3  # So many equal values on the diagonal, and no other, make it a constant.
+UNEQUAL_STEPS = 1.5  # A step so many times the shortest has skipped a time. Months differ by less.
+NAME_IT = 'if the matrix is symmetric, pass structure="symmetric"'
+
+
+class Structure(NamedTuple):
+    """The structure's `name`, and whether it `is_declared`.
+
+    Any square matrix whose pairs do not contradict each other has them as `mirror`, even if it is taken to be
+    general. A `hint` names a structure that is not used only because it was not asked for. A Hankel matrix
+    that was given as such has its one `signal`.
+    """
+
+    name: str = "general"
+    is_declared: bool = False
+    mirror: Mirrored | None = None
+    hint: str = ""
+    signal: Compressed | None = None
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether each entry stands for its mirror image too."""
+        return self.name not in ("general", "hankel")
+
+    @property
+    def has_its_own_solver(self) -> bool:
+        """Whether the matrix of low rank is another than that of the entries."""
+        return self.name == "hankel" or self.name in DISTANCES
+
+    def low_rank_shape(self, shape: tuple[int, int]) -> tuple[int, int]:
+        """Return the shape of the matrix of low rank, given that of the entries."""
+        if self.name != "hankel":
+            return shape
+        return hankel_shape(*shape) if self.signal is None else hankel_shape(sum(shape) - 1, 1)
+
+    def to_be_fitted(self, observed: Observed) -> Observed:
+        """Return the entries for the usual way through, which leaves a symmetric matrix's diagonal out."""
+        if self.mirror is None or not self.is_symmetric:
+            return observed
+        return with_matrix(observed, self.mirror.off_diagonal)
+
+    @property
+    def constant_diagonal(self) -> float | None:
+        """The one value that all the observed cells of the diagonal have, if there is one."""
+        assert self.mirror is not None
+        diagonal = self.mirror.diagonal.values
+        if len(diagonal) < FEWEST_ALIKE or np.ptp(diagonal.real) > ROUNDING * abs(diagonal[0]):
+            return None
+        return float(diagonal[0].real)
+
+
+def declared_structure(observed: Observed, name: str) -> tuple[Observed, Structure]:
+    """Return the entries as that structure reads them, or raise ValueError if they contradict it."""
+    if name == "general":
+        return observed, Structure(name, is_declared=True)
+    if schema_of(observed).exceeds_its_matrix:
+        raise ValueError(
+            f"structure={name!r} is for a matrix of numbers, but the data has categories or limits"
+        )
+    if name == "hankel":
+        _check_equal_steps(observed.row_labels)
+        return observed, Structure(name, is_declared=True, signal=_along_antidiagonals(observed))
+    observed = on_one_set_of_labels(observed, name)
+    entries = entries_of(observed)
+    _check_mirror_images(entries, name, _rounding(observed))
+    mirror = mirrored(entries)
+    if not len(mirror.off_diagonal.values):
+        raise ValueError(
+            f"structure={name!r} needs an observed value off the diagonal, but the data has none"
+        )
+    if name in DISTANCES:
+        _check_distances(mirror, name, _rounding(observed))
+    elif name == "psd":
+        _check_psd(mirror)
+    return with_matrix(observed, mirror.whole), Structure(name, is_declared=True, mirror=mirror)
+
+
+def inferred_structure(observed: Observed) -> tuple[Observed, Structure]:
+    """Return the entries and the structure that they show, as far as that keeps their shape and labels."""
+    schema = schema_of(observed)
+    if schema.exceeds_its_matrix or schema.interactions or not len(observed):
+        return observed, Structure()
+    keeps_its_shape = _are_the_same_lines(observed)
+    if not keeps_its_shape and not _share_most_labels(observed):
+        return observed, Structure()
+    square = observed if keeps_its_shape else on_one_set_of_labels(observed, "symmetric")
+    entries = entries_of(square)
+    rounding = _rounding(observed)
+    if not sample_is_mirrored(entries, rounding):
+        return observed, Structure()
+    there, back = both_ways(entries)
+    if np.any(abs(there - back) > rounding * abs(there)):
+        return observed, Structure()
+    is_shown = _log_chance_of_agreeing(there, entries.values) < math.log(CHANCE)
+    if is_shown and keeps_its_shape:
+        mirror = mirrored(entries)
+        return with_matrix(observed, mirror.whole), Structure("symmetric", mirror=mirror)
+    hint = ""
+    if is_shown:
+        hint = f"every pair that is given both ways agrees, but the rows are not the columns; {NAME_IT}"
+    elif not len(there) and _avoids_mirror_images(square):
+        hint = f"no pair is given both ways, so the way back is estimated on its own; {NAME_IT}"
+    mirror = mirrored(entries) if hint and keeps_its_shape else None
+    return observed, Structure(mirror=mirror, hint=hint)
+
+
+def _rounding(observed: Observed) -> float:
+    return max(ROUNDING, 2 * resolution_of(observed))
+
+
+# One set of labels.
+
+
+def _are_the_same_lines(observed: Observed) -> bool:
+    """Tell whether row i is column i: by label, or by position where a side is only numbered."""
+    m, n = observed.shape
+    rows, cols = observed.row_labels, observed.col_labels
+    if m != n or rows is None or cols is None:
+        return m == n
+    if rows.equals(cols) or rows.map(str).equals(cols.map(str)):
+        return True
+    is_numbered = [type(labels).__name__ == "RangeIndex" and labels.start == 0 for labels in (rows, cols)]
+    return any(is_numbered) and not _share_most_labels(observed)
+
+
+def _share_most_labels(observed: Observed) -> bool:
+    """Tell whether the two sides may name the same things. Without labels, a triangle lacks one line."""
+    m, n = observed.shape
+    rows, cols = observed.row_labels, observed.col_labels
+    if rows is None or cols is None:
+        return abs(m - n) == 1
+    if max(m, n) > 2 * min(m, n) or rows.nlevels != cols.nlevels or not (rows.is_unique and cols.is_unique):
+        return False
+    return 2 * int(rows.isin(cols).sum()) >= min(m, n)
+
+
+def on_one_set_of_labels(observed: Observed, name: str) -> Observed:
+    """Return the entries in a square matrix whose rows and columns are all the labels of either side."""
+    if _are_the_same_lines(observed):
+        return observed
+    entries = entries_of(observed)
+    rows, cols = observed.row_labels, observed.col_labels
+    if rows is None or cols is None:
+        size = max(observed.shape)
+        indptr = np.pad(entries.indptr, (0, size - observed.shape[0]), "edge")
+        return with_matrix(observed, entries._replace(indptr=indptr, length=size))
+    if not (rows.is_unique and cols.is_unique):
+        raise ValueError(f"structure={name!r} matches rows to columns by label, but some labels are repeated")
+    if rows.nlevels != cols.nlevels or not rows.isin(cols).any():
+        examples = f"{rows[:1].tolist()[0]!r} and {cols[:1].tolist()[0]!r}"
+        raise ValueError(
+            f"structure={name!r} needs rows and columns that name the same things, but their labels, such as "
+            f"{examples}, have none in common; give both the same labels, or pass an array"
+        )
+    are_sorted = rows.is_monotonic_increasing and cols.is_monotonic_increasing
+    labels = rows.union(cols, sort=None if are_sorted else False)
+    i = labels.get_indexer(rows).astype(np.int32)[entries.lines()]
+    j = labels.get_indexer(cols).astype(np.int32)[entries.positions]
+    entries, _ = sorted_entries(i, j, entries.values, (len(labels), len(labels)), entries.weights)
+    return with_matrix(observed, entries, (labels.set_names(rows.names), labels.set_names(cols.names)))
+
+
+# The evidence for symmetry.
+
+
+def _log_chance_of_agreeing(there: np.ndarray, values: np.ndarray) -> float:
+    """Return the logarithm of the chance that so many pairs of unrelated entries would all be equal."""
+    if not len(there):
+        return 0.0
+    sample = values[:: max(len(values) // 4096, 1)]
+    _, counts = np.unique(sample, return_counts=True)
+    # The pairs themselves account for two of each value, which says nothing of chance.
+    coincidences = float(counts @ np.maximum(counts - 2, 0)) + 1
+    return len(there) * math.log(coincidences / len(sample) ** 2)
+
+
+def _avoids_mirror_images(square: Observed) -> bool:
+    """Tell whether it is no accident that no pair is given both ways."""
+    entries = entries_of(square)
+    is_off = entries.lines() != entries.positions
+    rows, cols = entries.lines()[is_off], entries.positions[is_off]
+    by_row = np.bincount(rows, minlength=entries.length)
+    by_col = np.bincount(cols, minlength=entries.length)
+    # Names that stand on both sides are of one kind of thing. Numbers may be shared by any two kinds.
+    if square.row_labels is not None and square.row_labels.inferred_type == "string":
+        return bool(np.any((by_row > 0) & (by_col > 0)))
+    if np.all(rows < cols) or np.all(rows > cols):
+        return len(rows) > max(entries.length, -math.log2(CHANCE))
+    expected = np.sum(by_row[cols] * by_col[rows].astype(float)) / (2 * len(rows))
+    return bool(expected > -math.log(CHANCE))
+
+
+# What contradicts a declared structure.
+
+
+def _check_mirror_images(entries: Compressed, name: str, rounding: float) -> None:
+    there, back = both_ways(entries)
+    gaps = abs(there - back)
+    differing = int(np.count_nonzero(gaps > rounding * abs(there)))
+    if not differing:
+        return
+    noise = root_mean_square(gaps) / np.sqrt(2)
+    spread = root_mean_square(abs(entries.values - entries.values.mean()))
+    finding = f"{differing:,} of the {len(gaps):,} pairs that are given both ways differ"
+    if noise > MOST_NOISE * spread:
+        conjugate = " (a complex matrix must equal its conjugate transpose)" * np.iscomplexobj(gaps + there)
+        raise ValueError(
+            f"structure={name!r} does not fit the data: {finding}, about as much as any two values"
+            f"{conjugate}; leave it out"
+        )
+    warn(f"{finding}, by {noise * np.sqrt(2):.3g} in root mean square; each counts as its mean")
+
+
+def _check_distances(mirror: Mirrored, name: str, rounding: float) -> None:
+    values = mirror.off_diagonal.values
+    if np.iscomplexobj(values):
+        raise ValueError(f"structure={name!r} needs real values, but the data is complex")
+    size = root_mean_square(values)
+    is_noise = values.min() > -MOST_NOISE * size and 2 * np.count_nonzero(values < 0) < len(values)
+    if not is_noise:
+        raise ValueError(f"structure={name!r} does not fit the data: no distance is {values.min():g}")
+    on_diagonal = abs(mirror.diagonal.values).max(initial=0)
+    if on_diagonal > MOST_NOISE * size:
+        raise ValueError(
+            f"structure={name!r} does not fit the data: a point's distance from itself is 0, but the diagonal "
+            f"holds {on_diagonal:g}; for similarities, use structure='symmetric'"
+        )
+    faults = []
+    if values.min() < 0:
+        faults.append(f"{np.count_nonzero(values < 0) // 2:,} distances are negative")
+    if on_diagonal > rounding * size:
+        faults.append(f"the diagonal holds up to {on_diagonal:g} in place of 0")
+    if faults:
+        warn(f"{' and '.join(faults)}, which is taken for noise")
+
+
+def _check_psd(mirror: Mirrored) -> None:
+    """Refuse a negative diagonal, and an entry that is far larger than its two on the diagonal allow."""
+    margin = MOST_NOISE * root_mean_square(abs(mirror.whole.values))
+    diagonal = mirror.diagonal_cells().real
+    cure = "use structure='symmetric'"
+    if np.any(diagonal < -margin):
+        raise ValueError(
+            f"structure='psd' does not fit the data: its diagonal holds {np.nanmin(diagonal):g}; {cure}"
+        )
+    if len(mirror.diagonal.values) < 2:
+        return
+    roots = np.sqrt(np.maximum(diagonal, 0))
+    off = mirror.off_diagonal
+    limits = roots[off.lines()] * roots[off.positions]
+    is_over = abs(off.values) > (1 + MOST_NOISE) * limits + margin
+    if is_over.any():
+        first = int(is_over.argmax())
+        finding = f"an entry is {off.values[first]:g}, where the diagonal allows at most {limits[first]:g}"
+        raise ValueError(f"structure='psd' does not fit the data: {finding}; {cure}")
+
+
+# Signals.
+
+
+def _check_equal_steps(times: Any) -> None:
+    """Raise ValueError if the rows' labels are times that skip some, since a row is one step."""
+    if times is None or len(times) < 3 or getattr(times.dtype, "kind", "O") not in "iufmM":
+        return
+    if getattr(times, "inferred_freq", None) is not None:  # Such as business days.
+        return
+    steps = np.diff(times.asi8 if times.dtype.kind in "mM" else times.to_numpy(float))
+    steps = steps * np.sign(steps[0])
+    if steps.min() <= 0 or steps.max() > UNEQUAL_STEPS * steps.min():
+        first = int(np.argmax((steps <= 0) | (steps > UNEQUAL_STEPS * abs(steps).min())))
+        before, after = times[first : first + 2].tolist()
+        raise ValueError(
+            f"structure='hankel' needs a row for each time, in order and at equal steps, but {after} follows "
+            f"{before}; sort the rows, and add the missing times as empty ones"
+        )
+
+
+def _along_antidiagonals(observed: Observed) -> Compressed | None:
+    """Return the one signal of a matrix that is itself Hankel; None if its columns are channels."""
+    entries = entries_of(observed)
+    times = entries.lines() + entries.positions
+    length = sum(observed.shape) - 1
+    seen, first = np.unique(times, return_index=True)
+    signal = np.zeros(length, entries.values.dtype)
+    signal[seen] = entries.values[first]
+    is_repeat = np.ones(len(times), bool)
+    is_repeat[first] = False
+    if np.any(abs(entries.values - signal[times]) > _rounding(observed) * abs(entries.values)):
+        return None
+    if _log_chance_of_agreeing(entries.values[is_repeat], signal[seen]) > math.log(CHANCE):
+        return None
+    return Compressed(
+        np.searchsorted(seen, np.arange(length + 1)), np.zeros(len(seen), np.int32), signal[seen], 1
+    )

@@ -1,0 +1,1 @@
+"""What the general driver fits: any measurements, complex entries, and symmetric matrices."""

@@ -1,0 +1,1 @@
+"""Distances, as those of points in a few dimensions."""

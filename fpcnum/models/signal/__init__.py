@@ -1,0 +1,1 @@
+"""Signals whose Hankel matrix has a low rank."""

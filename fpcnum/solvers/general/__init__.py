@@ -1,0 +1,1 @@
+"""Rank minimisation under any linear map, by continuation in μ with Gauss-Newton steps."""

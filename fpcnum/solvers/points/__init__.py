@@ -1,0 +1,1 @@
+"""Points from some of their distances."""

@@ -18,6 +18,7 @@ class Optimum(NamedTuple):
 
 # Hong & Fitzgibbon (2015), Secrets of Matrix Factorization, Table 4.
 BEST_KNOWN = {
+    "dino": Optimum(4, 1.134558),
     "dino_trimmed": Optimum(4, 1.084673),
     "giraffe": Optimum(6, 0.322795),
     "face": Optimum(4, 0.022259),

@@ -13,10 +13,11 @@ from fpcnum.result.completion import Completion, model_of, outliers_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "held_out", "outliers", "pattern", "singular_values"]
+__all__ = ["convergence", "held_out", "outliers", "pattern", "points", "poles", "singular_values"]
 
 _MOST_PIXELS = 250
 _MOST_POINTS = 2000
+_MOST_NAMED = 40
 
 
 def convergence(fit: Completion, ax: "Axes | None" = None) -> "Axes":
@@ -127,6 +128,10 @@ def held_out(fit: Completion, data: Any, ax: "Axes | None" = None) -> "Axes":
     if fit.row_labels is not None and names.row_labels is not None and names.col_labels is not None:
         rows, cols = names.row_labels[rows], names.col_labels[cols]
     predicted, ax = fit.predict(rows, cols), _axes(ax)
+    rmse = np.sqrt(np.mean(abs(predicted - actual) ** 2))
+    title = f"RMSE {rmse:.3g} on {len(actual):,} held-out entries"
+    if np.iscomplexobj(actual):  # Each part is a point.
+        actual, predicted = (np.concatenate([values.real, values.imag]) for values in (actual, predicted))
     if len(actual) <= _MOST_POINTS:
         ax.scatter(actual, predicted, s=12, alpha=0.5, linewidths=0)
     else:
@@ -135,8 +140,6 @@ def held_out(fit: Completion, data: Any, ax: "Axes | None" = None) -> "Axes":
         ax.figure.colorbar(image, ax=ax, label="entries")
     ends = [actual.min(), actual.max()]
     ax.plot(ends, ends, color="0.3", linewidth=1, linestyle="--")
-    rmse = np.sqrt(np.mean((predicted - actual) ** 2))
-    title = f"RMSE {rmse:.3g} on {len(actual):,} held-out entries"
     ax.set(xlabel="held-out value", ylabel="prediction", title=title)
     return ax
 
@@ -167,6 +170,67 @@ def outliers(fit: Completion, ax: "Axes | None" = None) -> "Axes":
     shown = f", the worst {_MOST_POINTS:,} shown" if len(values) > _MOST_POINTS else ""
     ax.set(xlabel="column", ylabel="row", xlim=(-0.5, n - 0.5), ylim=(m - 0.5, -0.5))
     ax.set_title(f"Outliers: {len(values):,}{shown}")
+    return ax
+
+
+def points(fit: Completion, ax: "Axes | None" = None, *, anchors: Any = None) -> "Axes":
+    """Show the points of a fit of distances on their first two axes, and mark those that the pairs do not fix.
+
+    Parameters
+    ----------
+    fit : Completion
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    anchors : mapping, DataFrame or array, optional
+        As for `Completion.coordinates`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    coordinates = np.asarray(fit.coordinates(anchors))
+    count, dimension = coordinates.shape
+    x, y, *_ = np.pad(coordinates, ((0, 0), (0, 2))).T
+    is_loose = np.isin(np.arange(count), fit.details.get("undetermined_rows", ()))
+    ax = _axes(ax)
+    size = float(np.clip(6000 / count, 1, 30))
+    ax.scatter(x[~is_loose], y[~is_loose], size, linewidths=0)
+    if is_loose.any():
+        ax.scatter(x[is_loose], y[is_loose], 30, color="tab:red", marker="x", label="not fixed by the pairs")
+        ax.legend(frameon=False)
+    if fit.row_labels is not None and count <= _MOST_NAMED:
+        for label, *place in zip(fit.row_labels, x, y, strict=True):
+            ax.annotate(
+                str(label), tuple(place), (4, 4), textcoords="offset points", size=8, parse_math=False
+            )
+    ax.set_aspect("equal", "datalim")
+    ax.set(xlabel="x", ylabel="y", title=f"{count:,} points in {dimension} dimension{'s' * (dimension != 1)}")
+    return ax
+
+
+def poles(fit: Completion, ax: "Axes | None" = None) -> "Axes":
+    """Show a signal's poles beside the unit circle. One inside it decays, and its angle is its frequency.
+
+    Parameters
+    ----------
+    fit : Completion
+        A fit with ``structure="hankel"``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if "poles" not in fit.details:
+        raise ValueError('this fit has no poles; for a signal, fit with structure="hankel"')
+    own = fit.details["poles"]
+    ax = _axes(ax)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
+    ax.plot(circle.real, circle.imag, color="0.7", linewidth=1)
+    ax.scatter(own.real, own.imag, 40, marker="x", zorder=2)
+    ax.set_aspect("equal", "datalim")
+    ax.set(xlabel="real part", ylabel="imaginary part", title=f"Poles: {len(own):,}")
     return ax
 
 

@@ -48,13 +48,13 @@ class Measured:
         left = np.linalg.qr(np.hstack([fit.U * fit.s, -self.left]), "r")
         right = np.linalg.qr(np.hstack([fit.Vt.conj().T, self.right]), "r")
         size = np.vdot(self.left.conj().T @ self.left, self.right.conj().T @ self.right).real
-        return float(np.linalg.norm(left @ right.conj().T) / np.sqrt(size))
+        return float(np.linalg.norm(left @ np.conj(right).T) / np.sqrt(size))
 
     def error_of_least_squares(self) -> float:
         """Return the error of the least-squares fit at the true rank, started from the truth."""
         m = len(self.left)
         stack = self.left if self.structure else np.vstack([self.left, self.right])
-        signs = np.sign(np.vecdot(self.left, self.right, axis=0).real) if self.structure else None
+        signs = np.sign(np.vecdot(self.left.T, self.right.T).real) if self.structure else None
 
         def matrix(unknowns: np.ndarray) -> np.ndarray:
             own = unknowns.view(stack.dtype).reshape(stack.shape)
@@ -75,7 +75,9 @@ def gauss_newton(misses: Callable[[np.ndarray], np.ndarray], start: np.ndarray) 
         current = misses(point)
         jacobian = np.column_stack([misses(point + shift) - current for shift in step * np.eye(len(point))])
         normal = jacobian.T @ jacobian
-        normal += 1e-7 * normal.diagonal().mean() * np.eye(len(point))  # Turning both factors changes nothing.
+        normal += (
+            1e-7 * normal.diagonal().mean() * np.eye(len(point))
+        )  # Turning both factors changes nothing.
         move = step * np.linalg.solve(normal, jacobian.T @ -current)
         trials = [point + length * move for length in 0.5 ** np.arange(10)]
         best = min(trials, key=lambda trial: np.linalg.norm(misses(trial)))
@@ -108,7 +110,9 @@ def subsampled_dct(size: int, count: int, rng: np.random.Generator) -> LinearOpe
         coefficients[picks] = values.ravel()
         return fft.idct(coefficients, norm="ortho")
 
-    return LinearOperator((count, size), lambda x: fft.dct(x.ravel(), norm="ortho")[picks], adjoint, dtype=float)
+    return LinearOperator(
+        (count, size), lambda x: fft.dct(x.ravel(), norm="ortho")[picks], adjoint, dtype=float
+    )
 
 
 def general(
@@ -175,7 +179,9 @@ def entries(
     values = with_noise(np.vecdot(right[cols], left[rows]), noise, rng)
     if structure is not None:
         values[rows == cols] = values[rows == cols].real
-    picking = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), cols * size + rows)), (len(rows), size**2))
+    picking = sparse.csr_array(
+        (np.ones(len(rows)), (np.arange(len(rows)), cols * size + rows)), (len(rows), size**2)
+    )
     return Measured(left, right, picking, values, structure, (rows, cols))
 
 

@@ -37,7 +37,9 @@ class Located:
         """Return the RMS distance of some found points from the true ones, after the best motion."""
         width = max(found.shape[1], self.points.shape[1])
         own, true = (np.asarray(points)[among] for points in (found, self.points))
-        own, true = (np.pad(one - one.mean(axis=0), ((0, 0), (0, width - one.shape[1]))) for one in (own, true))
+        own, true = (
+            np.pad(one - one.mean(axis=0), ((0, 0), (0, width - one.shape[1]))) for one in (own, true)
+        )
         turned = own @ linalg.orthogonal_procrustes(own, true)[0]
         return float(np.sqrt(np.mean(np.sum((turned - true) ** 2, axis=1))))
 
@@ -47,7 +49,9 @@ class Located:
 
         def misses(unknowns: np.ndarray) -> np.ndarray:
             points = unknowns.reshape(self.points.shape)
-            return (np.linalg.norm(points[self.first] - points[self.second], axis=1) - self.lengths) / true_lengths
+            return (
+                np.linalg.norm(points[self.first] - points[self.second], axis=1) - self.lengths
+            ) / true_lengths
 
         return self.rmsd(gauss_newton(misses, self.points.ravel()).reshape(self.points.shape))
 
@@ -74,7 +78,9 @@ def random_pairs(count: int, dimension: int, oversampling: float, seed: int, noi
     points = rng.standard_normal((count, dimension))
     unknowns = count * dimension - dimension * (dimension + 1) // 2
     while True:
-        pairs = np.column_stack(cells(count, round(oversampling * unknowns), dimension + 1, rng, in_triangle=True))
+        pairs = np.column_stack(
+            cells(count, round(oversampling * unknowns), dimension + 1, rng, in_triangle=True)
+        )
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
         if np.bincount(pairs.ravel(), minlength=count).min() > dimension:
             return Located.of(points, pairs, noise, rng)

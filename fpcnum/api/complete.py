@@ -226,5 +226,5 @@ def _selected(dataset: Dataset, structure: Structure, options: Options, monitor:
 
         outcome = select_square(dataset, structure, options, monitor)
     if "structure" not in outcome.details:
-        outcome.hint = structure.hint
+        outcome.hint = outcome.hint or structure.hint
     return outcome

@@ -151,6 +151,8 @@ def fpc(
     -----
     ConvergenceWarning
         If the result has ``converged=False``.
+    UserWarning
+        If the answer has more unknowns than there are measurements.
     """
     if mu is not None and noise_bound is not None:
         raise ValueError("give mu or noise_bound, not both: each determines the other")
@@ -211,6 +213,8 @@ def bregman(
     -----
     ConvergenceWarning
         If the result has ``converged=False``, as when the relative residual stays over 1e-6.
+    UserWarning
+        If the answer has more unknowns than there are measurements.
     """
     rounds = check_integer(rounds, "rounds")
     with solving(max_time, callback, progress) as monitor:

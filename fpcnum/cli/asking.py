@@ -38,7 +38,9 @@ def predict(arguments: argparse.Namespace, report: Report) -> None:
     else:
         sides = zip(labels, zip(*arguments.pair, strict=True), strict=True)
         rows, cols = (as_labels_of(known, texts, "--pair") for known, texts in sides)
-    frame = pd.DataFrame({"row": rows, "col": cols, "value": rounded(fit.predict(rows, cols))})
+    values = rounded(fit.predict(rows, cols))
+    parts = {"real": values.real, "imaginary": values.imag} if np.iscomplexobj(values) else {"value": values}
+    frame = pd.DataFrame({"row": rows, "col": cols, **parts})
     if arguments.std:
         frame["std"] = rounded(fit.predict_std(rows, cols))
     write_list((frame[part] for part in slices(len(frame), 1, _LINES_AT_ONCE)), arguments.output, form)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fpcnum.api.arguments import with_structure
 from fpcnum.api.complete import complete
-from fpcnum.api.methods import chosen_method
+from fpcnum.api.methods import check_structure, chosen_method
 from fpcnum.cli.arguments import (
     check_outputs,
     reading_options,
@@ -17,8 +18,9 @@ from fpcnum.cli.holdout import add_errors, add_ranking, hold_out
 from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
 from fpcnum.cli.report import Report
+from fpcnum.cli.structure import as_its_structure_reads_it, check_coordinates, read_anchors, write_coordinates
 from fpcnum.data.bounds import check_bounds
-from fpcnum.data.observed import Observed, schema_of
+from fpcnum.data.observed import Observed, is_complex, schema_of
 from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
@@ -33,34 +35,39 @@ from fpcnum.result.completion import Completion
 def run(arguments: argparse.Namespace, report: Report) -> None:
     """Fill the gaps of a matrix in a file."""
     output, model, picture = arguments.output, arguments.model, arguments.plot
-    outliers, std = arguments.outliers, arguments.std
-    for name in ("model", "outliers", "std"):
+    outliers, std, coordinates = arguments.outliers, arguments.std, arguments.coordinates
+    for name in ("model", "outliers", "std", "coordinates"):
         if getattr(arguments, name) == "-":
             raise ValueError(f"--{name} needs the name of a file")
-    inputs = [arguments.file, arguments.row_features, arguments.col_features]
-    check_outputs([output, model, picture, outliers, std, arguments.checkpoint], inputs)
+    inputs = [arguments.file, arguments.row_features, arguments.col_features, arguments.anchors]
+    check_outputs([output, model, picture, outliers, std, coordinates, arguments.checkpoint], inputs)
     if outliers is not None:
         list_form(outliers)
     if arguments.snap and output is None:
         raise ValueError("--snap changes the filled matrix, so it needs -o FILE")
     check_plot(picture)
+    check_coordinates(arguments)
     check_bounds(arguments.bounds)
+    check_structure(arguments.structure, arguments.method)
     names = ("method", "rank", "max_rank", "tol", "bounds", "max_time", "checkpoint", "robust")
     settings = {name: getattr(arguments, name) for name in names} | {"rng": arguments.seed}
     if arguments.scheduler is not None:
         run_on_cluster(arguments, settings, report)
         return
-    keeps = any(path is not None for path in (output, model, outliers, std))
+    keeps = any(path is not None for path in (output, model, outliers, std, coordinates))
     if keeps and arguments.holdout is not None and arguments.checkpoint is not None:
         raise ValueError("a checkpoint is of one fit, but --holdout with -o or --model makes two; drop one")
 
     def solve(entries: Observed) -> tuple[Completion, float]:
         began = time.perf_counter()
-        return complete(entries, **settings, ordered=arguments.ordered), time.perf_counter() - began
+        fit = complete(entries, **settings, ordered=arguments.ordered, structure=arguments.structure)
+        return fit, time.perf_counter() - began
 
     with open_source(arguments.file, arguments.member) as source:
         document = read_document(source, reading_options(arguments))
+        document = as_its_structure_reads_it(document, arguments.structure)
         observed = document.observed
+        anchors = read_anchors(arguments.anchors, observed)
         ranks = chosen_method(arguments.method, interactions=schema_of(observed).interactions) == "implicit"
         if output is not None and ranks:
             raise ValueError("preferences are no values to fill in; use --model FILE, and then `fpcnum top`")
@@ -75,7 +82,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         report.add_shape(observed.shape, len(observed))
         trial = seen = None
         if arguments.holdout is not None:
-            training, held_out = hold_out(observed, arguments.holdout, arguments.seed)
+            in_pairs = with_structure(observed, arguments.structure, arguments.method)[1].is_symmetric
+            training, held_out = hold_out(observed, arguments.holdout, arguments.seed, in_pairs=in_pairs)
             with report.prefixing("with entries held out, "):
                 fit, seconds = solve(training)
             trial, seen = (fit, held_out), training if ranks else None
@@ -92,6 +100,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         elif trial is not None:
             add_errors(report, *trial, observed, by_column=not document.triples)
         write_fit(fit, arguments, report)
+        if coordinates is not None:
+            write_coordinates(fit, anchors, coordinates, report)
         if output is not None:
             write_filled(document, Filled(observed, fit, arguments.snap), output)
             report.add("output", output, output=output)
@@ -126,6 +136,10 @@ def _bounds(arguments: argparse.Namespace, document: Document) -> Any:
 
 
 def _check_std(arguments: argparse.Namespace, document: Document) -> None:
+    if is_complex(document.observed):
+        raise ValueError(
+            "--std writes the error bars of real values; for complex ones, use `fpcnum predict --std`"
+        )
     if document.triples:
         raise ValueError("--std writes a table's error bars; for triples, use `fpcnum predict --std`")
     if arguments.method not in ("auto", "bayes"):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from fpcnum._version import __version__
-from fpcnum.api.methods import METHODS
+from fpcnum.api.methods import METHODS, STRUCTURES
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _PLOT_HELP = "draw the fit in a .png, .svg or .pdf file"
@@ -32,6 +32,8 @@ _COMPLETE_EXAMPLES = """
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
     fpcnum complete ratings.csv --bounds 1 5 --model ratings.fpc
     fpcnum complete ratings.csv --col-features movies.csv --model ratings.fpc
+    fpcnum complete mileage.csv --structure distances --coordinates map.csv
+    fpcnum complete signal.npy --structure hankel -o filled.npy --plot poles.png
     fpcnum complete plays.csv --method implicit --holdout 0.2 --model plays.fpc
     fpcnum complete 'parts/*.parquet' --scheduler tcp://127.0.0.1:8786 --model ratings.fpc
 """
@@ -160,6 +162,8 @@ def _add_complete(commands: Any) -> Parser:
     add("--model", metavar="FILE", help="save the fit, for predict and top")
     add("--outliers", metavar="FILE", help="list the values that look wrong, beside their estimates")
     add("--std", metavar="FILE", help="write a table of the error bars in its gaps")
+    add("--coordinates", metavar="FILE", help="write the points whose distances the file holds")
+    add("--anchors", metavar="FILE", help="known places of some of them: a header, and an id and coordinates")
     add("--snap", action="store_true", help="fill in only values that a column can hold, such as 0 or 1")
     about = "hide this share of the entries and report their error, or how well they are ranked"
     add("--holdout", type=_share, metavar="SHARE", help=about)
@@ -171,7 +175,9 @@ def _add_complete(commands: Any) -> Parser:
     )
     add = parser.add_argument_group("fitting").add_argument
     _add_method(add)
-    add("--rank", type=_at_least(1), metavar="N", help="the rank, if it is known")
+    about = f"{', '.join(STRUCTURES)}; by default, symmetry and distances are used if the entries show them"
+    add("--structure", choices=STRUCTURES, metavar="NAME", help=about)
+    add("--rank", type=_at_least(1), metavar="N", help="the rank, dimension or order, if it is known")
     add("--max-rank", type=_at_least(1), metavar="N", help="the largest rank to consider")
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
     about = "the same for some columns of a table, by name or position from 0; repeatable"

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from fpcnum.cli.report import Report
+from fpcnum.data.mirrors import without_mirror_images
 from fpcnum.data.observed import Observed, entries_of, with_entries
 from fpcnum.linalg.holdout import folds, split
 from fpcnum.result.completion import Completion, model_of
@@ -13,15 +14,16 @@ from fpcnum.selection.ranking import LISTED, RankingJudge
 MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
 
 
-def hold_out(observed: Observed, share: float, seed: int) -> tuple[Observed, Observed]:
-    """Return the entries to fit and, drawn at random, those to hold out."""
+def hold_out(observed: Observed, share: float, seed: int, *, in_pairs: bool) -> tuple[Observed, Observed]:
+    """Return the entries to fit and, drawn at random, those to hold out; `in_pairs` with their mirror images."""
     count = round(share * len(observed))
     if not 0 < count < len(observed):
         purpose = "fit" if count else "test"
         raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
-    parts = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
-    training, held = (with_entries(observed, part) for part in parts)
-    return training, held
+    training, held = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
+    if in_pairs:
+        training = without_mirror_images(training, held)
+    return with_entries(observed, training), with_entries(observed, held)
 
 
 def add_ranking(report: Report, fit: Completion, held: Observed, training: Observed) -> None:
@@ -45,12 +47,12 @@ def add_errors(
     errors = np.abs(by_position.predict(held.rows, held.cols) - held.values)
     rmse, mae = _rms(errors), float(errors.mean())
     span = float(np.max(fit.bounds[1]) - np.min(fit.bounds[0])) if fit.bounds else np.inf
-    span = span if np.isfinite(span) else float(np.ptp(observed.values))
+    span = span if np.isfinite(span) else float(np.ptp(observed.values.real))
     report.add("held out", f"{len(held):,}", held_out=len(held))
     report.add("RMSE", f"{rmse:.4g}", rmse=rmse)
     report.add("MAE", f"{mae:.4g}", mae=mae)
     report.add("NMAE", f"{mae / span:.4g}" if span else "undefined", nmae=mae / span if span else None)
-    if by_column:
+    if by_column and not np.iscomplexobj(held.values):
         _add_columns(report, errors, held, observed)
 
 

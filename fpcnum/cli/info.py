@@ -6,7 +6,7 @@ import numpy as np
 
 from fpcnum.cli.arguments import reading_options
 from fpcnum.cli.report import Report
-from fpcnum.data.observed import entries_of, schema_of
+from fpcnum.data.observed import entries_of, is_complex, schema_of
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.saved.model import read_model
 from fpcnum.io.source import open_source
@@ -32,8 +32,9 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         report.add_kinds(dict(schema_of(observed).kinds(names)))
     if not len(observed):  # It has only categories.
         return
-    low, high = float(observed.values.min()), float(observed.values.max())
-    report.add("values", f"{low:g} to {high:g}", min=low, max=high)
+    values = abs(observed.values) if is_complex(observed) else observed.values
+    low, high = float(values.min()), float(values.max())
+    report.add("magnitudes" if is_complex(observed) else "values", f"{low:g} to {high:g}", min=low, max=high)
     (indptr, cols), n = entries_of(observed)[:2], observed.shape[1]
     counts = np.diff(indptr), np.bincount(cols, minlength=n)
     rank = largest_rank((int(np.count_nonzero(counts[0])), int(np.count_nonzero(counts[1]))), len(observed))

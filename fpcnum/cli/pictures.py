@@ -20,11 +20,13 @@ def check_plot(path: str | None) -> None:
 def write_plot(
     path: str, fit: Completion, observed: Observed, trial: tuple[Completion, Observed] | None = None
 ) -> None:
-    """Draw the pattern, the convergence, the singular values, any outliers, and any `trial` fit's errors."""
+    """Draw the pattern, the convergence, the singular values, any outliers, points or poles, and any `trial` fit's errors."""
     from matplotlib.figure import Figure
 
     panels: list[tuple] = [(plot.pattern, observed), (plot.convergence, fit), (plot.singular_values, fit)]
     panels += [(plot.outliers, fit)] if "outliers" in fit.details else []
+    panels += [(plot.points, fit)] if "dimension" in fit.details else []
+    panels += [(plot.poles, fit)] if "poles" in fit.details else []
     panels += [] if trial is None else [(plot.held_out, *trial)]
     height = 1 + (len(panels) > 3)
     width = -(-len(panels) // height)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = (
     "missing layout columns exclude kinds separator decimal encoding sheet member "
-    "method rank max_rank max_time tol"
+    "method rank max_rank max_time tol structure"
 )
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
 _MOST_NAMED = 12  # Of the columns of one kind. JSON has them all.
@@ -36,6 +36,7 @@ def in_flags(message: str) -> str:
         .replace("row_features", "--row-features")
         .replace("col_features", "--col-features")
         .replace("see fit.outliers", "list them with --outliers FILE")
+        .replace('details["undetermined_rows"] lists them', "--coordinates FILE marks them")
     )
 
 
@@ -83,6 +84,7 @@ class Report:
         facts = {"method": fit.method, "converged": bool(fit.converged), "stop_reason": fit.stop_reason}
         self.add("method", f"{fit.method} ({state})", **facts)
         self.add("rank", str(fit.rank), rank=fit.rank)
+        self._add_structure(fit.details)
         if "outliers" in fit.details:
             count = len(fit.details["outliers"][0])
             self.add("outliers", f"{count:,}", outliers=count)
@@ -96,6 +98,17 @@ class Report:
             ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             text = f"{ours:.4g} on held-out entries, against {mean:.4g} for the plain mean"
             self.add("error", f"RMSE {text}", held_out_rmse=ours, baseline_rmse=mean)
+
+    def _add_structure(self, details: dict[str, Any]) -> None:
+        if "structure" in details:
+            self.add("structure", details["structure"], structure=details["structure"])
+        if "dimension" in details:
+            self.add("dimension", str(details["dimension"]), dimension=details["dimension"])
+        if "poles" in details:
+            poles = details["poles"].tolist()
+            shown = ", ".join(f"{pole:.4g}" for pole in poles[:_MOST_NAMED])
+            more = f" and {len(poles) - _MOST_NAMED:,} more" if len(poles) > _MOST_NAMED else ""
+            self.add("poles", shown + more or "none", poles=[[pole.real, pole.imag] for pole in poles])
 
     def add_kinds(self, kinds: dict[Any, str]) -> None:
         """Add what each of a table's columns was taken for."""

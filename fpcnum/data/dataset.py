@@ -35,6 +35,7 @@ WIDEST_NARROW, MOST_GAPS = 256, 64  # A row costs the square of the first and th
 ENTRIES_PER_PAIR = 3  # A sparser table has a covariance too, given so many entries for each pair of columns.
 BYTES_PER_CELL = 200  # The peak of the work on a table, which is that of an autoregression.
 FEWEST_FOR_A_PATTERN = 100  # Fewer lines on a side cannot show what their pattern says of them.
+HIGH_RANK = 0.25  # A fit with this share of the full rank is no simpler than one that has it all.
 UNEVEN = 1e9  # Columns whose sizes differ by more than this would be lost in the rounding of the largest.
 SIZED_ROWS = 200  # So many rows show each column's size.
 # A narrow matrix's candidates are compared on a third of its rows, but on 40 to 100 for each column, which
@@ -190,6 +191,10 @@ class Dataset:
         n = self.shape[1]
         has_enough_pairs = 2 <= n <= FEW_COLUMNS and self.operator.count >= ENTRIES_PER_PAIR * n**2
         return self.is_narrow or (has_enough_pairs and self.is_table)
+
+    def is_low_rank(self, rank: int) -> bool:
+        """Tell whether a fit of that rank is simpler than one of full rank."""
+        return rank < HIGH_RANK * min(self.shape)
 
     def block_rank(self, tol: float) -> tuple[int, bool]:
         """Return the rank of a fully observed block at a relative `tol`, and whether it can have no more."""

@@ -118,8 +118,7 @@ def inferred_structure(observed: Observed) -> tuple[Observed, Structure]:
         hint = f"every pair that is given both ways agrees, but the rows are not the columns; {NAME_IT}"
     elif not len(there) and _avoids_mirror_images(square):
         hint = f"no pair is given both ways, so the way back is estimated on its own; {NAME_IT}"
-    mirror = mirrored(entries) if hint and keeps_its_shape else None
-    return observed, Structure(mirror=mirror, hint=hint)
+    return observed, Structure(mirror=mirrored(entries) if hint and keeps_its_shape else None, hint=hint)
 
 
 def _rounding(observed: Observed) -> float:

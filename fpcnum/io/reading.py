@@ -7,7 +7,8 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
-from fpcnum.data.observed import Observed, with_resolution
+from fpcnum.data.containers import is_series
+from fpcnum.data.observed import Observed, is_complex, with_resolution
 from fpcnum.io.formats.arrays import load_matrix, matrix_entries
 from fpcnum.io.formats.market import banner, read_market
 from fpcnum.io.formats.parquet import ParquetGrid
@@ -38,6 +39,12 @@ class Document:
     grid: Grid | None = None
     plan: Plan | None = None
     columns: list[int] = field(default_factory=list)
+    is_as_read: bool = True
+    is_vector: bool = False  # An array of one dimension, which is read as a column.
+
+    def laid_out_as(self, observed: Observed) -> "Document":
+        """Return the document of the same entries under other labels, for which its file is no pattern."""
+        return self if observed is self.observed else replace(self, observed=observed, is_as_read=False)
 
 
 def read(
@@ -153,6 +160,8 @@ def read_document(source: Source, options: ReadOptions) -> Document:
         return document
     if not len(document.observed):
         raise ValueError(f"{source.name} has no observed values")
+    if is_complex(document.observed):
+        return document
     warn_of_sentinel(document.observed, source.name, by_column=not document.triples)
     if document.plan is not None:
         warn_of_lost_values(document.observed, source.name, document.plan, document.columns)
@@ -172,8 +181,10 @@ def open_grid(source: Source, options: ReadOptions) -> Grid:
 
 def _read(source: Source, options: ReadOptions) -> Document:
     if source.kind in ("npy", "npz"):
-        observed, triples = matrix_entries(load_matrix(source, options.member), source.name, options)
-        return Document(observed, source.kind, triples)
+        matrix = load_matrix(source, options.member)
+        is_vector = is_series(matrix)
+        observed, triples = matrix_entries(matrix[:, None] if is_vector else matrix, source.name, options)
+        return Document(observed, source.kind, triples, is_vector=is_vector)
     grid = open_grid(source, options)
     if isinstance(grid, TextGrid) and (words := banner(grid)) is not None:
         observed, triples = read_market(grid, words, options)

@@ -205,7 +205,7 @@ class Outcome:
     ranges: Ranges | None = None
     standings: tuple[Standing, ...] = ()
     svd: LowRank | None = None  # That of the matrix of low rank, if that is not the model's own.
-    hint: str = ""  # An option that the data suggests.
+    hint: str = ""  # What to know of the answer even if it has converged.
 
     @classmethod
     def of(cls, solution: Solution) -> "Outcome":
@@ -213,7 +213,7 @@ class Outcome:
         estimate = solution.estimate
         model = FactorModel.from_factors(estimate.factors, estimate.noise, estimate.scale, estimate.sides)
         verdict = solution.method, solution.stop_reason, solution.advice
-        return cls(model, *verdict, solution.details, solution.is_exact)
+        return cls(model, *verdict, solution.details, solution.is_exact, hint=solution.hint)
 
     @property
     def converged(self) -> bool:

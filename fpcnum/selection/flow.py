@@ -13,6 +13,7 @@ from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
 from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
+from fpcnum.robust.background import background_rank
 from fpcnum.robust.rounds import without_wrong_values
 from fpcnum.robust.screen import Finding, Pilot, Ruling, Screen
 from fpcnum.selection.plan import Scoreboard, admitted_solver, all_plain
@@ -30,6 +31,10 @@ def select(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
         options = dataclasses.replace(options, start=_evened_start(options.start, dataset, caller_scale))
     attempt = partial(_attempt, monitor=monitor)
     outcome, kept = without_wrong_values(dataset, options, monitor, attempt, _referee)
+    rank = None if monitor.stop_reason else background_rank(outcome, dataset, options)
+    if rank is not None and not dataset.is_low_rank(outcome.model.svd().rank):
+        narrow = dataclasses.replace(options, max_rank=rank, resume=None)
+        outcome, kept = without_wrong_values(dataset, narrow, monitor, attempt, _referee)
     if kept.schema.categories and not outcome.model.filled_categories():
         _add_categories(outcome, kept, options, monitor)
     _add_ranges(outcome, kept)

@@ -27,7 +27,7 @@ from fpcnum.selection.plan import (
     needs_a_blend,
     plan_race,
 )
-from fpcnum.selection.race import Entry, Race, Start, Trial, is_low_rank, owned, resumable_state
+from fpcnum.selection.race import Entry, Race, Start, Trial, owned, resumable_state
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.selection.stacking import Stack
 from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
@@ -322,7 +322,7 @@ class Meeting:
         if all(part.candidate is self.leader.candidate for part in stack.parts):
             return False
         is_irregular = self.dataset.units_differ or self.dataset.is_skewed
-        if is_irregular and not is_low_rank(self.leader.fitter.rank, self.dataset):
+        if is_irregular and not self.dataset.is_low_rank(self.leader.fitter.rank):
             return not self.judge.prefers(self.answers, answers)
         return self.judge.prefers(answers, self.answers)
 

@@ -15,7 +15,6 @@ from fpcnum.solvers.run import Monitor, State
 # A trial has settled when its loss stays within this factor for so many steps, which is longer than new
 # components need to find their place.
 LEVEL, WINDOW = 1.01, 4
-HIGH_RANK = 0.25  # A fit with this share of the full rank is no simpler than one that has it all.
 
 
 class Snapshot(NamedTuple):
@@ -213,7 +212,7 @@ class Race:
         if not low or not full:
             return self.winner(entries)
         # Columns in different units are seldom of low rank.
-        if self.dataset.upright.units_differ or not is_low_rank(low[0].rank, self.dataset):
+        if self.dataset.upright.units_differ or not self.dataset.is_low_rank(low[0].rank):
             return self.winner(full + low)
         return self.winner(low + full)
 
@@ -224,11 +223,6 @@ class Race:
             if best is None or self.judge.prefers(entry.answers, best.answers):
                 best = entry
         return best
-
-
-def is_low_rank(rank: int, dataset: Dataset) -> bool:
-    """Tell whether a fit of that rank is simpler than one of full rank."""
-    return rank < HIGH_RANK * min(dataset.shape)
 
 
 def owned(state: State, candidate: Candidate, dataset: Dataset) -> State:

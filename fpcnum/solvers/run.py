@@ -40,6 +40,7 @@ class Solution:
     stop_reason: str
     advice: str = ""
     details: dict[str, Any] = field(default_factory=dict)
+    hint: str = ""  # What to know of an answer even if it has converged.
 
     @property
     def converged(self) -> bool:

@@ -67,8 +67,12 @@ def matrix_entries(matrix: Any, name: str, options: ReadOptions) -> tuple[Observ
     """Return the entries of a loaded matrix, and whether it was triples or sparse rather than a table."""
     missing = Missing.declared(options.missing)
     dtype, shape = matrix.dtype, matrix.shape
-    if dtype.kind not in "biuf" or len(shape) != 2:
-        raise ValueError(f"{name} must hold a matrix of real numbers, not {dtype} of shape {shape}")
+    if dtype.kind not in "biufc" or len(shape) != 2:
+        raise ValueError(f"{name} must hold a matrix of numbers, not {dtype} of shape {shape}")
+    if dtype.kind == "c":
+        if options.missing is not None or options.columns is not None or options.layout == "triples":
+            raise ValueError(f"{name} holds complex numbers, which are read whole, with NaN in their gaps")
+        return as_observed(matrix), not isinstance(matrix, np.ndarray)
     if missing.columns and not (
         isinstance(matrix, np.ndarray)
         and all(str(j).isdecimal() and int(j) < shape[1] for j in missing.columns)

@@ -14,6 +14,7 @@ from fpcnum.io.tables.ids import Growing
 from fpcnum.io.tables.numerals import Missing
 from fpcnum.io.text.delimited import TextGrid
 
+_FIELDS = "real", "integer", "double", "unsigned-integer", "complex"
 _MIRROR = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 
 
@@ -33,11 +34,12 @@ def read_market(grid: TextGrid, words: list[str], options: ReadOptions) -> tuple
     require_room_to_solve(shape)
     if mirror and m != n:
         raise grid.error(line, f"a {words[3]} matrix must be square, not {m} × {n}")
-    width = 1 if dense else 3
+    parts = 2 if words[2] == "complex" else 1
+    width = parts if dense else parts + 2
     head = Head(line + 1, None, [], width, width, numbered=True)
     plan = Plan(head, True, [], list(range(width)), Missing.declared(None), options.decimal or ".")
     expected = (n * (n + mirror) // 2 if mirror else m * n) if dense else sizes[2]
-    rows, cols, values = _entries(grid, plan, shape)
+    rows, cols, values = _entries(grid, plan, shape, parts)
     if len(values) != expected:
         problem = f"announces {expected:,} entries on line {line} but has {len(values):,}"
         raise ValueError(f"{grid.name} {problem}; it is cut short or was edited")
@@ -45,9 +47,13 @@ def read_market(grid: TextGrid, words: list[str], options: ReadOptions) -> tuple
         cols, rows = np.triu_indices(n, mirror < 0) if mirror else np.divmod(np.arange(m * n), m)
     if (missing := Missing.declared(options.missing)).columns:
         raise ValueError(f"{grid.name} is a Matrix Market file, so missing cannot name columns")
-    values = missing.blank_out(values)
+    if parts == 1:
+        values = missing.blank_out(values)
+    else:
+        values[np.isnan(missing.blank_out(values.real.copy()))] = np.nan
     if mirror:
-        rows, cols, values = _mirrored(grid.name, rows, cols, values, mirror, n if dense else 0)
+        images = mirror * (values.conj() if words[3] == "hermitian" else values)
+        rows, cols, values = _mirrored(grid.name, (rows, cols, values), images, mirror, n if dense else 0)
     return Observed(rows, cols, values, shape), not dense
 
 
@@ -55,9 +61,7 @@ def _mirror_sign(name: str, words: list[str]) -> int:
     if "pattern" in words:
         reason = "it has positions but no values, so there is nothing to complete"
         raise ValueError(f"{name} is a pattern file: {reason}")
-    if "complex" in words:
-        raise ValueError(f"{name} holds complex numbers, and only real matrices can be completed")
-    choices = ("matrix",), ("coordinate", "array"), ("real", "integer", "double", "unsigned-integer"), _MIRROR
+    choices = ("matrix",), ("coordinate", "array"), _FIELDS, _MIRROR
     if len(words) != 4 or not all(word in choice for word, choice in zip(words, choices, strict=True)):
         cure = "one like '%%MatrixMarket matrix coordinate real general' is needed"
         raise ValueError(f"{name} has the banner {' '.join(words)[:60]!r}; {cure}")
@@ -75,25 +79,28 @@ def _sizes(grid: TextGrid, count: int) -> tuple[int, list[int]]:
     raise ValueError(f"{grid.name} ends before its line of sizes")
 
 
-def _entries(grid: TextGrid, plan: Plan, shape: tuple[int, int]) -> tuple[np.ndarray, ...]:
-    rows, cols, values = Growing(np.int32), Growing(np.int32), Growing(np.float64)
+def _entries(grid: TextGrid, plan: Plan, shape: tuple[int, int], parts: int) -> tuple[np.ndarray, ...]:
+    """Read any positions, and values of so many `parts`."""
+    rows, cols = Growing(np.int32), Growing(np.int32)
+    values = Growing(np.float64 if parts == 1 else np.complex128)
     for chunk in grid.chunks(plan):
-        for column, positions, size in zip((rows, cols), chunk.values.T[:-1], shape, strict=False):
+        for column, positions, size in zip((rows, cols), chunk.values.T[:-parts], shape, strict=False):
             right = (positions >= 1) & (positions <= size) & (positions == np.round(positions))
             if not right.all():
-                data = (record for record in grid.records(3) if is_data(record, plan))
+                data = (record for record in grid.records(plan.head.width) if is_data(record, plan))
                 record = next(itertools.islice(data, len(values.array()) + int(right.argmin()), None))
                 problem = f"lies outside the {shape[0]} × {shape[1]} matrix, whose positions count from 1"
                 raise grid.error(record.line, f"{record.shown()} {problem}")
             column.extend(positions - 1)
-        values.extend(chunk.values[:, -1])
+        values.extend(np.ascontiguousarray(chunk.values[:, -parts:]).view(values.array().dtype)[:, 0])
     return rows.array(), cols.array(), values.array()
 
 
 def _mirrored(
-    name: str, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, sign: int, diagonal: int
+    name: str, entries: tuple[np.ndarray, ...], images: np.ndarray, sign: int, diagonal: int
 ) -> tuple[np.ndarray, ...]:
     """Add the other triangle and, to a dense skew-symmetric matrix, the `diagonal` zeros that it omits."""
+    rows, cols, values = entries
     off = rows != cols
     if sign < 0 and (values[~off] != 0).any():
         warn(f"{name} is declared skew-symmetric but its diagonal is not zero; it was read as written")
@@ -101,5 +108,5 @@ def _mirrored(
     return (
         np.concatenate([rows, cols[off], zeros]),
         np.concatenate([cols, rows[off], zeros]),
-        np.concatenate([values, sign * values[off], np.zeros(len(zeros))]),
+        np.concatenate([values, images[off], np.zeros(len(zeros))]),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from fpcnum.data.bounds import clip
 from fpcnum.data.observed import Observed, entries_of, schema_of
 from fpcnum.data.ranges import Ranges
+from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.tall import slices
 from fpcnum.result.completion import Completion, categories_at, estimates, model_of, ranges_of
@@ -24,11 +25,22 @@ _EXACT_POWERS = 22
 
 def rounded(values: np.ndarray) -> np.ndarray:
     """Round to `DIGITS` significant digits, wherever a power of ten that is an exact float does it."""
+    if np.iscomplexobj(values):
+        return rounded(values.real) + 1j * rounded(values.imag)
     with np.errstate(divide="ignore"):
         places = DIGITS - 1 - np.floor(np.log10(np.abs(values)))
     usable = (places >= 0) & (places <= _EXACT_POWERS)
     scale = 10.0 ** np.where(usable, places, 0)
     return np.where(usable, np.round(values * scale) / scale, values)
+
+
+def _put(entries: Compressed, block: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
+    """Write the entries into a block of rows that begins at the `first`, and return their cells in it."""
+    edges = entries.indptr[first : first + len(block) + 1]
+    part = slice(edges[0], edges[-1])
+    cells = np.repeat(np.arange(len(block)), np.diff(edges)), entries.positions[part]
+    block[cells] = entries.values[part]
+    return cells
 
 
 class Filled:
@@ -38,6 +50,10 @@ class Filled:
         self.observed = observed
         self.fit = fit
         m, n = observed.shape
+        self._mirror_images = None
+        if model_of(fit).is_symmetric:
+            turned = entries_of(observed).transposed()
+            self._mirror_images = turned._replace(values=turned.values.conj())
         self.ranges: Ranges | None = None
         if snap:
             known = ranges_of(fit)
@@ -48,17 +64,16 @@ class Filled:
 
     def rows(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """Return those rows, and where their gaps were."""
-        (m, n), (indptr, cols, values) = self.observed.shape, entries_of(self.observed)[:3]
+        m, n = self.observed.shape
         block = rounded(estimates(self.fit, np.arange(first, min(stop, m)), np.arange(n), self.ranges))
         block = block if self.fit.bounds is None else clip(block, self.fit.bounds, np.arange(n))
         censored = schema_of(self.observed).censored
         if censored is not None:
             censored.enforce(block, first)
-        edges = indptr[first : stop + 1]
-        part = slice(edges[0], edges[-1])
-        where = np.repeat(np.arange(len(block)), np.diff(edges)), cols[part]
+        if self._mirror_images is not None:
+            _put(self._mirror_images, block, first)
         gaps = np.ones(block.shape, bool)
-        block[where], gaps[where] = values[part], False
+        gaps[_put(entries_of(self.observed), block, first)] = False
         return block, gaps
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

@@ -6,6 +6,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from fpcnum.data.limits import require_memory
+from fpcnum.data.observed import is_complex
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, is_data
 from fpcnum.io.tables.numerals import decimal_mark, usual_mark
@@ -26,6 +27,8 @@ def check_filled(document: Document, path: Destination) -> str:
     """Return the form in which `path` will be written, or raise ValueError if it cannot be."""
     same = "text" if (path == "-" and document.form != "market") or document.form == "json" else document.form
     form = form_of(path, same)
+    if is_complex(document.observed) and form not in ("npy", "npz", "market"):
+        raise ValueError("complex values are written only to .npy, .npz and .mtx files")
     m, n = document.observed.shape
     check_destination(path, (24 if document.triples and form != "npy" else 8) * m * n, _TOO_BIG)
     rows, columns = (m * n, 3) if document.triples else (m, n)
@@ -97,13 +100,15 @@ def _dense(filled: Filled) -> np.ndarray:
 
 
 def _write_npy(document: Document, filled: Filled, file: IO[bytes]) -> None:
-    m, n = shape = document.observed.shape
+    m, n = document.observed.shape
+    shape: tuple[int, ...] = (m,) if document.is_vector else (m, n)
+    dtype = "<c16" if is_complex(document.observed) else "<f8"
     blocks = (block for _, block, _ in filled.blocks())
     if document.triples and document.form == "npy":
         shape, blocks = (m * n, 3), (frame.to_numpy() for frame in _triples(document, filled))
-    np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    np.lib.format.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": shape})
     for block in blocks:
-        file.write(block.astype("<f8").tobytes())
+        file.write(block.astype(dtype).tobytes())
 
 
 def _write_npz(document: Document, filled: Filled, file: IO[bytes]) -> None:
@@ -111,7 +116,7 @@ def _write_npz(document: Document, filled: Filled, file: IO[bytes]) -> None:
 
     dense = _dense(filled)
     if not document.triples:
-        np.savez(file, dense)
+        np.savez(file, dense[:, 0] if document.is_vector else dense)
         return
     (m, n), values = dense.shape, dense.ravel()  # Built from its parts, so that zeros stay stored.
     sparse.save_npz(file, sparse.csr_array((values, np.tile(np.arange(n), m), n * np.arange(m + 1)), (m, n)))
@@ -120,11 +125,18 @@ def _write_npz(document: Document, filled: Filled, file: IO[bytes]) -> None:
 def _write_market(document: Document, filled: Filled, file: IO[bytes]) -> None:
     dense, style = _dense(filled), Style(" ")
     m, n = dense.shape
+    field = "complex" if np.iscomplexobj(dense) else "real"
+
+    def numbers(values: np.ndarray) -> list[str]:
+        if field == "real":
+            return style.numbers(values)
+        return list(map(" ".join, zip(style.numbers(values.real), style.numbers(values.imag), strict=True)))
+
     if document.triples:
-        style.write(file, ["%%MatrixMarket matrix coordinate real general", f"{m} {n} {m * n}"])
+        style.write(file, [f"%%MatrixMarket matrix coordinate {field} general", f"{m} {n} {m * n}"])
         for i, row in enumerate(dense, 1):
-            style.write(file, (f"{i} {j} {value}" for j, value in enumerate(style.numbers(row), 1)))
+            style.write(file, (f"{i} {j} {value}" for j, value in enumerate(numbers(row), 1)))
     else:
-        style.write(file, ["%%MatrixMarket matrix array real general", f"{m} {n}"])
+        style.write(file, [f"%%MatrixMarket matrix array {field} general", f"{m} {n}"])
         for column in dense.T:
-            style.write(file, style.numbers(column))
+            style.write(file, numbers(column))

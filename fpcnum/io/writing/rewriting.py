@@ -30,7 +30,9 @@ Spellings = Callable[[int], Spelling]
 def can_rewrite(document: Document, form: str) -> bool:
     """Tell whether the file itself can serve as the pattern for an output of that `form`."""
     forms = {document.form, form}
-    return not document.triples and (forms <= {"text", "excel"} or forms == {"parquet"})
+    return (
+        not document.triples and document.is_as_read and (forms <= {"text", "excel"} or forms == {"parquet"})
+    )
 
 
 def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, style: Style) -> None:

@@ -22,7 +22,9 @@ class Laplacian(NamedTuple):
         """Return L @ block."""
         return self.pairs.incidence.T @ (self.weights[:, None] * self.pairs.differences(block))
 
-    adjoint_times = times
+    def adjoint_times(self, block: np.ndarray) -> np.ndarray:
+        """Return the same, as L is symmetric."""
+        return self.times(block)
 
 
 class SquaredDistances(Operator):

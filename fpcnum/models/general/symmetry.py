@@ -132,7 +132,7 @@ def _psd_completion(start: np.ndarray, observed: np.ndarray) -> np.ndarray:
         eigenvalues, vectors = np.linalg.eigh(2 * agreeing - iterate)
         inside = (vectors * np.maximum(eigenvalues, floor)) @ vectors.conj().T
         trial = np.where(is_gap, inside, observed)
-        gap = np.linalg.norm(trial - inside)
+        gap = float(np.linalg.norm(trial - inside))
         if gap < least_gap:
             best, least_gap = trial, gap
         if gap <= floor:  # No eigenvalue has then moved below zero.

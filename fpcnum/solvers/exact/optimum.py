@@ -36,6 +36,9 @@ LEAST_STARTS = 6  # Among fewer, a second-best minimum is too often seen twice b
 MOST_STARTS = 30  # If so many disagree, the minima are too numerous for more starts to settle it.
 MOST_WORK = 40.0  # In the meter's nominal seconds. No start begins after that.
 LARGE_ENTRIES = 200_000  # With more, a start takes seconds, so none is made only as a precaution.
+TRIAL_STEPS = 80  # On a pattern with a bottleneck, a first start that needs more has met a rugged cost.
+RIDGES = 10.0 ** -np.arange(3, 8)  # Its starts then pass through these, in units of the density.
+RIDGED_STEPS, RIDGED_WORK = 25, 100.0  # The steps under each, and the further work that such a problem gets.
 EASY_STEPS = 40  # A large problem that settles so soon shows no sign of a rugged cost, and gets one start.
 
 
@@ -63,29 +66,53 @@ def seek_optimum(problem: Problem, X: Iterate) -> Optimum:
     """Descend from `X`, and then from random starts. A stop leaves the best fit so far."""
     work = problem.sides[0].meter.seconds
     deadline = work[0] + MOST_WORK
-    best, steps = _descend(problem, _completed(problem, X))
+    first = _completed(problem, X)
+    best, steps = _descend(problem, first, most_steps=MOST_STEPS if problem.mixes_quickly else TRIAL_STEPS)
+    is_rugged = not problem.mixes_quickly and steps == TRIAL_STEPS
+    descend = _descend_under_ridges if is_rugged else _descend
+    if is_rugged:
+        deadline += RIDGED_WORK
+        ridged, steps = descend(problem, first)
+        best = min(best, ridged, key=lambda tried: tried.residual)
     ends = [(best.residual, steps)]
     is_large = problem.count > LARGE_ENTRIES
-    is_easy, least_starts = is_large and steps <= EASY_STEPS, SIGHTINGS if is_large else LEAST_STARTS
+    is_easy = is_large and steps <= EASY_STEPS
+    least_starts = SIGHTINGS if is_large or is_rugged else LEAST_STARTS
     while True:
         agreeing = [steps for residual, steps in ends if residual <= (1 + SAME) * best.residual]
         is_sure = best.kind == "exact" or (len(agreeing) >= SIGHTINGS and len(ends) >= least_starts)
         if is_sure or is_easy or problem.stopped or len(ends) == MOST_STARTS or work[0] > deadline:
             return Optimum(_tidied(problem, best), len(ends), len(agreeing), min(agreeing) < MOST_STEPS)
-        fit, steps = _descend(problem, _random_columns(problem, problem.most_rank))
+        fit, steps = descend(problem, _random_columns(problem, problem.most_rank))
         best = min(best, fit, key=lambda tried: tried.residual)
         ends.append((fit.residual, steps))
 
 
-def _descend(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
+def _descend_under_ridges(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
+    """Descend with a falling penalty on the estimate's size, and then with none.
+
+    Along a band, a line's few entries are fitted by any nearly singular block of the other side, at the price
+    of huge values in its gaps. Each such block is a wall between minima, which the penalty takes away.
+
+    References: Boumal & Absil (2011), RTRMC: a Riemannian trust-region method for low-rank matrix completion.
+    """
+    for ridge in RIDGES:
+        fit, _ = _descend(problem, start, ridge * problem.density, RIDGED_STEPS)
+        start = fit.X.leading(fit.X.rank)[1 - problem.long]
+    return _descend(problem, start)
+
+
+def _descend(
+    problem: Problem, start: np.ndarray, ridge: float = 0.0, most_steps: int = MOST_STEPS
+) -> tuple[Fit, int]:
     """Run Levenberg-Marquardt from a factor of the short side. Also return the number of steps.
 
     With a large residual, Gauss-Newton steps converge only linearly. Near the end each therefore carries on
     a share of the last, which is Fletcher and Reeves's ratio of their slopes.
     """
     short, damping, steps = 1 - problem.long, FIRST_DAMPING, 0
-    point, before, last_slope = _projected(problem, start), None, 0.0
-    while steps < MOST_STEPS and point.residual > max(TOL_MARGIN * problem.tol, ROUNDING):
+    point, before, last_slope = _projected(problem, start, ridge), None, 0.0
+    while steps < most_steps and point.residual > max(TOL_MARGIN * problem.tol, ROUNDING):
         basis, rank = point.system.factors[short], point.system.rank
         if problem.report(Iterate(point.system.factors, np.ones(rank)), point.residual, "projection"):
             break
@@ -99,7 +126,7 @@ def _descend(problem: Problem, start: np.ndarray) -> tuple[Fit, int]:
             move += min(slope / last_slope, 1.0) * _outside(problem, before, basis)
         # A move within the subspace gains nothing, but would distort the rest of the step.
         moved = (basis + _outside(problem, basis, move))[:, :rank]
-        trial, steps = _projected(problem, times(moved, _principal_axes(problem, point))), steps + 1
+        trial, steps = _projected(problem, times(moved, _principal_axes(problem, point)), ridge), steps + 1
         if trial.residual < point.residual:
             point, before, last_slope = trial, basis, slope
             damping = max(damping / DAMPING_FACTOR, LEAST_DAMPING)
@@ -129,18 +156,22 @@ def _outside(problem: Problem, basis: np.ndarray, block: np.ndarray) -> np.ndarr
     return block - times(basis, overlap)
 
 
-def _projected(problem: Problem, factor: np.ndarray) -> _Projection:
-    """Make a factor of the short side orthonormal, and solve the long side for it."""
+def _projected(problem: Problem, factor: np.ndarray, ridge: float) -> _Projection:
+    """Make a factor of the short side orthonormal, and solve the long side for it. Any `ridge` counts as misfit."""
     long, short = problem.long, 1 - problem.long
     basis = _orthonormal(problem, factor)
     rank = basis.shape[1]
     # Solved from zero, a line with fewer entries than the rank gets its smallest solution.
     sides = {short: padded(basis), long: padded(np.zeros((problem.sides[long].size, rank)))}
-    system = Linearisation(problem, Iterate((sides[0], sides[1]), np.ones(rank)), np.zeros(rank), 0.0)
+    system = Linearisation(problem, Iterate((sides[0], sides[1]), np.ones(rank)), np.full(rank, ridge), 0.0)
     for _ in range(SOLVES):
-        sides[long] += apply_blocks(system.inverse, problem.descent(long, system.factors)[0])
+        sides[long] += apply_blocks(system.inverse, system.gradient(long, system.factors)[0])
     gradient, losses = problem.descent(short, system.factors)
-    return _Projection(system, gradient, problem.residual(short, losses))
+    residual = problem.residual(short, losses)
+    if ridge:
+        penalty = ridge * np.trace(problem.gram(long, sides[long]))
+        residual = float(np.sqrt(residual**2 + penalty / problem.count))
+    return _Projection(system, gradient, residual)
 
 
 def _completed(problem: Problem, X: Iterate) -> np.ndarray:

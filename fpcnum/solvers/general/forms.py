@@ -192,7 +192,7 @@ def _hermitian_product(matrix: Products) -> Product:
 
 
 def _column_squares(block: np.ndarray) -> np.ndarray:
-    return np.vecdot(block, block, axis=0).real
+    return np.vecdot(block.T, block.T).real
 
 
 def _krylov(forward: Product, back: Product, start: np.ndarray, depth: int) -> Pair:

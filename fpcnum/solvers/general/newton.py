@@ -74,6 +74,6 @@ def newton_step(problem: Problem, fit: Fit, penalty: np.ndarray, damping: float,
         new_cost = trial.residual.squares + penalty @ form.squares(stack)
         if new_cost < cost:
             balanced = form.balanced(stack, X.signs)
-            rank = np.count_nonzero(balanced.s > NEGLIGIBLE * balanced.s.max(initial=0))
+            rank = int(np.count_nonzero(balanced.s > NEGLIGIBLE * balanced.s.max(initial=0)))
             return Step(trial._replace(X=balanced.leading(rank)), 1 - new_cost / cost)
     return Step(fit, 0.0)

@@ -41,6 +41,7 @@ def bregman(A: LinearMap, rounds: int, settings: FpcSettings, options: Options, 
     answer = solution(A, X[:2], X.misfit, "bregman", reason, advice)
     answer.details |= {"mu": run.mu * A.mu_unit, "residual": residual}
     answer.details |= constrained_certificate(A, X, multiplier, 0.0)
+    answer.hint = run.of_too_many_unknowns(answer)
     return answer
 
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpcnum.linalg.maps import EPS, LinearMap, norm
+from fpcnum.linalg.sampling import unknowns
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.paper.continuation import Iteration, Settings, Stage, continuation, falling, solution
 from fpcnum.solvers.paper.optimality import constrained_certificate, debiased, penalised_certificate
@@ -158,6 +159,17 @@ class FpcRun:
         reason = continuation(self.iteration, stages, method, self.monitor, self.settings.max_iter)
         return self.failure or (reason, "")
 
+    def of_too_many_unknowns(self, answer: Solution) -> str:
+        """Say so if the answer, though optimal, has more unknowns than there are measurements."""
+        rank = answer.estimate.factors[0].shape[1]
+        if self.failure or self.A.freedom_ratio(rank) <= 1:
+            return ""
+        counts = f"{unknowns(self.A.shape, rank):,} unknowns, against {len(self.A.b):,} measurements"
+        return (
+            f"the answer has rank {rank} and so {counts}, which do not determine a matrix of that rank; "
+            "fpcnum.complete may find a lower one"
+        )
+
 
 def fpc(A: LinearMap, settings: FpcSettings, options: Options, monitor: Monitor) -> Solution:
     """Solve the penalised problem, or with a noise bound the constrained one."""
@@ -173,6 +185,7 @@ def fpc(A: LinearMap, settings: FpcSettings, options: Options, monitor: Monitor)
         answer.details |= constrained_certificate(A, X, optimum.residual, bound)
     if settings.path:
         answer.details["path"] = run.path
+    answer.hint = run.of_too_many_unknowns(answer)
     return answer
 
 

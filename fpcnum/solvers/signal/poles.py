@@ -104,9 +104,7 @@ def _projected(rates: np.ndarray, channels: list[Channel], last: int) -> _Projec
     return _Projection(Exponentials(rates, amplitudes, last, squares), curvature, gradient)
 
 
-def fitted(
-    rates: np.ndarray, channels: list[Channel], last: int, patience: Patience = FULLY
-) -> Exponentials:
+def fitted(rates: np.ndarray, channels: list[Channel], last: int, patience: Patience = FULLY) -> Exponentials:
     """Move the rates by Levenberg-Marquardt steps, with the amplitudes eliminated."""
     current = _projected(rates, channels, last)
     rounding = ROUNDING**2 * sum(len(channel.times) for channel in channels)

@@ -174,7 +174,7 @@ def outliers(fit: Completion, ax: "Axes | None" = None) -> "Axes":
 
 
 def points(fit: Completion, ax: "Axes | None" = None, *, anchors: Any = None) -> "Axes":
-    """Show the points of a fit of distances on their first two axes, and mark those that the pairs do not fix.
+    """Show a fit's points on their first two axes, and mark those that the pairs do not fix.
 
     Parameters
     ----------

@@ -22,6 +22,7 @@ LAYERS = [
     "models",
     "robust",
     "selection",
+    "structured",
     "result",
     "io",
     "api",

@@ -69,3 +69,22 @@ def test_a_missing_matplotlib_names_the_extra(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install matplotlib.*\[plot\]"):
         plot.convergence(fit)
+
+
+def test_points_are_drawn_in_their_places_and_loose_ones_apart(ax):
+    places = np.array([[0, 0], [4, 0], [0, 3], [4, 3], [2, 5.0]])
+    distances = np.linalg.norm(places[:, None] - places, axis=2)
+    distances[4, :2] = distances[:2, 4] = np.nan
+    with pytest.warns(fpcnum.ConvergenceWarning):
+        located = fpcnum.complete(distances, structure="distances")
+    fixed, loose = plot.points(located, ax, anchors=dict(enumerate(places[:3]))).collections
+    np.testing.assert_allclose(fixed.get_offsets(), places[:4], atol=1e-8)
+    assert len(loose.get_offsets()) == 1
+
+
+def test_poles_are_drawn_in_the_complex_plane(fit, ax):
+    signal = fpcnum.complete(0.9 ** np.arange(20) * np.cos(np.arange(20)), structure="hankel")
+    expected = 0.9 * np.array([[np.cos(1), -np.sin(1)], [np.cos(1), np.sin(1)]])
+    np.testing.assert_allclose(plot.poles(signal, ax).collections[0].get_offsets(), expected, atol=1e-8)
+    with pytest.raises(ValueError, match="no poles"):
+        plot.poles(fit, ax)

@@ -125,7 +125,7 @@ def general(
     condition: float | None = None,
     noise: float = 0.0,
 ) -> Measured:
-    """Measure a matrix so many times for each unknown, by a "dct", a "gaussian" or a "complex" Gaussian map."""
+    """Measure a matrix so many times for each unknown, by a "dct", "gaussian" or "complex" map."""
     rng = np.random.default_rng(seed)
     m, n = shape
     left, right = (normal(rng, (side, rank), is_complex=kind == "complex") for side in shape)
@@ -188,7 +188,7 @@ def entries(
 def cells(
     size: int, count: int, least: int, rng: np.random.Generator, *, in_triangle: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw so many distinct cells of a square, and draw some again until each line has the `least` it needs."""
+    """Draw so many distinct cells of a square, and some again until each line has at `least` so many."""
     rows, cols = rng.integers(size, size=(2, count))
     while True:
         if in_triangle:

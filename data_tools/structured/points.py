@@ -44,7 +44,7 @@ class Located:
         return float(np.sqrt(np.mean(np.sum((turned - true) ** 2, axis=1))))
 
     def rmsd_of_least_squares(self) -> float:
-        """Return that of the fit in the true dimension, weighted for relative noise, started from the truth."""
+        """Return that of the fit in the true dimension, weighted for relative noise, from the truth."""
         true_lengths = np.linalg.norm(self.points[self.first] - self.points[self.second], axis=1)
 
         def misses(unknowns: np.ndarray) -> np.ndarray:

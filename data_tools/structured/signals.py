@@ -12,7 +12,7 @@ from data_tools.structured.maps import gauss_newton, normal, with_noise
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """The sum of `amplitudes` times `poles` to the power t, as (time, channel), and the same as it is `shown`."""
+    """The sum of `amplitudes` times `poles` to the power t, as (time, channel); and as it is `shown`."""
 
     poles: np.ndarray
     amplitudes: np.ndarray
@@ -79,7 +79,7 @@ def daisy(seed: int, missing: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
 
 
 def block_hankel(signal: np.ndarray, lags: int) -> np.ndarray:
-    """Return the matrix with a row for each window of so many times, and a column for each channel and lag."""
+    """Return a row for each window of so many times, and a column for each channel and lag."""
     return sliding_window_view(signal, lags, axis=0).reshape(len(signal) - lags + 1, -1)
 
 

@@ -78,7 +78,7 @@ def with_structure(observed: Observed, structure: str | None, method: str) -> tu
 def with_features(
     observed: Observed, structure: Structure, row_features: Any, col_features: Any
 ) -> tuple[Observed, Features, Structure]:
-    """Return the entries, with any lines that only the features name; both sides' features; and the structure."""
+    """Return the entries with any lines that only the features name, the features, and the structure."""
     m, n = observed.shape
     rows, row_labels = None, observed.row_labels
     if row_features is not None:

@@ -22,7 +22,7 @@ from fpcnum.data.dataset import Dataset
 from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.long import check_not_long
 from fpcnum.data.measurements import Measurements
-from fpcnum.data.observed import Observed, is_complex, schema_of, with_matrix
+from fpcnum.data.observed import Observed, entries_of, is_complex, schema_of, with_matrix
 from fpcnum.data.structure import Structure
 from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
 from fpcnum.models.protocols import Outcome
@@ -110,9 +110,9 @@ def complete(
     structure : {"general", "symmetric", "psd", "distances", "squared_distances", "hankel"}, optional
         What else is known of the matrix. A symmetric (or Hermitian) one, a positive semidefinite one and the
         distances of points may be given by either triangle or both, and get one set of labels. For distances,
-        `rank` is the dimension; see `Completion.coordinates`. ``"hankel"`` takes a signal, with a row for each
-        time and a column for each channel; `rank` is its order, and ``details["poles"]`` has its poles. By
-        default, symmetry and distances are used if the entries show them.
+        `rank` is the dimension; see `Completion.coordinates`. ``"hankel"`` takes a signal, with a row for
+        each time and a column for each channel; `rank` is its order, and ``details["poles"]`` has its poles.
+        By default, symmetry and distances are used if the entries show them.
 
     Returns
     -------
@@ -205,11 +205,17 @@ def complete(
         )
         outcome = _selected(dataset, shown, options, monitor)
         del dataset  # Its copies of the entries are not needed from here on.
-        if shown.mirror is not None and outcome.model.is_symmetric:
-            observed = with_matrix(observed, shown.mirror.whole)
-        fit = result(outcome, monitor.history, Outline.of(observed, outcome), bounds)
+        fit = result(outcome, monitor.history, _outline(given, observed, shown, outcome), bounds)
         keeper.finish(outcome.stop_reason)
         return fit
+
+
+def _outline(given: Observed, observed: Observed, structure: Structure, outcome: Outcome) -> Outline:
+    """Return that of the entries as they were fitted. Only a declared symmetry changes what `top` offers."""
+    if structure.is_declared or structure.mirror is None or not outcome.model.is_symmetric:
+        return Outline.of(observed, outcome)
+    outline = Outline.of(with_matrix(observed, structure.mirror.whole), outcome)
+    return outline._replace(seen=outcome.model.experienced(entries_of(given)))
 
 
 def _fingerprint(dataset: Dataset, given: Observed, structure: Structure) -> int:
@@ -222,7 +228,7 @@ def _selected(dataset: Dataset, structure: Structure, options: Options, monitor:
     if structure.mirror is None:
         outcome = select(dataset, options, monitor)
     else:
-        from fpcnum.selection.symmetric import select_square
+        from fpcnum.structured.symmetric import select_square
 
         outcome = select_square(dataset, structure, options, monitor)
     if "structure" not in outcome.details:

@@ -13,7 +13,8 @@ class Method(NamedTuple):
     ordered: bool = False
     features: bool = False
     only_categories: bool = False
-    structure: bool = False
+    symmetry: bool = False
+    any_structure: bool = False
 
 
 _EVERYTHING = Method(
@@ -24,12 +25,15 @@ _EVERYTHING = Method(
     ordered=True,
     features=True,
     only_categories=True,
-    structure=True,
+    symmetry=True,
+    any_structure=True,
 )
 METHODS = {
     "auto": _EVERYTHING,
-    "exact": Method(checkpoints=True, shards=True, weights=True, robust=True, structure=True),
-    "bayes": _EVERYTHING,
+    "exact": Method(
+        checkpoints=True, shards=True, weights=True, robust=True, symmetry=True, any_structure=True
+    ),
+    "bayes": _EVERYTHING._replace(any_structure=False),
     "implicit": Method(checkpoints=True, shards=True, weights=True),
     "fpca": Method(),
     "fpc": Method(),
@@ -45,7 +49,8 @@ def check_structure(structure: Any, method: str) -> None:
     if structure is not None and (not isinstance(structure, str) or structure not in STRUCTURES):
         raise ValueError(f"structure must be one of {', '.join(map(repr, STRUCTURES))}, not {structure!r}")
     if structure not in (None, "general"):
-        check_method(method, "structure", f"with structure={structure!r}, ")
+        needs = "symmetry" if structure in ("symmetric", "psd") else "any_structure"
+        check_method(method, needs, f"with structure={structure!r}, ")
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:

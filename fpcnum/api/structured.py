@@ -2,7 +2,7 @@
 
 import dataclasses
 import importlib
-from typing import Any
+from typing import Any, cast
 
 from fpcnum.api.arguments import check_start, starting_point
 from fpcnum.api.solving import Outline, result
@@ -13,14 +13,15 @@ from fpcnum.data.measurements import Measurements
 from fpcnum.data.observed import Observed, entries_of, is_complex, resolution_of
 from fpcnum.data.structure import DISTANCES, Structure
 from fpcnum.linalg.factored import LowRank
+from fpcnum.linalg.operators.protocol import Symmetry
 from fpcnum.models.protocols import Outcome, Standing
 from fpcnum.result.completion import Completion
-from fpcnum.selection.structured import of_entries, of_operator
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
+from fpcnum.structured.routes import of_entries, of_measurements
 
 PAPER_METHODS = "fpca", "fpc", "bregman"
-# Products with a float32 operator are sums of many rounded terms, so its values err by more than one rounding.
+# A float32 operator's products are sums of many rounded terms, and so err by several roundings.
 PRODUCT_ROUNDING = 10
 
 
@@ -54,14 +55,13 @@ def complete_measurements(
     _check_method("Measurements", options.method, ("auto", "exact", *PAPER_METHODS))
     if options.method in PAPER_METHODS:
         return _by_the_paper(data, start, bounds, options, monitor)
-    operator = measurements.operator_of(data, structure or "general")  # type: ignore[arg-type]
     options = dataclasses.replace(
         options,
         tol=max(options.tol, PRODUCT_ROUNDING * measurements.resolution_of(data)),
-        start=starting_point(start, data.shape, None, 1.0, may_be_complex=operator.is_complex),
+        start=starting_point(start, data.shape, None, 1.0, may_be_complex=measurements.is_complex(data)),
     )
-    outcome = of_operator(operator, options, monitor)
-    if operator.symmetry != "general":
+    outcome = of_measurements(data, cast(Symmetry, structure or "general"), options, monitor)
+    if structure in ("symmetric", "psd"):
         outcome.details["structure"] = structure
     return result(outcome, monitor.history, Outline(), bounds)
 
@@ -91,9 +91,7 @@ def complete_entries(
         raise ValueError("data has no observed values")
     if is_complex(observed):
         refuse("complex entries", bounds=bounds)
-    _check_method(
-        "complex entries" if is_complex(observed) else f"structure={structure.name!r}", options.method
-    )
+        _check_method("complex entries", options.method)
     require_room_to_solve(observed.shape)
     if structure.name == "hankel" or structure.name in DISTANCES:
         point = _own_start(start, structure.name, observed)
@@ -114,6 +112,8 @@ def _own_start(start: Any, name: str, observed: Observed) -> LowRank | None:
         if start.details.get("structure") != name:
             raise ValueError(f"with structure={name!r}, start must be a fit with that structure too")
         return LowRank(start.U, start.s, start.Vt.conj().T)
+    if "dimension" not in start.details:
+        raise ValueError(f"with structure={name!r}, start must be a fit of distances too")
     points = start.coordinates()
     if start.row_labels is not None and observed.row_labels is not None:
         points = points.reindex(observed.row_labels, fill_value=0.0)

@@ -15,7 +15,7 @@ MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
 
 
 def hold_out(observed: Observed, share: float, seed: int, *, in_pairs: bool) -> tuple[Observed, Observed]:
-    """Return the entries to fit and, drawn at random, those to hold out; `in_pairs` with their mirror images."""
+    """Return the entries to fit and, at random, those to hold out; `in_pairs`, with their mirror images."""
     count = round(share * len(observed))
     if not 0 < count < len(observed):
         purpose = "fit" if count else "test"

@@ -20,7 +20,7 @@ def check_plot(path: str | None) -> None:
 def write_plot(
     path: str, fit: Completion, observed: Observed, trial: tuple[Completion, Observed] | None = None
 ) -> None:
-    """Draw the pattern, the convergence, the singular values, any outliers, points or poles, and any `trial` fit's errors."""
+    """Draw the pattern, the convergence, the singular values, and whatever else the fit or a `trial` has."""
     from matplotlib.figure import Figure
 
     panels: list[tuple] = [(plot.pattern, observed), (plot.convergence, fit), (plot.singular_values, fit)]

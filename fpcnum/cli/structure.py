@@ -11,6 +11,8 @@ from fpcnum.data.observed import Observed
 from fpcnum.data.structure import DISTANCES, on_one_set_of_labels
 from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document
+from fpcnum.io.tables.grid import is_data
+from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.result.completion import Completion
 from fpcnum.result.coordinates import axis_names
@@ -32,6 +34,8 @@ def check_coordinates(arguments: argparse.Namespace) -> None:
 
 def as_its_structure_reads_it(document: Document, structure: str | None) -> Document:
     """Return the document with a symmetric matrix's one set of labels, which is what will be written."""
+    if structure == "hankel":
+        _check_no_time_is_skipped(document)
     if structure in (None, "general", "hankel"):
         return document
     assert structure is not None
@@ -39,6 +43,19 @@ def as_its_structure_reads_it(document: Document, structure: str | None) -> Docu
     if document.observed.row_labels is None and not document.triples and m != n:
         raise ValueError(f"structure={structure!r} needs a square matrix, not one of {m:,} × {n:,}")
     return document.laid_out_as(on_one_set_of_labels(document.observed, structure))
+
+
+def _check_no_time_is_skipped(document: Document) -> None:
+    """Refuse a blank line within a single column: the reader skips it, but it may be a gap."""
+    grid, plan = document.grid, document.plan
+    if not isinstance(grid, TextGrid) or plan is None or plan.head.width > 1:
+        return
+    blank = None
+    for record in grid.records(1):
+        if record.line >= plan.head.first_line and not record.raw.strip():
+            blank = blank or record.line
+        elif blank is not None and is_data(record, plan):
+            raise grid.error(blank, "it is blank; if a sample is missing there write NA, and else remove it")
 
 
 def read_anchors(path: str | None, observed: Observed) -> "pd.DataFrame | None":

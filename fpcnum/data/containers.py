@@ -107,7 +107,8 @@ def numbered_frame(data: Any) -> "pd.DataFrame":
 
 def _check_two_dimensions(matrix: Any) -> None:
     if matrix.ndim != 2:
-        raise ValueError(f"data must be a matrix with two dimensions, not of shape {matrix.shape}")
+        cure = '; for a signal, pass structure="hankel"' if matrix.ndim == 1 else ""
+        raise ValueError(f"data must be a matrix with two dimensions, not of shape {matrix.shape}{cure}")
 
 
 def _present_entries(dense: Dense) -> Observed:

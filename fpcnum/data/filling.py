@@ -124,7 +124,7 @@ def _in_the_type_of(column: Any, values: np.ndarray, snapped: bool) -> Any:
     if stays_whole and kind == "b":
         return pd.array(values.astype(bool), dtype=column.dtype)
     if values.dtype.kind == "c":
-        return values.astype(np.result_type(column.dtype, np.complex64) if kind in "fc" else complex)
+        return values.astype(np.complex64 if column.dtype.name == "complex64" else complex)
     if stays_whole or kind == "f":
         return pd.array(values, dtype=column.dtype)
     if snapped and pd.api.types.infer_dtype(np.asarray(column, object)) == "boolean":

@@ -85,13 +85,13 @@ def is_complex(measurements: Measurements) -> bool:
     return "c" in (measurements.values.dtype.kind, np.dtype(measurements.operator.dtype).kind)
 
 
-def operator_of(measurements: Measurements, symmetry: Symmetry) -> AnyMap:
+def operator_of(measurements: Measurements, symmetry: Symmetry, *, evenly: bool = False) -> AnyMap:
     """Return the equations as the general driver sees them."""
     _check_size(measurements.operator)
     m, n = measurements.shape
     if symmetry != "general" and m != n:
         raise ValueError(f"structure={symmetry!r} needs a square matrix, not one of {m:,} × {n:,}")
-    return AnyMap(measurements.operator, measurements.values, measurements.shape, symmetry)
+    return AnyMap(measurements.operator, measurements.values, measurements.shape, symmetry, evenly=evenly)
 
 
 def _check_values(values: Any) -> np.ndarray:
@@ -120,7 +120,7 @@ def resolution_of(measurements: Measurements) -> float:
 def _check_size(operator: Any) -> None:
     """Raise ValueError unless the product with a random vector can safely be squared."""
     x = np.random.default_rng(0).standard_normal(operator.shape[1])
-    size = np.abs(operator.matvec(x)).max()
+    size = float(np.abs(operator.matvec(x)).max())
     if not _LEAST_PRODUCT < size < _GREATEST_PRODUCT:
         raise ValueError(f"operator is zero or out of range, with products near {size:g}; rescale it")
 
@@ -171,4 +171,5 @@ def _check_adjoint(operator: Any) -> None:
     # Rounding errors grow with the terms, even where their sum cancels.
     magnitude = np.abs(forward).sum() + np.abs(back).sum()
     if mismatch > _ADJOINT_TOLERANCE * magnitude:
-        raise ValueError("operator's rmatvec is not the transpose of its matvec; vec(X) stacks the columns")
+        adjoint = "conjugate transpose" if dtype.kind == "c" else "transpose"
+        raise ValueError(f"operator's rmatvec is not the {adjoint} of its matvec; vec(X) stacks the columns")

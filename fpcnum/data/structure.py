@@ -1,23 +1,20 @@
 """A matrix's structure: what the caller has declared, or what the entries show."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum._warnings import warn
+from fpcnum.data.contradictions import check_distances, check_mirror_images, check_psd, check_signal
 from fpcnum.data.mirrors import Mirrored, both_ways, mirrored, sample_is_mirrored
 from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, with_matrix
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.operators.protocol import hankel_shape
-from fpcnum.linalg.sampling import root_mean_square
 
 DISTANCES = {"distances": 1, "squared_distances": 2}  # Each with its power.
 ROUNDING = 1e-9  # Two values that differ by under this share of the values' size are one, as text keeps them.
-MOST_NOISE = 0.5  # A larger departure from a structure, over the values' deviation, is no noise on it.
 CHANCE = 1e-6  # Evidence counts if a matrix without the structure would show it less often than this.
 FEWEST_ALIKE = 3  # So many equal values on the diagonal, and no other, make it a constant.
-UNEQUAL_STEPS = 1.5  # A step so many times the shortest has skipped a time. Months differ by less.
 NAME_IT = 'if the matrix is symmetric, pass structure="symmetric"'
 
 
@@ -73,23 +70,24 @@ def declared_structure(observed: Observed, name: str) -> tuple[Observed, Structu
         return observed, Structure(name, is_declared=True)
     if schema_of(observed).exceeds_its_matrix:
         raise ValueError(
-            f"structure={name!r} is for a matrix of numbers, but the data has categories or limits"
+            f"structure={name!r} is for a matrix of numbers, but the data has categories or limits; "
+            "if each line is a pair and its value, pass fpcnum.Observed.from_frame(data)"
         )
     if name == "hankel":
-        _check_equal_steps(observed.row_labels)
+        check_signal(observed.shape, observed.row_labels)
         return observed, Structure(name, is_declared=True, signal=_along_antidiagonals(observed))
     observed = on_one_set_of_labels(observed, name)
     entries = entries_of(observed)
-    _check_mirror_images(entries, name, _rounding(observed))
+    check_mirror_images(entries, name, _rounding(observed))
     mirror = mirrored(entries)
     if not len(mirror.off_diagonal.values):
         raise ValueError(
             f"structure={name!r} needs an observed value off the diagonal, but the data has none"
         )
     if name in DISTANCES:
-        _check_distances(mirror, name, _rounding(observed))
+        check_distances(mirror, name, _rounding(observed))
     elif name == "psd":
-        _check_psd(mirror)
+        check_psd(mirror)
     return with_matrix(observed, mirror.whole), Structure(name, is_declared=True, mirror=mirror)
 
 
@@ -207,89 +205,7 @@ def _avoids_mirror_images(square: Observed) -> bool:
     return bool(expected > -math.log(CHANCE))
 
 
-# What contradicts a declared structure.
-
-
-def _check_mirror_images(entries: Compressed, name: str, rounding: float) -> None:
-    there, back = both_ways(entries)
-    gaps = abs(there - back)
-    differing = int(np.count_nonzero(gaps > rounding * abs(there)))
-    if not differing:
-        return
-    noise = root_mean_square(gaps) / np.sqrt(2)
-    spread = root_mean_square(abs(entries.values - entries.values.mean()))
-    finding = f"{differing:,} of the {len(gaps):,} pairs that are given both ways differ"
-    if noise > MOST_NOISE * spread:
-        conjugate = " (a complex matrix must equal its conjugate transpose)" * np.iscomplexobj(gaps + there)
-        raise ValueError(
-            f"structure={name!r} does not fit the data: {finding}, about as much as any two values"
-            f"{conjugate}; leave it out"
-        )
-    warn(f"{finding}, by {noise * np.sqrt(2):.3g} in root mean square; each counts as its mean")
-
-
-def _check_distances(mirror: Mirrored, name: str, rounding: float) -> None:
-    values = mirror.off_diagonal.values
-    if np.iscomplexobj(values):
-        raise ValueError(f"structure={name!r} needs real values, but the data is complex")
-    size = root_mean_square(values)
-    is_noise = values.min() > -MOST_NOISE * size and 2 * np.count_nonzero(values < 0) < len(values)
-    if not is_noise:
-        raise ValueError(f"structure={name!r} does not fit the data: no distance is {values.min():g}")
-    on_diagonal = abs(mirror.diagonal.values).max(initial=0)
-    if on_diagonal > MOST_NOISE * size:
-        raise ValueError(
-            f"structure={name!r} does not fit the data: a point's distance from itself is 0, but the diagonal "
-            f"holds {on_diagonal:g}; for similarities, use structure='symmetric'"
-        )
-    faults = []
-    if values.min() < 0:
-        faults.append(f"{np.count_nonzero(values < 0) // 2:,} distances are negative")
-    if on_diagonal > rounding * size:
-        faults.append(f"the diagonal holds up to {on_diagonal:g} in place of 0")
-    if faults:
-        warn(f"{' and '.join(faults)}, which is taken for noise")
-
-
-def _check_psd(mirror: Mirrored) -> None:
-    """Refuse a negative diagonal, and an entry that is far larger than its two on the diagonal allow."""
-    margin = MOST_NOISE * root_mean_square(abs(mirror.whole.values))
-    diagonal = mirror.diagonal_cells().real
-    cure = "use structure='symmetric'"
-    if np.any(diagonal < -margin):
-        raise ValueError(
-            f"structure='psd' does not fit the data: its diagonal holds {np.nanmin(diagonal):g}; {cure}"
-        )
-    if len(mirror.diagonal.values) < 2:
-        return
-    roots = np.sqrt(np.maximum(diagonal, 0))
-    off = mirror.off_diagonal
-    limits = roots[off.lines()] * roots[off.positions]
-    is_over = abs(off.values) > (1 + MOST_NOISE) * limits + margin
-    if is_over.any():
-        first = int(is_over.argmax())
-        finding = f"an entry is {off.values[first]:g}, where the diagonal allows at most {limits[first]:g}"
-        raise ValueError(f"structure='psd' does not fit the data: {finding}; {cure}")
-
-
-# Signals.
-
-
-def _check_equal_steps(times: Any) -> None:
-    """Raise ValueError if the rows' labels are times that skip some, since a row is one step."""
-    if times is None or len(times) < 3 or getattr(times.dtype, "kind", "O") not in "iufmM":
-        return
-    if getattr(times, "inferred_freq", None) is not None:  # Such as business days.
-        return
-    steps = np.diff(times.asi8 if times.dtype.kind in "mM" else times.to_numpy(float))
-    steps = steps * np.sign(steps[0])
-    if steps.min() <= 0 or steps.max() > UNEQUAL_STEPS * steps.min():
-        first = int(np.argmax((steps <= 0) | (steps > UNEQUAL_STEPS * abs(steps).min())))
-        before, after = times[first : first + 2].tolist()
-        raise ValueError(
-            f"structure='hankel' needs a row for each time, in order and at equal steps, but {after} follows "
-            f"{before}; sort the rows, and add the missing times as empty ones"
-        )
+# The evidence for a Hankel matrix.
 
 
 def _along_antidiagonals(observed: Observed) -> Compressed | None:

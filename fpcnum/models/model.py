@@ -35,6 +35,13 @@ class Moments(NamedTuple):
     variance: np.ndarray
 
 
+class Coordinates(NamedTuple):
+    """The points `of_rows`. If those were folded in, the fitted ones are `of_cols`."""
+
+    of_rows: np.ndarray
+    of_cols: np.ndarray | None
+
+
 class NewRows(NamedTuple):
     """The `entries` of new rows, on the model's columns, and the `schema` of any further columns.
 
@@ -129,7 +136,7 @@ class Model(Record, ABC):
         """Whether an observed entry also gives its mirror image."""
         return False
 
-    def coordinates(self) -> np.ndarray | None:
+    def coordinates(self) -> Coordinates | None:
         """Return a point for each row, if the matrix holds their distances."""
         return None
 

@@ -188,6 +188,9 @@ class Completion:
         """
         i, j = self._labels.pairs(rows, cols)
         std = self._model.std(i.ravel(), j.ravel())
+        has_own_solver = self.details.get("structure", "symmetric") not in ("symmetric", "psd")
+        if std is None and (has_own_solver or self.U.dtype.kind == "c" or self._seen is None):
+            raise ValueError("this fit has no error bars: it is exact, or was not of single entries")
         if std is None:
             raise ValueError(f"method {self.method!r} has no error bars; fit with method='bayes' to get them")
         return std.reshape(i.shape)[()]
@@ -356,7 +359,7 @@ class Completion:
         Parameters
         ----------
         anchors : mapping, DataFrame or array, optional
-            The known places of some points: a mapping from each one's label or position to its coordinates,
+            The known places of some points: a mapping from each one's id to its coordinates,
             a frame with those as its index, or an array with a row for every point and NaN in the others.
             All the points are moved together to where these fit best. That takes one more anchor than there
             are dimensions, and not all in one plane.
@@ -493,7 +496,7 @@ def categories_at(fit: Completion, rows: np.ndarray, schema: Schema) -> dict[int
 
 
 def fields_of(model: Model, seen: Pair | None, svd: LowRank | None = None) -> dict[str, Any]:
-    """Return the fields of a fit that follow from its model, the pattern of its entries, and any other `svd`."""
+    """Return the fields of a fit that follow from its model, its entries' pattern, and any other `svd`."""
     U, s, V = model.svd() if svd is None else svd
     return {"U": U, "s": s, "Vt": V.conj().T, "_model": model, "_seen": seen}
 

@@ -1,7 +1,7 @@
 """Parting a matrix without gaps into a background of low rank and what stands out from it (robust PCA).
 
 Wrong values that come in patches, as a moving object's pixels do, have faint edges that pass for right ones.
-The best predictor of the remaining entries then spends components on those, and so keeps a part of the object.
+The best predictor of the remaining entries spends components on those, and so keeps a part of the object.
 
 References: Candès, Li, Ma & Wright (2011), Robust principal component analysis?
 """
@@ -16,7 +16,7 @@ FOREGROUND = 0.02  # A smaller share of wrong values is a table's typos, whose b
 
 
 def background_rank(outcome: Outcome, dataset: Dataset, options: Options) -> int | None:
-    """Return how many components are larger than the wrong values' own largest, if the caller seeks a background.
+    """Count the components above the wrong values' own largest, if the caller seeks a background.
 
     A weaker one cannot be told from what those leave behind.
     """

@@ -40,6 +40,6 @@ def folds_within_reach(count: int, freedom_ratio: float, rng: np.random.Generato
 
 
 def clearly_less(losses: np.ndarray, others: np.ndarray, errors: float = 1) -> bool:
-    """Tell whether paired losses are less than the others by over so many standard `errors` of the difference."""
+    """Tell whether paired losses are less than the others by over so many standard `errors`."""
     gains = others - losses
     return bool(gains.mean() > errors * gains.std() / np.sqrt(len(gains)))

@@ -93,7 +93,7 @@ def test_any_ids_become_labels(ids):
         (lambda: Observed(["a"], [0], [1]), TypeError, "from_labels"),
         (lambda: Observed([0.5], [0], [1]), TypeError, "whole-number"),
         (lambda: Observed([0], [0], [np.inf]), ValueError, "row 0, column 0 is inf"),
-        (lambda: Observed([0], [0], [1j]), TypeError, "real numbers"),
+        (lambda: Observed([0], [0], ["1"]), TypeError, "real numbers"),
         (lambda: Observed([0], [0], ["1"]), TypeError, "text"),
         (lambda: Observed([10**13], [0], [1]), ValueError, "would need .* GB.*from_labels"),
         (lambda: Observed([0], [0], [1], 3), TypeError, "shape must be a pair"),

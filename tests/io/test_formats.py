@@ -188,7 +188,7 @@ def test_matrix_market_agrees_with_scipy(container, symmetry, sign, tmp_path, en
     ("rest", "cause"),
     [
         ("pattern general\n2 2 1\n1 1\n", "no values"),
-        ("complex general\n2 2 1\n1 1 1 0\n", "complex"),
+        ("complex general\n2 2 1\n1 3 1 0\n", "line 3: '1 3 1 0' lies outside"),
         ("real general\n2 2 2\n1 1 1\n", "announces 2 entries on line 2 but has 1"),
         ("real general\n%\n2 2 2\n1 1 1\n\n0 1 1\n", "line 6: '0 1 1' lies outside"),
         ("real general\n2 2 1\n1 1 1,5\n", "line 3"),
@@ -237,8 +237,8 @@ def test_public_matrix_market_files_agree_with_scipy(data_folder, entries):
     if not paths:
         pytest.skip("matrixmarket is not in the data folder")
     for path in paths:
-        if "pattern" in path.name or "complex" in path.name:
-            with pytest.raises(ValueError, match=r"is a pattern file|holds complex numbers"):
+        if "pattern" in path.name:
+            with pytest.raises(ValueError, match="is a pattern file"):
                 read(path)
             continue
         matrix = mmread(path)

@@ -159,5 +159,14 @@ def test_distances_between_near_points_of_a_chain_do_not_vouch_for_the_far_ones(
     points = folded_chain(seed)
     squares = np.sum((points[:, None] - points) ** 2, axis=2)
     with pytest.warns(ConvergenceWarning, match="blocks or a band"):
-        fit = complete(np.where(squares < 30, squares, np.nan))
+        fit = complete(np.where(squares < 30, squares, np.nan), structure="general")
     assert rms(fit.to_dense() - squares) > 20 * fit.details["held_out_rmse"]
+
+
+@pytest.mark.parametrize("seed", [1, 2, 5])
+def test_exact_distances_between_near_points_of_a_chain_are_recovered(seed):
+    points = folded_chain(seed)
+    squares = np.sum((points[:, None] - points) ** 2, axis=2)
+    np.testing.assert_allclose(
+        complete(np.where(squares < 30, squares, np.nan)).to_dense(), squares, atol=1e-3
+    )

@@ -223,7 +223,8 @@ def is_data(record: Record, plan: Plan) -> bool:
     if record.line < head.first_line:
         return False
     if not any(record.cells):
-        return not plan.ids and len(record.cells) > 1
+        is_quoted_gap = head.width == 1 and record.raw == '""'  # As pandas writes one in a single column.
+        return not plan.ids and (len(record.cells) > 1 or is_quoted_gap)
     return not is_comment(record, head.used, head.width, head.numbered)
 
 

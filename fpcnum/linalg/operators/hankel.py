@@ -90,7 +90,7 @@ class _Difference:
 
 
 class Samples(Operator):
-    """The `values` of a signal of that `shape`, (times, channels), in the `cells` of those times and channels.
+    """The `values` in some `cells` of a signal whose `shape` is (times, channels).
 
     Each counts as often as it stands in the matrix, over the share of the samples that is known. The gain is
     then one, like that on the departure from Hankel form.

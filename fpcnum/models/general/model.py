@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.model import LEAST_RIDGE, FactorModel, Model, NewRows
+from fpcnum.models.model import LEAST_RIDGE, Coordinates, FactorModel, Model, NewRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +187,7 @@ class WithErrorBars(Model, form="with error bars", fields="inner level power by_
         """Return the inner model's."""
         return self.inner.svd()
 
-    def coordinates(self) -> np.ndarray | None:
+    def coordinates(self) -> Coordinates | None:
         """Return any points of the inner model."""
         return self.inner.coordinates()
 

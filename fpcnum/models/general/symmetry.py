@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from fpcnum.data.contradictions import MOST_NOISE
 from fpcnum.data.dataset import LONGEST_SHORT_SIDE
 from fpcnum.data.mirrors import Mirrored
-from fpcnum.data.structure import MOST_NOISE
 from fpcnum.linalg.factored import hermitian_part
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.sampling import root_mean_square
@@ -42,13 +42,13 @@ def check_psd(origin: Model, *, is_exact: bool) -> None:
     negative = np.linalg.norm(eigenvalues[eigenvalues < 0]) / (np.linalg.norm(eigenvalues) or 1)
     if negative > (ROUNDING**0.5 if is_exact else MOST_NOISE / 2):
         raise ValueError(
-            f"structure='psd' does not fit the data: negative eigenvalues make up {negative:.2g} of the "
-            "symmetric matrix that does; use structure='symmetric'"
+            "structure='psd' does not fit the data: the symmetric matrix that fits it has negative "
+            f"eigenvalues, of {negative:.2g} times its norm; use structure='symmetric'"
         )
 
 
 def with_diagonal(model: Symmetric, mirror: Mirrored, constant: float | None, error: float) -> Symmetric:
-    """Set the diagonal apart if it is `constant`, or if the estimate misses it by more than its usual `error`."""
+    """Set the diagonal apart if it is `constant`, or is missed by far more than the usual `error`."""
     size = len(model.diagonal)
     if constant is not None:
         ends = model.ends

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.mirrors import Mirrored, upper_triangle
+from fpcnum.data.structure import DISTANCES
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.pairs import Pairs
 from fpcnum.linalg.sampling import root_mean_square
@@ -47,7 +48,7 @@ class Reading(NamedTuple):
 
     def to_power(self, power: int, tol: float) -> "Reading":
         """Read the same values as another power of the distances."""
-        signs = signs_of(self.pairs, self.values ** (2 / power), tol, np.random.default_rng(0))
+        signs = signs_of(self.pairs, np.maximum(self.values, 0) ** (2 / power), tol, np.random.default_rng(0))
         return self._replace(power=power, signs=signs)
 
     @property
@@ -75,6 +76,18 @@ def guessed(mirror: Mirrored, options: Options) -> Reading | str:
     return squared if squared.signs.may_be_exact else "the values break the triangle inequality"
 
 
+def declared(mirror: Mirrored, name: str, options: Options) -> Reading:
+    """Read the entries as the distances that are named, or raise ValueError if they are the others."""
+    reading = Reading.of(mirror, DISTANCES[name], options.tol)
+    if reading.signs.dimension is None:
+        (other,) = set(DISTANCES) - {name}
+        if reading.to_power(DISTANCES[other], options.tol).signs.dimension is not None:
+            raise ValueError(
+                f"structure={name!r} does not fit the data, but structure={other!r} does, exactly"
+            )
+    return reading
+
+
 def may_beat(reading: Reading, error: float, options: Options, monitor: Monitor) -> bool:
     """Tell whether a first, quick placement leaves less than another model's held-out `error`."""
     geometry = _geometry(reading, options, monitor)
@@ -97,7 +110,9 @@ def attempt(reading: Reading, options: Options, monitor: Monitor, *, is_declared
         )
     answer = solve(_geometry(reading, options, monitor), reading.signs, _start(options.start, scale))
     dimension = answer.points.shape[1]
-    model = Points(answer.points, answer.points, reading.power, scale, shows_gram=is_declared)
+    model = Points(
+        answer.points, answer.points, reading.power, scale, shows_gram=is_declared, rows_are_new=False
+    )
     loose = np.flatnonzero(~answer.fixed)
     details = {"dimension": dimension, "undetermined_rows": loose, "undetermined_cols": loose}
     details["structure"] = "distances" if reading.power == 1 else "squared_distances"

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fpcnum._warnings import warn
+from fpcnum.data.contradictions import MOST_NOISE
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.tall import slices
-from fpcnum.models.model import CACHED_BLOCK, FactorModel, Model, NewRows
+from fpcnum.linalg.trilateration import placed
+from fpcnum.models.model import CACHED_BLOCK, Coordinates, FactorModel, Model, NewRows
 
 # Plain distances have full rank. Their SVD is exact up to so many points, and beyond that interpolates from
 # so many columns (Nyström's method), since it would otherwise cost more than the dense matrix.
 MOST_COMPONENTS = 512
-PLACING_STEPS = 20  # Gauss-Newton steps for a new point. From the linear solution, a few are enough.
 
 
 @dataclass(frozen=True, eq=False)
-class Points(Model, form="points", fields="of_rows of_cols power scale shows_gram"):
+class Points(Model, form="points", fields="of_rows of_cols power scale shows_gram rows_are_new"):
     """The distances, to a `power` of 1 or 2, from the points `of_rows` to those `of_cols`.
 
     Both are in units of `scale`, about the centre of the latter, where a point never seen is put. If it
@@ -28,6 +30,7 @@ class Points(Model, form="points", fields="of_rows of_cols power scale shows_gra
     power: int
     scale: float
     shows_gram: bool
+    rows_are_new: bool
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,9 +42,11 @@ class Points(Model, form="points", fields="of_rows of_cols power scale shows_gra
         """Whether the two sets are one."""
         return np.array_equal(self.of_rows, self.of_cols)
 
-    def coordinates(self) -> np.ndarray:
-        """Return the rows' points, in the unit of the plain distances."""
-        return self.of_rows * self.scale
+    def coordinates(self) -> Coordinates:
+        """Return the points, in the unit of the plain distances."""
+        return Coordinates(
+            self.of_rows * self.scale, self.of_cols * self.scale if self.rows_are_new else None
+        )
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the distances at pairs of positions."""
@@ -88,18 +93,26 @@ class Points(Model, form="points", fields="of_rows of_cols power scale shows_gra
 
     def transposed(self) -> "Points":
         """Return the model with the two sets exchanged."""
-        return dataclasses.replace(self, of_rows=self.of_cols, of_cols=self.of_rows)
+        return dataclasses.replace(self, of_rows=self.of_cols, of_cols=self.of_rows, rows_are_new=False)
 
     def given(self, new: NewRows) -> "Points":
         """Return the model of new points, each placed by its distances from the columns' points."""
         entries = new.entries
+        if entries.values.min(initial=0) < -MOST_NOISE * self.scale**self.power:
+            raise ValueError(f"the fit is of distances, and none is {entries.values.min():g}")
+        dimension = self.of_cols.shape[1]
+        loose = int(np.count_nonzero(np.diff(entries.indptr) <= dimension))
+        if loose:
+            warn(f"{loose:,} of the new points are not fixed: each needs at least {dimension + 1} distances")
         lengths = np.maximum(entries.values, 0) ** (1 / self.power) / self.scale
         roots = np.ones(len(lengths)) if entries.weights is None else np.sqrt(entries.weights)
         points = np.zeros((len(entries.indptr) - 1, self.of_cols.shape[1]))
         for row in np.flatnonzero(np.diff(entries.indptr)):
             own = slice(entries.indptr[row], entries.indptr[row + 1])
-            points[row] = _placed(self.of_cols[entries.positions[own]], lengths[own], roots[own])
-        return dataclasses.replace(self, of_rows=points)
+            points[row] = placed(
+                self.of_cols[entries.positions[own]], lengths[own], roots[own], np.zeros(dimension)
+            )
+        return dataclasses.replace(self, of_rows=points, rows_are_new=True)
 
     def is_sound(self) -> bool:
         """Tell whether both sets have one dimension."""
@@ -112,21 +125,3 @@ class Points(Model, form="points", fields="of_rows of_cols power scale shows_gra
 
 def _or_centre(points: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.where(positions[:, None] < 0, 0, points[positions])
-
-
-def _placed(anchors: np.ndarray, lengths: np.ndarray, roots: np.ndarray) -> np.ndarray:
-    """Return the point at those distances from some anchors. Their squares' differences are linear in it."""
-    centre = anchors.mean(axis=0)
-    offsets = anchors - centre
-    excess = np.sum(offsets**2, axis=1) - lengths**2
-    point = np.linalg.lstsq(2 * offsets, excess - excess.mean())[0]
-    for _ in range(PLACING_STEPS):
-        differences = point - offsets
-        fitted = np.linalg.norm(differences, axis=1)
-        slopes = differences * (roots / np.where(fitted > 0, fitted, 1))[:, None]
-        trial = point + np.linalg.lstsq(slopes, roots * (lengths - fitted))[0]
-        trial_misses = roots * (lengths - np.linalg.norm(trial - offsets, axis=1))
-        if not np.linalg.norm(trial_misses) < np.linalg.norm(roots * (lengths - fitted)):
-            break
-        point = trial
-    return centre + point

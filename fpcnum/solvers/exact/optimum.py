@@ -157,7 +157,7 @@ def _outside(problem: Problem, basis: np.ndarray, block: np.ndarray) -> np.ndarr
 
 
 def _projected(problem: Problem, factor: np.ndarray, ridge: float) -> _Projection:
-    """Make a factor of the short side orthonormal, and solve the long side for it. Any `ridge` counts as misfit."""
+    """Make a factor of the short side orthonormal, and solve the long side for it under any `ridge`."""
     long, short = problem.long, 1 - problem.long
     basis = _orthonormal(problem, factor)
     rank = basis.shape[1]

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.linalg.lines import Pair
+from fpcnum.linalg.operators.entries import Entries
 from fpcnum.solvers.evidence import Evidence
 from fpcnum.solvers.exact.floor import FURTHER
 from fpcnum.solvers.exact.refine import MOST_GREEDY_FR
+from fpcnum.solvers.exact.schedule import STRONG
 from fpcnum.solvers.general.continuation import polished
 from fpcnum.solvers.general.forms import Iterate
 from fpcnum.solvers.general.problem import Fit, Problem
@@ -17,6 +19,9 @@ from fpcnum.solvers.general.validation import validated
 
 FEWEST_TO_VALIDATE = 10  # Fewer measurements have none to spare for a fold.
 TOO_FEW = "the measurements are too few to single out a matrix of low rank; measure more"
+UNCLEAR = (
+    "the measurements are too few to tell whether the fit has left noise or further components; measure more"
+)
 
 
 class Answer(NamedTuple):
@@ -45,7 +50,7 @@ def start_of(problem: Problem) -> Iterate | None:
 def solve(problem: Problem, found: Found | None = None) -> Answer:
     """Recover the matrix, going on from any search that has been made."""
     found = found or search(problem, start_of(problem))
-    if found.is_proof:
+    if found.is_exact:
         evidence = Evidence(
             found.fit.error, is_exact=True, doubt=_of_loose_lines(problem, found.fit, found.known)
         )
@@ -60,7 +65,7 @@ def solve(problem: Problem, found: Found | None = None) -> Answer:
     known = None
     doubt = ""
     if not _rank_is_clear(problem, found, strong.rank):
-        doubt = TOO_FEW
+        doubt = UNCLEAR
     elif not problem.stopped:
         known = determined(problem, strong)
         doubt = _of_loose_lines(problem, fit, known)
@@ -71,7 +76,7 @@ def solve(problem: Problem, found: Found | None = None) -> Answer:
 def _least_squares(problem: Problem, found: Found) -> Answer:
     """Return the fit without a penalty, for a caller who has asked for an exact one."""
     fit = polished(problem, found.fit.X)
-    doubt = "" if _rank_is_clear(problem, found, fit.X.rank) else TOO_FEW
+    doubt = "" if _rank_is_clear(problem, found, fit.X.rank) else UNCLEAR
     return _answer(problem, fit, Evidence(fit.error, at_floor=found.has_gap, doubt=doubt))
 
 
@@ -80,23 +85,23 @@ def _answer(problem: Problem, fit: Fit, evidence: Evidence) -> Answer:
 
 
 def _strong_part(problem: Problem, fit: Fit, mu: float) -> Iterate:
-    return fit.X.leading(int(np.count_nonzero(fit.X.s * problem.gain > mu)))
+    return fit.X.leading(int(np.count_nonzero(fit.X.s * problem.gain > STRONG * mu)))
 
 
 def _rank_is_clear(problem: Problem, found: Found, rank: int) -> bool:
     """Tell whether what is left can be taken for noise, and not for components that went unfound."""
     if found.is_clear:
         return True
-    further = min(rank + FURTHER, *problem.operator.shape)
+    further = min(rank + FURTHER, problem.most_rank)
     is_ample = problem.operator.freedom_ratio(further) <= MOST_GREEDY_FR
     return is_ample or problem.operator.freedom_ratio(min(problem.operator.shape)) <= 1
 
 
 def _of_loose_lines(problem: Problem, fit: Fit, known: Pair | None) -> str:
-    """Say which lines are not determined. Those that are not measured at all get a warning of their own."""
+    """Say which lines are not determined. Those without entries get a warning of their own."""
     assert known is not None
-    is_measured = problem.form.by_side(problem.form.gains > 0)
-    counts = [int(np.count_nonzero(is_measured[side] & ~known[side])) for side in (0, 1)]
+    is_counted = problem.form.by_side((problem.form.gains > 0) | (not isinstance(problem.operator, Entries)))
+    counts = [int(np.count_nonzero(is_counted[side] & ~known[side])) for side in (0, 1)]
     if not known[0].any():
         return TOO_FEW
     names = ("rows", "columns") if problem.operator.symmetry == "general" else ("rows and their columns",)

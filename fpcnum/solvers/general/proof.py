@@ -28,6 +28,10 @@ def determined(problem: Problem, X: Iterate) -> Pair:
     if not X.rank:
         return problem.form.by_side(problem.form.gains > 0)
     X = X.scaled(1 / X.s)  # The components' sizes have no say in this.
+    if (
+        X.rank == min(m, n) and operator.symmetry != "psd"
+    ):  # Then the equations are linear, and need none to spare.
+        return _rigid(problem, X)
     has_none_to_spare = operator.freedom_ratio(X.rank) >= 1
     if has_none_to_spare or (operator.may_repeat_itself and _fits_anything(problem, X)):
         return np.zeros(m, bool), np.zeros(n, bool)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.linalg.lines import Pair
-from fpcnum.solvers.exact.floor import GAP
+from fpcnum.solvers.exact.floor import GAP, MOST_FR
 from fpcnum.solvers.exact.refine import MOST_GREEDY_FR
 from fpcnum.solvers.exact.schedule import SCHEDULES, Schedule, past_the_plateau
 from fpcnum.solvers.general.continuation import LOOSE, POLISH_DAMPING, Stage, noise_edge, path, polished
@@ -39,6 +39,11 @@ class Found(NamedTuple):
     has_gap: bool = False
 
     @property
+    def is_exact(self) -> bool:
+        """Whether it fits exactly, and not just because its rank is high enough to fit anything."""
+        return self.known is not None
+
+    @property
     def is_proof(self) -> bool:
         """Whether it fits exactly, and most of its rows and columns are determined."""
         return self.known is not None and all(side.mean() > 1 / 2 for side in self.known)
@@ -68,7 +73,7 @@ def search(problem: Problem, start: Iterate | None = None) -> Found:
     best = None
     for schedule in SCHEDULES:
         found = _along(problem, schedule)
-        if found.is_proof:
+        if found.is_exact:
             return found
         is_seen_again = best is not None and np.isclose(found.risk, best.risk, rtol=SAME_MINIMUM, atol=0)
         if best is None or found.is_better_than(best):
@@ -98,7 +103,7 @@ def _along(problem: Problem, schedule: Schedule) -> Found:
         if rank not in tried or problem.is_exact(stage.fit):
             tried.add(rank)
             found = _judged(problem, polished(problem, stage.fit.X.leading(rank)))
-            if found.is_proof:
+            if found.is_exact:
                 return found
             best = found if found.is_better_than(best) else best
         if is_last:
@@ -107,7 +112,7 @@ def _along(problem: Problem, schedule: Schedule) -> Found:
 
 
 def rank_to_try(problem: Problem, stage: Stage, ranks: list[int]) -> int:
-    """Return a rank at which a fit without a penalty may be the answer, or 0. The `ranks` are the path's so far."""
+    """Return a rank whose fit without a penalty may be the answer, or 0, given the `ranks` so far."""
     s = stage.fit.X.s
     if problem.is_exact(stage.fit) or stage.strong > problem.most_rank:
         return stage.strong
@@ -147,8 +152,9 @@ def _judged(problem: Problem, fit: Fit) -> Found:
     rank = fit.X.rank
     risk = problem.risk(fit, rank)
     if problem.is_exact(fit):
-        found = Found(fit, risk, determined(problem, fit.X))
-        return found if found.is_proof else found._replace(risk=np.inf)
+        found = Found(fit, 0.0, determined(problem, fit.X))
+        may_be_chance = not found.is_proof and problem.operator.freedom_ratio(rank) > MOST_FR
+        return Found(fit, np.inf) if may_be_chance else found
     if not rank:
         return Found(fit, risk)
     # Fitting has shrunk the residual, and near the limit it also magnifies the noise in the components.

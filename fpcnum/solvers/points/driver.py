@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpcnum.data.levels import NEGLIGIBLE
 from fpcnum.linalg.operators.gram import SquaredDistances
 from fpcnum.solvers.evidence import Evidence, HeldOut, clearly_less, folds_within_reach
 from fpcnum.solvers.exact.refine import MOST_GREEDY_FR
@@ -13,6 +14,7 @@ from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE
 from fpcnum.solvers.general.problem import Problem
 from fpcnum.solvers.general.search import CLEAR_RISK, STEADY_STAGES
 from fpcnum.solvers.options import Options
+from fpcnum.solvers.points.buildup import built_up
 from fpcnum.solvers.points.placing import SPARE_AXES, Geometry, Placement
 from fpcnum.solvers.points.rigidity import fixed_points
 from fpcnum.solvers.points.scaling import on_principal_axes
@@ -29,7 +31,9 @@ FRUITLESS, UNFOLDING_GAIN = 2, 5e-4
 AXIS_GAIN = 0.1
 TYPICAL = 0.75  # The share of the held-out pairs whose misses count in full towards that.
 REWEIGHTINGS = 2  # The weights follow the fitted distances, which they hardly change.
-SHORTEST_WEIGHED = 0.1  # Of the RMS distance. Relative noise would give a pair that coincides all the weight.
+SHORTEST_WEIGHED = (
+    0.03  # Of the RMS distance. Relative noise would give a pair that coincides all the weight.
+)
 ASTRAY = 5  # Noise leaves no point with an RMS miss of so many times the median point's.
 TOO_FEW = "the pairs are too few to fix the points; measure more"
 
@@ -62,6 +66,10 @@ def solve(given: Geometry, signs: Signs, start: np.ndarray | None = None) -> Ans
         elif best is None or best.dimension != dimension:
             best = plain.fitted(plain.rough(dimension))
         assert best is not None
+        if signs.dimension == best.dimension and not plain.is_exact(best) and not plain.stopped:
+            best = _least(
+                best, plain.fitted(built_up(plain.pairs, plain.lengths, best.dimension, options.rng))
+            )
         if signs.may_be_exact:
             best = _unfolded(plain, best)
     if plain.is_exact(best):
@@ -132,7 +140,7 @@ def _unfolded(geometry: Geometry, best: Placement) -> Placement:
 
 
 def _in_the_best_dimension(plain: Geometry, known: Placement | None) -> Placement:
-    """Add axes while held-out pairs gain by them; then squeeze out again each one that they can do without."""
+    """Add axes while held-out pairs gain by them; then squeeze out each that they can do without."""
     pairs = plain.pairs
     most = _most_axes(plain)
     if pairs.count < FEWEST_TO_VALIDATE:
@@ -175,12 +183,10 @@ def _is_far_from_fitting(fold: Geometry, higher: Placement, lower: Placement) ->
 
 def _of_noisy_pairs(given: Geometry, best: Placement) -> Answer:
     """Weigh the pairs by how their noise grows with the distance, fit again, and hold some out."""
-    power = _likeliest_noise_power(given, best.points)
-    weighted = given
-    for _ in range(REWEIGHTINGS):
-        weighted = _weighted(given, best.points, power)
-        best = weighted.fitted(best.points)
-    best = _unfolded(weighted, best)
+    powers = range(given.distances.power + 1)
+    likeliest = min((_noise_fit(given, best, power) for power in powers), key=lambda fit: fit.deviance)
+    weighted = likeliest.weighted
+    best = _unfolded(weighted, likeliest.placement)
     residual = given.measured(best.points).error
     pairs = given.pairs
     if given.stopped or pairs.count < FEWEST_TO_VALIDATE:
@@ -199,30 +205,28 @@ def _of_noisy_pairs(given: Geometry, best: Placement) -> Answer:
     elif not is_ample and _risk(weighted, best) > CLEAR_RISK:
         doubt = TOO_FEW
     evidence = Evidence(residual, held=held, at_floor=not doubt, doubt=doubt)
-    return _answer(given, best.points, evidence)._replace(noise_power=power)
+    return _answer(given, best.points, evidence)._replace(noise_power=likeliest.power)
 
 
-def _noise_sizes(given: Geometry, points: np.ndarray, power: int) -> np.ndarray:
-    return np.maximum(given.pairs.lengths(points), SHORTEST_WEIGHED) ** power
+class _NoiseFit(NamedTuple):
+    """A `placement` on the pairs as they are `weighted` for noise that grows with a `power` of the distance."""
+
+    power: int
+    weighted: Geometry
+    placement: Placement
+    deviance: float
 
 
-def _weighted(given: Geometry, points: np.ndarray, power: int) -> Geometry:
+def _noise_fit(given: Geometry, placement: Placement, power: int) -> _NoiseFit:
     """Weigh by the fitted distances. The measured ones would favour the pairs that came out too short."""
     distances = given.distances
-    return given.with_distances(
-        distances._replace(roots=distances.roots / _noise_sizes(given, points, power))
-    )
-
-
-def _likeliest_noise_power(given: Geometry, points: np.ndarray) -> int:
-    """Return 0 for noise of one size, and so on up to the values' own power for relative noise."""
-    misses = given.distances.misses(given.pairs.lengths(points))
-
-    def deviance(power: int) -> float:
-        sizes = _noise_sizes(given, points, power)
-        return float(np.log(np.mean((misses / sizes) ** 2)) + 2 * np.log(sizes).mean())
-
-    return min(range(given.distances.power + 1), key=deviance)
+    for _ in range(REWEIGHTINGS if power else 1):
+        sizes = np.maximum(given.pairs.lengths(placement.points), SHORTEST_WEIGHED) ** power
+        weighted = given.with_distances(distances._replace(roots=distances.roots / sizes))
+        placement = weighted.fitted(placement.points)
+    misses = weighted.distances.misses(given.pairs.lengths(placement.points))
+    deviance = np.log(np.mean(misses**2) + NEGLIGIBLE) + 2 * np.log(sizes).mean()
+    return _NoiseFit(power, weighted, placement, float(deviance))
 
 
 def _answer(given: Geometry, points: np.ndarray, evidence: Evidence) -> Answer:
@@ -231,7 +235,7 @@ def _answer(given: Geometry, points: np.ndarray, evidence: Evidence) -> Answer:
     centred = np.zeros_like(points)
     centred[is_paired] = on_principal_axes(points[is_paired])
     fixed = fixed_points(given.pairs, centred, given.options.rng)
-    loose = int(np.count_nonzero(is_paired & ~fixed))
+    loose = int(np.count_nonzero(~fixed))
     if not fixed.any():
         evidence = evidence._replace(doubt=TOO_FEW)
     elif loose:

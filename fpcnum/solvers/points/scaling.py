@@ -1,6 +1,6 @@
 """Classical scaling: of a block whose pairs are all measured, and of shortest paths from some landmarks.
 
-References: Torgerson (1952); de Silva & Tenenbaum (2004), Sparse multidimensional scaling using landmark points.
+References: Torgerson (1952); de Silva & Tenenbaum (2004) for the landmarks.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ FLAT = 1e-12  # An axis with a smaller share of the largest variance is rounding
 
 
 def gram_spectrum(squares: np.ndarray) -> Pair:
-    """Return the falling eigenvalues of the centred Gram matrix that some squared distances give, and its vectors."""
+    """Return the falling eigenvalues and the eigenvectors of the Gram matrix of some squared distances."""
     centred = squares - squares.mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
     eigenvalues, vectors = np.linalg.eigh(-centred / 2)

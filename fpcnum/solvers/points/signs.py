@@ -17,9 +17,9 @@ LOCAL = 3  # Two neighbours of a point are paired so many times more often than 
 class Signs(NamedTuple):
     """What the blocks show.
 
-    One that has pairs to spare and fits exactly gives the `dimension`. The data `may_be_exact` unless one fits
-    no points at all. A share of the triangles is `broken`: one side is longer than the other two. The pairs
-    `are_local` if they close far more triangles than random ones would.
+    One that has pairs to spare and fits exactly gives the `dimension`. The data `may_be_exact` unless one
+    fits no points at all. A share of the triangles is `broken`: one side is longer than the other two. The
+    pairs `are_local` if they close far more triangles than random ones would.
     """
 
     dimension: int | None

@@ -191,7 +191,7 @@ def minimised(
         trial = points + equations.solve(gradient)
         del equations
         trial_units, trial_lengths = directions(pairs, trial)
-        gain = 1 - cost_of(trial, trial_lengths) / cost
+        gain = 1 - cost_of(trial, trial_lengths) / (cost or 1.0)
         if gain > 0:
             points, units, lengths = trial, trial_units, trial_lengths
             cost *= 1 - gain

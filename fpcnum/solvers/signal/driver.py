@@ -1,4 +1,4 @@
-"""Finding a signal's order: the general path on its Hankel matrix, with a fit of exponentials at each stage."""
+"""Finding a signal's order: the general path on its Hankel matrix, with exponentials fitted at each stage."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -18,17 +18,27 @@ from fpcnum.solvers.general.problem import METHOD, Problem
 from fpcnum.solvers.general.search import CLEAR_RISK, UNEXPLAINED
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
-from fpcnum.solvers.signal.poles import BRIEFLY, Channel, Exponentials, fitted, importances, rates_of, terms
+from fpcnum.solvers.signal.poles import (
+    BRIEFLY,
+    Channel,
+    Exponentials,
+    constant,
+    fitted,
+    importances,
+    rates_of,
+    terms,
+)
 
 HIGHEST_ORDER = 128  # Unless the caller allows more. A broadband signal would take any number of terms.
 # Schwarz's criterion counts an amplitude once. A rate is known the more closely, and costs more to state.
 RATE_COST = 2
 MOST_EXTENSIONS, MOST_SPLIT = 4, 32  # Each extension tries a fit for each term, so only low orders get any.
-ONE_DROPPED_IN = 12  # Of the terms, at once. At a low order each is tried by itself.
+FEW_EQUATIONS = 300  # Only with so few is a false minimum likely, and another schedule cheap.
 SPLIT = 1.0  # A new term starts so many radians, over the whole signal, from the one that it splits.
 LEAST_EVIDENCE = 2  # A smaller gain in the criterion is not worth a mention (Kass and Raftery, 1995).
 PEAK_MARGIN = 6  # White noise's periodogram passes its mean times (log N + this) with a chance near 1%.
 MIRRORED = 1e-6  # Two rates this near to each other's conjugate are one sinusoid of a real signal.
+FEWEST_CYCLES = 3  # In fewer, nothing can be said to repeat.
 JUDGED_TIMES = 2000  # So many, evenly spaced, stand for the whole signal.
 TOO_FEW = "the samples are too few to single out a signal of low order; observe more"
 
@@ -109,10 +119,10 @@ class Signal:
     def is_ample(self, fit: Exponentials) -> bool:
         """Tell whether further terms would have had the samples to show themselves.
 
-        What a fit leaves of many terms of one size looks like noise, so a large residual needs enough for all.
+        Many terms of one size look like noise, so a large residual needs samples enough for any order.
         """
         further = fit.order + 1 if self.risk(fit) < UNEXPLAINED / 2 else max(HIGHEST_ORDER, fit.order + 1)
-        return self.operator.freedom_ratio(further) < AMPLE_FR
+        return self.operator.freedom_ratio(min(further, self.problem.most_rank)) < AMPLE_FR
 
     def leaves_white_noise(self, fit: Exponentials) -> bool:
         """Tell whether the residual's periodogram has no peak that chance would not give."""
@@ -131,9 +141,12 @@ def solve(entries: Compressed, options: Options, monitor: Monitor) -> Answer:
         if _is_final(signal, best) or monitor.stop_reason:
             break
         best = _extended(signal, _along(signal, schedule, best))
-        if signal.operator.freedom_ratio(signal.problem.most_rank) < AMPLE_FR:
-            break  # So many samples leave no false minimum for another schedule to avoid.
-    return Answer(best, signal.operator.scale, _evidence(signal, best))
+        if signal.operator.equations > FEW_EQUATIONS:
+            break
+    evidence = _evidence(signal, best)
+    if not best.order and not evidence.is_exact:
+        best = constant(signal.channels, signal.last)
+    return Answer(best, signal.operator.scale, evidence)
 
 
 def _is_final(signal: Signal, fit: Exponentials) -> bool:
@@ -204,10 +217,14 @@ def _further_rates(signal: Signal, fit: Exponentials) -> Iterator[np.ndarray]:
 
 
 def _pruned(signal: Signal, fit: Exponentials) -> Exponentials:
-    """Drop the least important terms for as long as that is better: many at once, and fewer after a failure."""
-    count = 1 + fit.order // ONE_DROPPED_IN
-    while fit.order and count:
-        weakest = fit.rates[np.argsort(importances(fit, signal.channels))[:count]]
+    """Drop the least important terms while that is better: many at once, and fewer after a failure."""
+    most = fit.order
+    while fit.order and most:
+        growth = importances(fit, signal.channels)
+        # A term is worth its cost in the criterion only if it saves about this much.
+        worth = fit.squares * np.log(signal.operator.equations) * signal.operator.freedom_ratio(1)
+        count = int(np.clip(np.count_nonzero(growth < worth) // 2, 1, most))
+        weakest = fit.rates[np.argsort(growth)[:count]]
         is_dropped = np.isin(fit.rates, weakest)
         if not signal.operator.is_complex:
             is_dropped |= abs(fit.rates[:, None] - weakest.conj()).min(axis=1) < MIRRORED
@@ -215,7 +232,7 @@ def _pruned(signal: Signal, fit: Exponentials) -> Exponentials:
         if signal.criterion(fewer) <= signal.criterion(fit):
             fit = fewer
         else:
-            count //= 2
+            most = count // 2
     return fit
 
 
@@ -231,8 +248,10 @@ def _evidence(signal: Signal, fit: Exponentials) -> Evidence:
     estimates = [signal.estimates(refit, own) for refit, own in zip(refits, places, strict=True)]
     held = HeldOut(places.ravel(), np.concatenate(estimates))
     # Among few samples, some sum of exponentials comes near any values. Only a clear fit is believed there.
-    limit = UNEXPLAINED if signal.is_ample(fit) else CLEAR_RISK
-    is_clear = _jackknife_error(signal, fit, refits, places.shape[1]) < limit
+    error_in_gaps = _jackknife_error(signal, fit, refits, places.shape[1])
+    is_clear = error_in_gaps < CLEAR_RISK and signal.risk(fit) < UNEXPLAINED
+    if signal.is_ample(fit):
+        is_clear = error_in_gaps < UNEXPLAINED
     doubt = _of_open_gaps(signal, fit) if is_clear else TOO_FEW
     return Evidence(error, held=held, at_floor=signal.leaves_white_noise(fit), doubt=doubt)
 
@@ -245,6 +264,22 @@ def _jackknife_error(signal: Signal, fit: Exponentials, refits: list[Exponential
     return float(np.sqrt(moves * (len(signal.times) - size) / size))
 
 
+def _unseen_phase(signal: Signal, fit: Exponentials) -> int:
+    """Return the length of any cycle that has an unobserved phase, and most of whose harmonics are fitted.
+
+    Any value at that phase would fit, and take only the few remaining harmonics.
+    """
+    for cycle in range(2, min(2 * fit.order, signal.shape[0] // FEWEST_CYCLES) + 1):
+        phases = min(
+            len(np.unique(channel.times % cycle)) for channel in signal.channels if len(channel.times)
+        )
+        turns = np.exp(cycle * 1j * fit.rates.imag)
+        harmonics = (abs(turns[:, None] - turns) < cycle / signal.shape[0]).sum(axis=1).max()
+        if phases < cycle and harmonics > max(cycle / 2, 1):
+            return cycle
+    return 0
+
+
 def _of_open_gaps(signal: Signal, fit: Exponentials) -> str:
     """Say what the samples leave open although they are fitted: aliases, or a channel's amplitudes."""
     period = int(np.gcd.reduce(np.concatenate([np.diff(channel.times) for channel in signal.channels])))
@@ -253,6 +288,9 @@ def _of_open_gaps(signal: Signal, fit: Exponentials) -> str:
             f"all the samples are a multiple of {period} steps apart, which leaves the frequencies aliased"
         )
         return f"{finding}; observe some at other distances"
+    cycle = _unseen_phase(signal, fit)
+    if cycle:
+        return f"the signal repeats every {cycle} steps, and one of those is never observed; observe it"
     thin = sum(len(channel.times) < fit.order for channel in signal.channels)
     if thin:
         return f"at order {fit.order}, {thin:,} of the channels need more samples to be determined"

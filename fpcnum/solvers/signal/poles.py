@@ -3,7 +3,8 @@
 A Hankel matrix of rank r is such a sum of r terms, or the limit of one (Kronecker). So this is the fit
 without a penalty, at the cost of r unknowns in place of those of two factors.
 
-References: Roy & Kailath (1989) for ESPRIT; Golub & Pereyra (1973) and Kaufman (1975) for variable projection.
+References: Roy & Kailath (1989) for ESPRIT; Golub & Pereyra (1973) and Kaufman (1975) for variable
+projection.
 """
 
 from typing import NamedTuple
@@ -54,7 +55,7 @@ class Exponentials(NamedTuple):
 
 
 def terms(rates: np.ndarray, times: np.ndarray, last: int) -> np.ndarray:
-    """Return a column for each exponential. One that grows is 1 at the `last` time, so that none overflows."""
+    """Return a column for each exponential. One that grows is 1 at the `last` time, lest it overflow."""
     return np.exp(_from_the_peak(rates, times, last) * rates)
 
 
@@ -128,8 +129,13 @@ def fitted(rates: np.ndarray, channels: list[Channel], last: int, patience: Pati
     return current.fit
 
 
+def constant(channels: list[Channel], last: int) -> Exponentials:
+    """Return each channel's mean, which is one term with the rate zero."""
+    return _projected(np.zeros(1, complex), channels, last).fit
+
+
 def importances(fit: Exponentials, channels: list[Channel]) -> np.ndarray:
-    """Return by how much the squares would grow without each term, if the others' amplitudes made up for it."""
+    """Return by how much the squares would grow without each term, with the other amplitudes refitted."""
     growth = np.zeros(fit.order)
     for place, (times, _, roots) in enumerate(channels):
         _, s, vh = np.linalg.svd(terms(fit.rates, times, fit.last) * roots[:, None], full_matrices=False)

@@ -134,7 +134,7 @@ def test_exact_data_takes_no_step_towards_an_optimum():
     "name",
     [
         "giraffe",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("dino_trimmed", "face", "jester1")),
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("dino", "dino_trimmed", "face", "jester1")),
     ],
 )
 def test_the_published_optimum_is_reached(name):

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from fpcnum.data.measurements import Measurements, operator_of
 from fpcnum.data.mirrors import upper_triangle
 from fpcnum.data.structure import DISTANCES, Structure
 from fpcnum.linalg.compressed import Compressed
@@ -16,17 +17,39 @@ from fpcnum.models.general import candidate as general
 from fpcnum.models.general.model import Symmetric
 from fpcnum.models.general.symmetry import valid, with_diagonal
 from fpcnum.models.protocols import Linked, Outcome
-from fpcnum.selection.attempts import better, held_out_rmse, outcome_of
+from fpcnum.solvers.exact.floor import LEAST_SAMPLE
 from fpcnum.solvers.general.driver import start_of
 from fpcnum.solvers.general.problem import Problem
-from fpcnum.solvers.general.search import CHEAP, Found, overfitted, search
+from fpcnum.solvers.general.search import CHEAP, CLEAR_RISK, Found, overfitted, search
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
+from fpcnum.structured.verdict import better, held_out_rmse, outcome_of
 
 
 def of_operator(operator: Operator, options: Options, monitor: Monitor) -> Outcome:
     """Solve any equations. Here and below, a start is in the caller's units."""
     return outcome_of(general.attempt(_problem(operator, options, monitor)), options, monitor)
+
+
+def of_measurements(data: Measurements, symmetry: Symmetry, options: Options, monitor: Monitor) -> Outcome:
+    """Solve general equations. Where their sizes differ widely, they are first evened out.
+
+    That changes nothing that fits exactly. Noisy ones are fitted both ways, and the likelier noise wins.
+    """
+    given = operator_of(data, symmetry)
+    if not given.is_uneven:
+        return of_operator(given, options, monitor)
+    evened = operator_of(data, symmetry, evenly=True)
+    outcome = of_operator(evened, options, monitor)
+    if outcome.is_exact or not outcome.converged:
+        return outcome
+    as_given = of_operator(given, dataclasses.replace(options, start=outcome.model.svd()), monitor)
+    # Each residual is relative to its own values. These are the two estimates of a typical row's noise.
+    noise_if_relative = (
+        outcome.details["residual"] * evened.value_scale * np.exp(np.log(evened.row_sizes).mean())
+    )
+    noise_if_even = as_given.details["residual"] * given.value_scale
+    return as_given if noise_if_even < noise_if_relative else outcome
 
 
 def _problem(operator: Operator, options: Options, monitor: Monitor) -> Problem:
@@ -42,7 +65,7 @@ def of_entries(entries: Compressed, structure: Structure, options: Options, moni
         from fpcnum.models.points import candidate as points
 
         assert structure.mirror is not None
-        reading = points.Reading.of(structure.mirror, DISTANCES[structure.name], options.tol)
+        reading = points.declared(structure.mirror, structure.name, options)
         return outcome_of(points.attempt(reading, options, monitor, is_declared=True), options, monitor)
     if not structure.is_symmetric:
         return _of_complex_entries(entries, options, monitor)
@@ -62,7 +85,7 @@ def _of_complex_entries(entries: Compressed, options: Options, monitor: Monitor)
 
 
 class OneTriangle:
-    """The general driver's search on a symmetric matrix: with the diagonal and without, the likelier first."""
+    """The general driver's search on a symmetric matrix, with the diagonal and without."""
 
     def __init__(self, structure: Structure, options: Options, monitor: Monitor) -> None:
         self.structure = structure
@@ -75,10 +98,10 @@ class OneTriangle:
         for entries in choices:
             problem = _problem(Entries(upper_triangle(entries), symmetry), options, monitor)
             found = search(problem, start_of(problem))
-            if entries is choices[0] or found.is_proof or found.is_better_than(self.found):
+            if entries is choices[0] or found.is_exact or found.is_better_than(self.found):
                 self.problem = problem
                 self.found: Found = found
-            if found.is_proof or monitor.stop_reason:
+            if found.is_exact or monitor.stop_reason:
                 break
 
     @property
@@ -130,12 +153,15 @@ def _of_a_signal(entries: Compressed, structure: Structure, options: Options, mo
     attempt = exponentials.attempt(samples, columns, options, monitor)
     outcome = outcome_of(attempt, options, monitor)
     evidence = attempt.evidence
-    is_open = evidence.held is not None and not evidence.at_floor and not monitor.stop_reason
+    is_clear = evidence.at_floor and evidence.residual < CLEAR_RISK
+    is_open = evidence.held is not None and not is_clear and not monitor.stop_reason
     if is_open and options.method == "auto" and options.rank is None and options.max_rank is None:
         rival = autoregression.attempt(samples, columns, options.rng, monitor)
         if rival is not None:
             rival.details |= attempt.details
             rival.svd = attempt.svd
+            if len(samples.values) < LEAST_SAMPLE:  # So few may as well be of exponentials that went unfound.
+                rival.evidence = rival.evidence._replace(doubt=evidence.doubt)
             outcome = better(outcome, outcome_of(rival, options, monitor))
     outcome.linked = Linked(rows=True, cols=columns is not None)
     outcome.details["structure"] = structure.name

@@ -12,13 +12,15 @@ from fpcnum.data.dataset import Dataset
 from fpcnum.data.structure import Structure
 from fpcnum.models.exact.budget import DISTINCT, distinct_share
 from fpcnum.models.protocols import Outcome, Standing
-from fpcnum.selection.attempts import better, held_out_rmse, outcome_of
+from fpcnum.robust.signs import has_spikes
 from fpcnum.selection.flow import select
-from fpcnum.selection.structured import OneTriangle, finished
+from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE
 from fpcnum.solvers.general.problem import METHOD
 from fpcnum.solvers.general.search import CHEAP
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
+from fpcnum.structured.routes import OneTriangle, finished
+from fpcnum.structured.verdict import better, held_out_rmse, outcome_of
 
 
 def select_square(dataset: Dataset, structure: Structure, options: Options, monitor: Monitor) -> Outcome:
@@ -88,9 +90,16 @@ def _without_points(dataset: Dataset, structure: Structure, options: Options, mo
     own = None
     if obstacle is None and goes_first:
         own = OneTriangle(structure, in_own_units, monitor)
-        if own.found.is_proof or monitor.stop_reason:
+        factors = own.problem.factors(own.found.fit.X)
+        may_fit_a_wrong_value = options.robust is None and has_spikes(dataset.operator, factors)
+        if (own.found.is_proof and not may_fit_a_wrong_value) or monitor.stop_reason:
             return own.outcome()
-        if not own.found.is_clear and options.start is None and options.resume is None:
+        if (
+            not own.found.is_exact
+            and not own.found.is_clear
+            and options.start is None
+            and options.resume is None
+        ):
             # From a narrow start, a few erratic lines pass for noise in all, and hide the weaker components.
             options = dataclasses.replace(options, start=own.wide_start().scaled(1 / dataset.scale))
 
@@ -104,8 +113,8 @@ def _without_points(dataset: Dataset, structure: Structure, options: Options, mo
     ):
         start = outcome.model.svd() if outcome.is_exact else None
         own = OneTriangle(structure, dataclasses.replace(options, start=start), monitor)
-        if own.found.is_proof:
-            return own.outcome()
+    if may_do_better and own is not None and own.found.is_proof:
+        return own.outcome()
     if may_do_better and own is not None and own.needs_the_structure and options.method == "auto":
         return better(own.outcome(), outcome)
     skipped = obstacle or "the entries were ample, or fitted no low rank"
@@ -119,7 +128,8 @@ def _of_mirrored_entries(
     """Go the usual way, and make its answer symmetric."""
     from fpcnum.models.general.symmetry import check_psd, symmetrised
 
-    outcome = select(dataset.replace(is_symmetric=True), options, monitor)
+    can_spare_pairs = dataset.operator.count > 2 * FEWEST_TO_VALIDATE
+    outcome = select(dataset.replace(is_symmetric=can_spare_pairs), options, monitor)
     is_psd = structure.name == "psd"
     if is_psd and outcome.converged:
         check_psd(outcome.model, is_exact=outcome.is_exact)

@@ -1,0 +1,1 @@
+"""The routes of problems with a structure, to its own solvers and to the race."""

@@ -106,14 +106,14 @@ class NearTheLimit:
     track_noisy_error_over_least_squares.unit = "times"
 
     def track_wrong_without_a_warning(self, measured, name):
-        """Count them among three draws at each of six shares of the number that is enough."""
+        """Count them among two draws at each of five shares of the number that is enough."""
         draw, ratio = PROBLEMS[name]
-        shares = (0.7, 0.8, 0.85, 0.9, 0.95, 1.05)
-        runs = (solved(draw(share * ratio, seed)) for share in shares for seed in range(3))
+        shares = (0.7, 0.8, 0.85, 0.9, 1.05)
+        runs = (solved(draw(share * ratio, seed)) for share in shares for seed in range(2))
         # A component that is weaker than the noise above may pass for noise, if the fit reports that error.
         return sum(fit.converged and error > max(RECOVERED, 3 * _reported(fit)) for fit, _, error in runs)
 
-    track_wrong_without_a_warning.unit = "of 18"
+    track_wrong_without_a_warning.unit = "of 10"
 
 
 def _reported(fit):

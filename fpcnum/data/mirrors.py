@@ -32,19 +32,60 @@ def upper_triangle(entries: Compressed) -> Compressed:
 
 def mirrored(entries: Compressed) -> Mirrored:
     """Add each entry's mirror image. A pair that was given both ways gets its mean."""
-    turned = entries.transposed()
+    rows = entries.lines()
+    on_diagonal = np.flatnonzero(rows == entries.positions)
+    diagonal = entries.only(on_diagonal)
+    diagonal = diagonal._replace(values=diagonal.values.real.astype(entries.values.dtype))
+    given = entries.without(on_diagonal)
+    turned = given.transposed()
     turned = turned._replace(values=turned.values.conj())
-    if _have_one_pattern(entries, turned) and entries.weights is None:
-        whole = entries._replace(values=entries.values + (turned.values - entries.values) / 2)
+    if np.all(rows <= entries.positions):
+        off_diagonal = _side_by_side(turned, given)
+    elif _have_one_pattern(given, turned) and given.weights is None:
+        off_diagonal = given._replace(values=given.values + (turned.values - given.values) / 2)
     else:
-        rows = entries.lines()
-        cells = np.concatenate([rows, entries.positions]), np.concatenate([entries.positions, rows])
-        values = np.concatenate([entries.values, entries.values.conj()])
-        weights = None if entries.weights is None else np.tile(entries.weights, 2)
-        whole, _ = averaged(*sorted_entries(*cells, values, (entries.length, entries.length), weights))
-    on_diagonal = np.flatnonzero(whole.lines() == whole.positions)
-    off_diagonal = whole.without(on_diagonal) if len(on_diagonal) else whole
-    return Mirrored(whole, off_diagonal, whole.only(on_diagonal))
+        off_diagonal = _merged(given, turned)
+    return Mirrored(_with_diagonal(off_diagonal, diagonal), off_diagonal, diagonal)
+
+
+def _side_by_side(left: Compressed, right: Compressed) -> Compressed:
+    """Join two sets of entries, of which the `left` come first in every row. That needs no sort."""
+    counts = np.column_stack([np.diff(left.indptr), np.diff(right.indptr)])
+    is_left = np.repeat(np.tile([True, False], len(counts)), counts.ravel())
+    is_right = ~is_left
+
+    def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        both = np.empty(len(is_left), first.dtype)
+        both[is_left] = first
+        both[is_right] = second
+        return both
+
+    positions = joined(left.positions, right.positions)
+    weights = None if left.weights is None or right.weights is None else joined(left.weights, right.weights)
+    return Compressed(
+        left.indptr + right.indptr, positions, joined(left.values, right.values), left.length, weights
+    )
+
+
+def _merged(entries: Compressed, others: Compressed) -> Compressed:
+    """Join any two sets of entries. A cell that both have gets its mean."""
+    rows = np.concatenate([entries.lines(), others.lines()])
+    cols = np.concatenate([entries.positions, others.positions])
+    values = np.concatenate([entries.values, others.values])
+    weights = None
+    if entries.weights is not None and others.weights is not None:
+        weights = np.concatenate([entries.weights, others.weights])
+    return averaged(*sorted_entries(rows, cols, values, (entries.length, entries.length), weights))[0]
+
+
+def _with_diagonal(entries: Compressed, diagonal: Compressed) -> Compressed:
+    places = _first_from(entries, diagonal.positions, diagonal.positions)
+    positions = np.insert(entries.positions, places, diagonal.positions)
+    values = np.insert(entries.values, places, diagonal.values)
+    weights = None
+    if entries.weights is not None and diagonal.weights is not None:
+        weights = np.insert(entries.weights, places, diagonal.weights)
+    return Compressed(entries.indptr + diagonal.indptr, positions, values, entries.length, weights)
 
 
 def _have_one_pattern(entries: Compressed, others: Compressed) -> bool:
@@ -87,17 +128,22 @@ def without_mirror_images(entries: Compressed, others: Compressed) -> Compressed
 
 
 def _places_of(entries: Compressed, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-    """Return the place of each cell among the entries, or -1. All the rows are bisected at once."""
+    """Return the place of each cell among the entries, or -1."""
+    places = _first_from(entries, rows, cols)
+    is_found = (places < entries.indptr[rows + 1]) & (entries.positions.take(places, mode="clip") == cols)
+    return np.where(is_found, places, -1)
+
+
+def _first_from(entries: Compressed, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """Return the place of the first entry at or after each cell. All the rows are bisected at once."""
     low = entries.indptr[rows]
-    high = end = entries.indptr[rows + 1]
-    last = len(entries.values) - 1
+    high = entries.indptr[rows + 1]
     while np.any(low < high):
         middle = (low + high) // 2
-        is_before = (low < high) & (entries.positions[middle.clip(max=last)] < cols)
+        is_before = (low < high) & (entries.positions.take(middle, mode="clip") < cols)
         low = np.where(is_before, middle + 1, low)
         high = np.where(is_before, high, middle)
-    is_found = (low < end) & (entries.positions[low.clip(max=last)] == cols)
-    return np.where(is_found, low, -1)
+    return low
 
 
 def copy_mirror_images(table: np.ndarray, rows: np.ndarray, cols: np.ndarray) -> None:

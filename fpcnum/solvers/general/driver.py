@@ -14,7 +14,7 @@ from fpcnum.solvers.general.continuation import polished
 from fpcnum.solvers.general.forms import Iterate
 from fpcnum.solvers.general.problem import Fit, Problem
 from fpcnum.solvers.general.proof import determined
-from fpcnum.solvers.general.search import Found, search
+from fpcnum.solvers.general.search import UNEXPLAINED, Found, search
 from fpcnum.solvers.general.validation import validated
 
 FEWEST_TO_VALIDATE = 10  # Fewer measurements have none to spare for a fold.
@@ -60,11 +60,15 @@ def solve(problem: Problem, found: Found | None = None) -> Answer:
     if problem.options.method == "exact":
         return _least_squares(problem, found)
     fit, mu, held = validated(problem, found)
+    if problem.is_exact(fit):  # A fold has found the way that the search missed.
+        return solve(problem, Found(fit, 0.0, determined(problem, fit.X)))
     at_floor = found.has_gap and fit.X.rank == found.fit.X.rank
     strong = _strong_part(problem, fit, mu)
     known = None
     doubt = ""
-    if not _rank_is_clear(problem, found, strong.rank):
+    # A large error may be all that so many more components of the same size, unfound, look like.
+    error = np.sqrt(np.mean(abs(held.estimates - problem.operator.values[held.places]) ** 2))
+    if not _rank_is_clear(problem, found, strong.rank if error < UNEXPLAINED / 2 else 2 * fit.X.rank):
         doubt = UNCLEAR
     elif not problem.stopped:
         known = determined(problem, strong)

@@ -71,5 +71,5 @@ def _from_its_neighbours(
     own = slice(table.indptr[point], table.indptr[point + 1])
     is_placed = ~is_waiting[table.indices[own]]
     lengths = table.data[own][is_placed]
-    side = rng.standard_normal(points.shape[1])
+    side = rng.standard_normal(points.shape[1:])
     return placed(points[table.indices[own][is_placed]], lengths, np.ones(len(lengths)), side)

@@ -23,10 +23,11 @@ from fpcnum.solvers.points.stress import Distances
 
 HIGHEST_DIMENSION = 20  # Unless the caller allows more. Distances that need more are not those of a space.
 MOST_FOR_THE_PATH = 2e5  # With more pairs, the shortest paths are as good a start, and a far cheaper one.
-# The best placement is lifted into spare axes and squeezed again, until that has twice failed to gain. It is
+# The best placement is lifted into spare axes and squeezed again, until that keeps failing to gain. It is
 # done at most so many times, and for many pairs only as often as that makes so many in all.
 MOST_UNFOLDINGS, UNFOLDED_PAIRS = 10, 5e5
-FRUITLESS, UNFOLDING_GAIN = 2, 5e-4
+FRUITLESS, UNFOLDING_GAIN = 4, 5e-4
+INFLATION = 1.3  # Points that start too far apart fall back from outside, and seldom into a fold.
 # An axis that only takes up noise or a fold still gains a little. A real one gains this share of the loss.
 AXIS_GAIN = 0.1
 TYPICAL = 0.75  # The share of the held-out pairs whose misses count in full towards that.
@@ -128,7 +129,7 @@ def _unfolded(geometry: Geometry, best: Placement) -> Placement:
         if geometry.is_exact(best) or geometry.stopped:
             break
         if attempt:
-            start = geometry.lifted(best.points, SPARE_AXES)
+            start = geometry.lifted(INFLATION * best.points, SPARE_AXES)
         else:
             start = geometry.rough(best.dimension + SPARE_AXES)
         trial = geometry.squeezed(start, best.dimension)
@@ -209,7 +210,7 @@ def _of_noisy_pairs(given: Geometry, best: Placement) -> Answer:
 
 
 class _NoiseFit(NamedTuple):
-    """A `placement` on the pairs as they are `weighted` for noise that grows with a `power` of the distance."""
+    """A `placement` on the pairs, `weighted` for noise that grows with a `power` of the distance."""
 
     power: int
     weighted: Geometry

@@ -10,6 +10,7 @@ from fpcnum.linalg.operators.entries import Entries
 from fpcnum.linalg.operators.general import AnyMap
 from fpcnum.linalg.operators.gram import SquaredDistances
 from fpcnum.linalg.operators.hankel import Samples
+from fpcnum.linalg.operators.protocol import Operator
 from fpcnum.linalg.pairs import Pairs
 
 
@@ -102,3 +103,17 @@ def test_a_pauli_measurement_of_a_hermitian_matrix_is_one_equation():
     general = AnyMap(operator, case.values, case.shape, "general")
     assert (hermitian.equations, hermitian.unknowns(1)) == (30, 15)
     assert (general.equations, general.unknowns(1)) == (60, 30)
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("symmetry", ["general", "symmetric"])
+def test_the_unknowns_of_entries_are_the_usual_ones_if_all_are_given_and_never_fall(symmetry, is_complex):
+    rng = np.random.default_rng(0)
+    table = normal(rng, (30, 30), is_complex=is_complex)
+    if symmetry == "symmetric":
+        table[np.tri(30, k=-1, dtype=bool)] = np.nan
+    full = Entries(present(table), symmetry)
+    assert [full.unknowns(rank) for rank in range(31)] == [Operator.unknowns(full, rank) for rank in range(31)]
+    sparse = Entries(present(np.where(rng.random(table.shape) < 0.2, table, np.nan)), symmetry)
+    ratios = [sparse.freedom_ratio(rank) for rank in range(31)]
+    assert ratios == sorted(ratios) and ratios[-1] > 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.linalg.compressed import Compressed
-from fpcnum.linalg.lines import Lines, Pair
+from fpcnum.linalg.lines import Lines, Pair, cached
 from fpcnum.linalg.operators.protocol import Operator, Symmetry
 
 WIDEST = 32  # Real columns in one pass. Wider factors go in slices, so that no kernel is compiled for them.
@@ -86,9 +86,20 @@ class Entries(Operator):
 
     def unknowns(self, rank: int) -> int:
         """Count no more parameters for a line than it has entries."""
-        lacking = [np.maximum(rank - counts, 0).sum() for counts in self.counts]
-        lost = lacking[0] + lacking[1] if self.symmetry == "general" else lacking[0]
-        return super().unknowns(rank) - int(lost) * (2 if self.is_complex else 1)
+        return int(self._unknowns_by_rank[min(rank, len(self._unknowns_by_rank) - 1)])
+
+    @cached
+    def _unknowns_by_rank(self) -> np.ndarray:
+        """Each rank adds a parameter to the lines with so many entries, less the ways to turn the factors."""
+        is_general = self.symmetry == "general"
+        counts = np.sort(np.concatenate(self.counts) if is_general else self.counts[0])
+        ranks = np.arange(1, min(self.shape) + 1)
+        lines = len(counts) - np.searchsorted(counts, ranks)
+        if is_general:
+            added = (lines - (2 * ranks - 1)) * (2 if self.is_complex else 1)
+        else:
+            added = 2 * lines - (2 * ranks - 1) if self.is_complex else lines - (ranks - 1)
+        return np.append(0, np.cumsum(np.maximum(added, 0)))
 
     def vouched_for(self, rank: int, rigid: Pair) -> Pair:
         """Keep the lines with an entry to spare among themselves, and all that follow from those linearly."""

@@ -74,6 +74,13 @@ def test_too_few_measurements_get_a_warning(oversampling):
     assert fit.stop_reason == "undetermined"
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("options", [{"is_complex": True}, {"structure": "psd"}], ids=["complex", "psd"])
+def test_too_few_entries_get_a_warning_even_if_the_fit_beats_the_mean(options, seed):
+    with pytest.warns(ConvergenceWarning):
+        solved(maps.entries(40, 4, 0.9, seed, **options))
+
+
 def test_repeated_measurements_are_no_proof():
     case = maps.general("gaussian", 1.0, 0, shape=(6, 7), rank=1)
     data = Measurements(np.tile(case.operator, (4, 1)), np.tile(case.values, 4), case.shape)

@@ -1,9 +1,15 @@
 """How far each residual lies beyond the others of its row and column."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.lines import Lines, Pair
 from fpcnum.linalg.sampling import Sampling
+
+_LOT = 2**16
+_LOG_WORK = 24  # A logarithm costs about as much as so many multiply-adds.
 
 
 def outlyingness(
@@ -25,16 +31,37 @@ def outlyingness(
     without the residuals beyond it, since many large ones would hide a small one. A line's typical size
     leans towards the matrix's as if it had `lean` more entries of that size.
     """
-    counted, logs = residuals != 0, np.abs(residuals)
-    logs = np.log(np.maximum(logs, least, out=logs), out=logs).astype(np.float32, copy=False)
+    counted = np.empty(len(residuals), bool)
+    logs = np.empty(len(residuals), np.float32)
+
+    def take_logs(part: slice) -> None:
+        np.not_equal(residuals[part], 0, out=counted[part])
+        logs[part] = np.log(np.maximum(np.abs(residuals[part]), least))
+
+    _in_lots(take_logs, len(residuals))
     if by_column:
         _, (sums, counts) = _sums(operator.rows, logs, counted)
         logs -= (sums / np.maximum(counts, 1)).astype(np.float32)[operator.rows.positions]
     excess = _excess(operator.rows, logs, counted, lean)
     if cut is not None:
         excess = _excess(operator.rows, logs, counted & (excess <= np.log(cut)), lean)
-    with np.errstate(over="ignore"):
-        return np.exp(excess, out=excess)
+
+    def undo_logs(part: slice) -> None:
+        with np.errstate(over="ignore"):
+            np.exp(excess[part], out=excess[part])
+
+    _in_lots(undo_logs, len(excess))
+    return excess
+
+
+def _in_lots(work: Callable[[slice], None], count: int) -> None:
+    """Share elementwise work among the threads, in lots that stay in the cache."""
+
+    def piece(lo: int, hi: int) -> None:
+        for first in range(lo, hi, _LOT):
+            work(slice(first, min(first + _LOT, hi)))
+
+    run(piece, even_edges(count, _LOG_WORK * count))
 
 
 def _sums(rows: Lines, logs: np.ndarray, counted: np.ndarray) -> list[Pair]:

@@ -113,7 +113,9 @@ def test_the_unknowns_of_entries_are_the_usual_ones_if_all_are_given_and_never_f
     if symmetry == "symmetric":
         table[np.tri(30, k=-1, dtype=bool)] = np.nan
     full = Entries(present(table), symmetry)
-    assert [full.unknowns(rank) for rank in range(31)] == [Operator.unknowns(full, rank) for rank in range(31)]
+    assert [full.unknowns(rank) for rank in range(31)] == [
+        Operator.unknowns(full, rank) for rank in range(31)
+    ]
     sparse = Entries(present(np.where(rng.random(table.shape) < 0.2, table, np.nan)), symmetry)
     ratios = [sparse.freedom_ratio(rank) for rank in range(31)]
     assert ratios == sorted(ratios) and ratios[-1] > 1

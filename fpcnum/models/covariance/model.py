@@ -72,7 +72,11 @@ class TablePosterior(FactorPosterior, form="table posterior", fields="usable"):
         left[:, :-1] = times(found.filled, np.eye(len(centre)) - precision * noise)
         left[:, :-1] += centre
         at_values = noise * (1 - noise * np.diag(precision))
-        relative = np.where(np.isnan(table), found.variance - noise, at_values).clip(0)
+        relative = found.variance
+        relative -= noise.astype(np.float32)
+        np.copyto(relative, at_values.astype(np.float32), where=~np.isnan(table))
         variance = np.zeros(left.shape, np.float32)
-        variance[:, :-1] = relative * row_noise[:, None]
+        np.multiply(
+            relative.clip(0, out=relative), row_noise[:, None].astype(np.float32), out=variance[:, :-1]
+        )
         return {"left": left, "left_variance": variance, "row_noise": row_noise}

@@ -97,6 +97,7 @@ class Variational:
         self.bases: _Bases | None = None
         self._regress(saved.get("basis"))
 
+        self._resumed_rows: Sums | None = None
         if options.resume is not None:
             self._resume(options.resume)
         elif options.start is not None and options.start.rank:
@@ -181,15 +182,19 @@ class Variational:
     def sweep(self) -> None:
         """Add any components that are planned, update both sides and the noise, and judge the width."""
         self._choose_precision()
+        # Resuming has just updated the rows, and they need no second update unless the model changes.
+        by_row, self._resumed_rows = self._resumed_rows, None
         if self._awaits_pattern and not self.searching:
             self._regress(Pattern(self.operator).col_vectors())
+            by_row = None
         if self.growth.is_due:
             self._add_components()
+            by_row = None
 
         old_U = self.rows.mean
         old_V = self.cols.mean
         old_noise = self.noise
-        by_row = self._update_rows()
+        by_row = by_row or self._update_rows()
         by_col = self._update_cols()
 
         count = self.operator.count
@@ -407,7 +412,7 @@ class Variational:
         # A state has no row factors, since one update finds them from the columns.
         self._choose_precision()
         rows.mean = rows.full_prior().means()
-        self._update_rows()
+        self._resumed_rows = self._update_rows()
 
     def reopened(self, count: int) -> State:
         """Return what changes in the state if a fit of `count` entries should seek its width again."""

@@ -13,7 +13,7 @@ from data_tools.folder import MissingDataError
 from ._installs import RELEASE, Installation, git_url, pip
 from .peers import PROBLEMS, TARGET, settings_of, tuned
 
-ROUNDS = 3
+ROUNDS = 4
 SOURCES = ("wheel", "git URL")
 TOUR = {f"tour-{number}-{line[0]}": line for number, line in enumerate(first_calls.tour(), 1)}
 SMALL = [*TOUR, *first_calls.PROGRAMS, *first_calls.PUBLIC]

@@ -14,7 +14,7 @@ from fpcnum.data.labels import locate
 from fpcnum.data.levels import ROUNDING
 from fpcnum.data.limits import require_memory, require_room_to_solve
 from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, widened
-from fpcnum.data.structure import Structure, declared_structure, inferred_structure
+from fpcnum.data.structure import Structure, inferred_structure
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.result.completion import Completion, model_of
@@ -69,6 +69,8 @@ def observed_for(structure: str | None, data: Any, weights: Any, declared: Decla
 def with_structure(observed: Observed, structure: str | None, method: str) -> tuple[Observed, Structure]:
     """Return the entries as their structure reads them. Only the methods that choose a model infer one."""
     if structure is not None:
+        from fpcnum.data.declaration import declared_structure
+
         return declared_structure(observed, structure)
     if method in ("auto", "bayes"):
         return inferred_structure(observed)

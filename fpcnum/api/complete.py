@@ -18,10 +18,10 @@ from fpcnum.api.methods import check_method, check_structure, chosen_method
 from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, optional
+from fpcnum.data.containers import is_measurements
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.long import check_not_long
-from fpcnum.data.measurements import Measurements
 from fpcnum.data.observed import Observed, entries_of, is_complex, schema_of, with_matrix
 from fpcnum.data.structure import Structure
 from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
@@ -164,12 +164,11 @@ def complete(
         "col_features": col_features,
     }
 
-    if isinstance(data, Measurements):
+    if is_measurements(data):
         from fpcnum.api import structured
 
         structured.refuse("Measurements", weights=weights, kinds=kinds, ordered=ordered, **usual_options)
         options = checked_options(data.shape, **settings)
-        bounds = by_position(bounds, data.shape[1], None)
         with solving(max_time, callback, progress) as monitor:
             return structured.complete_measurements(data, structure, start, bounds, options, monitor)
 
@@ -185,10 +184,7 @@ def complete(
 
             what = "complex entries" if is_complex(observed) else f"structure={structure!r}"
             structured.refuse(what, ordered=ordered and structure != "hankel", **usual_options)
-            options = checked_options(shown.low_rank_shape(observed.shape), **settings)
-            bounds = by_position(
-                bounds, observed.shape[1], observed.col_labels, schema_of(observed).places or ()
-            )
+            options = checked_options(structured.low_rank_shape(observed, shown), **settings)
             return structured.complete_entries(observed, shown, start, bounds, options, monitor)
 
         observed, features, shown = with_features(observed, shown, row_features, col_features)

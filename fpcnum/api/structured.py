@@ -7,13 +7,13 @@ from typing import Any, cast
 from fpcnum.api.arguments import check_start, starting_point
 from fpcnum.api.solving import Outline, result
 from fpcnum.data import measurements
-from fpcnum.data.bounds import Bounds
+from fpcnum.data.bounds import Bounds, by_position
 from fpcnum.data.limits import require_room_to_solve
 from fpcnum.data.measurements import Measurements
-from fpcnum.data.observed import Observed, entries_of, is_complex, resolution_of
+from fpcnum.data.observed import Observed, entries_of, is_complex, resolution_of, schema_of
 from fpcnum.data.structure import DISTANCES, Structure
 from fpcnum.linalg.factored import LowRank
-from fpcnum.linalg.operators.protocol import Symmetry
+from fpcnum.linalg.operators.protocol import Symmetry, hankel_shape
 from fpcnum.models.protocols import Outcome, Standing
 from fpcnum.result.completion import Completion
 from fpcnum.solvers.options import Options
@@ -52,6 +52,7 @@ def complete_measurements(
         )
     if measurements.is_complex(data):
         refuse("complex measurements", bounds=bounds)
+    bounds = by_position(bounds, data.shape[1], None)
     _check_method("Measurements", options.method, ("auto", "exact", *PAPER_METHODS))
     if options.method in PAPER_METHODS:
         return _by_the_paper(data, start, bounds, options, monitor)
@@ -78,6 +79,15 @@ def _by_the_paper(
     return result(outcome, monitor.history, Outline(), bounds)
 
 
+def low_rank_shape(observed: Observed, structure: Structure) -> tuple[int, int]:
+    """Return the shape of the matrix whose rank is sought."""
+    if structure.name != "hankel":
+        return observed.shape
+    if structure.signal is None:
+        return hankel_shape(*observed.shape)
+    return hankel_shape(sum(observed.shape) - 1, 1)
+
+
 def complete_entries(
     observed: Observed,
     structure: Structure,
@@ -93,6 +103,7 @@ def complete_entries(
         refuse("complex entries", bounds=bounds)
         _check_method("complex entries", options.method)
     require_room_to_solve(observed.shape)
+    bounds = by_position(bounds, observed.shape[1], observed.col_labels, schema_of(observed).places or ())
     if structure.name == "hankel" or structure.name in DISTANCES:
         point = _own_start(start, structure.name, observed)
     else:

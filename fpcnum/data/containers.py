@@ -80,6 +80,12 @@ def as_dense(data: Any, declared: Declared = NOTHING_DECLARED) -> Dense:
     return Dense(None, None, table)
 
 
+def is_measurements(data: Any) -> bool:
+    """Tell whether it is a `Measurements`, without importing their module for nothing."""
+    module = sys.modules.get("fpcnum.data.measurements")
+    return module is not None and isinstance(data, module.Measurements)
+
+
 def is_series(data: Any) -> bool:
     """Tell whether it is a sequence of values with one dimension, which stands for a column."""
     if isinstance(data, list | tuple):

@@ -1,15 +1,13 @@
-"""A matrix's structure: what the caller has declared, or what the entries show."""
+"""A matrix's structure: its record, one set of labels, and what the entries show."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.data.contradictions import check_distances, check_mirror_images, check_psd, check_signal
 from fpcnum.data.mirrors import Mirrored, both_ways, mirrored, sample_is_mirrored
 from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, with_matrix
 from fpcnum.linalg.compressed import Compressed, sorted_entries
-from fpcnum.linalg.operators.protocol import hankel_shape
 
 DISTANCES = {"distances": 1, "squared_distances": 2}  # Each with its power.
 ROUNDING = 1e-9  # Two values that differ by under this share of the values' size are one, as text keeps them.
@@ -42,12 +40,6 @@ class Structure(NamedTuple):
         """Whether the matrix of low rank is another than that of the entries."""
         return self.name == "hankel" or self.name in DISTANCES
 
-    def low_rank_shape(self, shape: tuple[int, int]) -> tuple[int, int]:
-        """Return the shape of the matrix of low rank, given that of the entries."""
-        if self.name != "hankel":
-            return shape
-        return hankel_shape(*shape) if self.signal is None else hankel_shape(sum(shape) - 1, 1)
-
     def to_be_fitted(self, observed: Observed) -> Observed:
         """Return the entries for the usual way through, which leaves a symmetric matrix's diagonal out."""
         if self.mirror is None or not self.is_symmetric:
@@ -64,33 +56,6 @@ class Structure(NamedTuple):
         return float(diagonal[0].real)
 
 
-def declared_structure(observed: Observed, name: str) -> tuple[Observed, Structure]:
-    """Return the entries as that structure reads them, or raise ValueError if they contradict it."""
-    if name == "general":
-        return observed, Structure(name, is_declared=True)
-    if schema_of(observed).exceeds_its_matrix:
-        raise ValueError(
-            f"structure={name!r} is for a matrix of numbers, but the data has categories or limits; "
-            "if each line is a pair and its value, pass fpcnum.Observed.from_frame(data)"
-        )
-    if name == "hankel":
-        check_signal(observed.shape, observed.row_labels)
-        return observed, Structure(name, is_declared=True, signal=_along_antidiagonals(observed))
-    observed = on_one_set_of_labels(observed, name)
-    entries = entries_of(observed)
-    check_mirror_images(entries, name, _rounding(observed))
-    mirror = mirrored(entries)
-    if not len(mirror.off_diagonal.values):
-        raise ValueError(
-            f"structure={name!r} needs an observed value off the diagonal, but the data has none"
-        )
-    if name in DISTANCES:
-        check_distances(mirror, name, _rounding(observed))
-    elif name == "psd":
-        check_psd(mirror)
-    return with_matrix(observed, mirror.whole), Structure(name, is_declared=True, mirror=mirror)
-
-
 def inferred_structure(observed: Observed) -> tuple[Observed, Structure]:
     """Return the entries and the structure that they show, as far as that keeps their shape and labels."""
     schema = schema_of(observed)
@@ -101,13 +66,13 @@ def inferred_structure(observed: Observed) -> tuple[Observed, Structure]:
         return observed, Structure()
     square = observed if keeps_its_shape else on_one_set_of_labels(observed, "symmetric")
     entries = entries_of(square)
-    rounding = _rounding(observed)
+    rounding = rounding_of(observed)
     if not sample_is_mirrored(entries, rounding):
         return observed, Structure()
     there, back = both_ways(entries)
     if np.any(abs(there - back) > rounding * abs(there)):
         return observed, Structure()
-    is_shown = _log_chance_of_agreeing(there, entries.values) < math.log(CHANCE)
+    is_shown = log_chance_of_agreeing(there, entries.values) < math.log(CHANCE)
     if is_shown and keeps_its_shape:
         mirror = mirrored(entries)
         return with_matrix(observed, mirror.whole), Structure("symmetric", mirror=mirror)
@@ -119,7 +84,8 @@ def inferred_structure(observed: Observed) -> tuple[Observed, Structure]:
     return observed, Structure(mirror=mirrored(entries) if hint and keeps_its_shape else None, hint=hint)
 
 
-def _rounding(observed: Observed) -> float:
+def rounding_of(observed: Observed) -> float:
+    """Return the share by which two values may differ and still be one."""
     return max(ROUNDING, 2 * resolution_of(observed))
 
 
@@ -178,7 +144,7 @@ def on_one_set_of_labels(observed: Observed, name: str) -> Observed:
 # The evidence for symmetry.
 
 
-def _log_chance_of_agreeing(there: np.ndarray, values: np.ndarray) -> float:
+def log_chance_of_agreeing(there: np.ndarray, values: np.ndarray) -> float:
     """Return the logarithm of the chance that so many pairs of unrelated entries would all be equal."""
     if not len(there):
         return 0.0
@@ -203,25 +169,3 @@ def _avoids_mirror_images(square: Observed) -> bool:
         return len(rows) > max(entries.length, -math.log2(CHANCE))
     expected = np.sum(by_row[cols] * by_col[rows].astype(float)) / (2 * len(rows))
     return bool(expected > -math.log(CHANCE))
-
-
-# The evidence for a Hankel matrix.
-
-
-def _along_antidiagonals(observed: Observed) -> Compressed | None:
-    """Return the one signal of a matrix that is itself Hankel; None if its columns are channels."""
-    entries = entries_of(observed)
-    times = entries.lines() + entries.positions
-    length = sum(observed.shape) - 1
-    seen, first = np.unique(times, return_index=True)
-    signal = np.zeros(length, entries.values.dtype)
-    signal[seen] = entries.values[first]
-    is_repeat = np.ones(len(times), bool)
-    is_repeat[first] = False
-    if np.any(abs(entries.values - signal[times]) > _rounding(observed) * abs(entries.values)):
-        return None
-    if _log_chance_of_agreeing(entries.values[is_repeat], signal[seen]) > math.log(CHANCE):
-        return None
-    return Compressed(
-        np.searchsorted(seen, np.arange(length + 1)), np.zeros(len(seen), np.int32), signal[seen], 1
-    )

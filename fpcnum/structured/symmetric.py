@@ -30,29 +30,34 @@ def select_square(dataset: Dataset, structure: Structure, options: Options, moni
     assert structure.mirror is not None
     reading = _why_not_points(dataset, structure, options) or points.guessed(structure.mirror, options)
     if isinstance(reading, str):
-        outcome = _without_points(dataset, structure, options, monitor)
-        outcome.standings += (Standing(points.NAME, skipped=reading),)
-        return outcome
+        return _skipping(points.NAME, reading, _without_points(dataset, structure, options, monitor))
 
     def of_points() -> Outcome:
         return outcome_of(points.attempt(reading, options, monitor, is_declared=False), options, monitor)
 
-    placed = of_points() if reading.is_likely else None
-    if placed is not None and (_is_recovered(placed) or monitor.stop_reason):
-        return placed
-    outcome = _without_points(dataset, structure, options, monitor)
-    if placed is None and (outcome.is_exact or monitor.stop_reason):
-        outcome.standings += (Standing(points.NAME, skipped="the solve had ended before its turn"),)
-        return outcome
-    if placed is None and not points.may_beat(reading, held_out_rmse(outcome), options, monitor):
-        outcome.standings += (
-            Standing(points.NAME, skipped="points fit the entries worse than that predicts"),
-        )
-        return outcome
-    placed = placed or of_points()
+    if reading.is_likely:
+        placed = of_points()
+        if _is_recovered(placed) or monitor.stop_reason:
+            return placed
+        outcome = _without_points(dataset, structure, options, monitor)
+    else:
+        outcome = _without_points(dataset, structure, options, monitor)
+        if outcome.is_exact or monitor.stop_reason:
+            return _skipping(points.NAME, "the solve had ended before its turn", outcome)
+        if not points.may_beat(reading, held_out_rmse(outcome), options, monitor):
+            return _skipping(
+                points.NAME, "points fit the entries worse than the winner predicts them", outcome
+            )
+        placed = of_points()
     if placed.is_exact and not _is_recovered(placed):
-        return outcome
+        return _skipping(points.NAME, "the pairs are too few to fix most points", outcome)
     return better(outcome, placed)
+
+
+def _skipping(name: str, reason: str, outcome: Outcome) -> Outcome:
+    """Return the outcome, with a line that says why that solver has no score."""
+    outcome.standings += (Standing(name, skipped=reason),)
+    return outcome
 
 
 def _why_not_points(dataset: Dataset, structure: Structure, options: Options) -> str | None:
@@ -83,43 +88,50 @@ def _without_points(dataset: Dataset, structure: Structure, options: Options, mo
     obstacle = _unusable_option(dataset, options)
     if options.method == "bayes":
         obstacle = "method='bayes' does not call on it"
-    in_own_units = dataclasses.replace(options, start=options.start and options.start.scaled(dataset.scale))
-    # Values that repeat are seldom exact, and noisy ones are the race's unless they are scarce.
-    is_cheap = dataset.operator.count <= 2 * CHEAP
-    goes_first = is_cheap and (structure.is_declared or 2 * distinct_share(dataset.operator) >= DISTINCT)
-    own = None
-    if obstacle is None and goes_first:
-        own = OneTriangle(structure, in_own_units, monitor)
-        factors = own.problem.factors(own.found.fit.X)
-        may_fit_a_wrong_value = options.robust is None and has_spikes(dataset.operator, factors)
-        if (own.found.is_proof and not may_fit_a_wrong_value) or monitor.stop_reason:
-            return own.outcome()
-        if (
-            not own.found.is_exact
-            and not own.found.is_clear
-            and options.start is None
-            and options.resume is None
-        ):
-            # From a narrow start, a few erratic lines pass for noise in all, and hide the weaker components.
-            options = dataclasses.replace(options, start=own.wide_start().scaled(1 / dataset.scale))
+    if obstacle is not None:
+        return _skipping(METHOD, obstacle, _of_mirrored_entries(dataset, structure, options, monitor))
+    # Values that repeat are seldom exact. Mirrored, each stands twice.
+    may_be_exact = structure.is_declared or 2 * distinct_share(dataset.operator) >= DISTINCT
+    if may_be_exact and dataset.operator.count <= 2 * CHEAP:
+        return _one_triangle_first(dataset, structure, options, monitor)
 
     outcome = _of_mirrored_entries(dataset, structure, options, monitor)
-    may_do_better = obstacle is None and outcome.outliers is None and not monitor.stop_reason
-    if (
-        may_do_better
-        and own is None
-        and not outcome.converged
-        and (outcome.is_exact or structure.is_declared)
-    ):
-        start = outcome.model.svd() if outcome.is_exact else None
-        own = OneTriangle(structure, dataclasses.replace(options, start=start), monitor)
-    if may_do_better and own is not None and own.found.is_proof:
+    is_open = not outcome.converged and (outcome.is_exact or structure.is_declared)
+    if not is_open or outcome.outliers is not None or monitor.stop_reason:
+        return _skipping(METHOD, "the mirrored entries were enough", outcome)
+    start = outcome.model.svd() if outcome.is_exact else None
+    return _better_of(OneTriangle(structure, dataclasses.replace(options, start=start), monitor), outcome)
+
+
+def _one_triangle_first(
+    dataset: Dataset, structure: Structure, options: Options, monitor: Monitor
+) -> Outcome:
+    start = options.start and options.start.scaled(dataset.scale)
+    own = OneTriangle(structure, dataclasses.replace(options, start=start), monitor)
+    found = own.found
+    may_fit_a_wrong_value = options.robust is None and has_spikes(
+        dataset.operator, own.problem.factors(found.fit.X)
+    )
+    if monitor.stop_reason or (found.is_proof and not may_fit_a_wrong_value):
         return own.outcome()
-    if may_do_better and own is not None and own.needs_the_structure and options.method == "auto":
+    has_a_start = start is not None or options.resume is not None
+    if not (found.is_exact or found.is_clear or has_a_start):
+        # From a narrow start, a few erratic lines pass for noise in all, and hide the weaker components.
+        options = dataclasses.replace(options, start=own.wide_start().scaled(1 / dataset.scale))
+    outcome = _of_mirrored_entries(dataset, structure, options, monitor)
+    if outcome.outliers is not None:
+        return _skipping(METHOD, "it cannot leave out the wrong values", outcome)
+    return _better_of(own, outcome)
+
+
+def _better_of(own: OneTriangle, outcome: Outcome) -> Outcome:
+    """Return the triangle's proof, or its fit of scarce noisy entries unless the other outcome beats that."""
+    if own.found.is_proof:
+        return own.outcome()
+    may_go_on = own.problem.options.method == "auto" and not own.problem.stopped
+    if may_go_on and own.needs_the_structure:
         return better(own.outcome(), outcome)
-    skipped = obstacle or "the entries were ample, or fitted no low rank"
-    outcome.standings += (Standing(METHOD, skipped=skipped),)
-    return outcome
+    return _skipping(METHOD, "the entries were ample, or fitted no low rank", outcome)
 
 
 def _of_mirrored_entries(

@@ -14,7 +14,7 @@ from fpcnum.models.exact.budget import DISTINCT, distinct_share
 from fpcnum.models.protocols import Outcome, Standing
 from fpcnum.robust.signs import has_spikes
 from fpcnum.selection.flow import select
-from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE
+from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE, LARGE_ERROR, UNCLEAR, rank_is_clear
 from fpcnum.solvers.general.problem import METHOD
 from fpcnum.solvers.general.search import CHEAP
 from fpcnum.solvers.options import Options
@@ -130,8 +130,23 @@ def _better_of(own: OneTriangle, outcome: Outcome) -> Outcome:
         return own.outcome()
     may_go_on = own.problem.options.method == "auto" and not own.problem.stopped
     if may_go_on and own.needs_the_structure:
-        return better(own.outcome(), outcome)
+        finished_own = own.outcome()
+        return better(finished_own, outcome) if finished_own.converged else better(outcome, finished_own)
+    if own.structure.is_declared and outcome.converged and not _leaves_only_noise(own, outcome):
+        outcome.stop_reason = "undetermined"
+        outcome.advice = UNCLEAR
     return _skipping(METHOD, "the entries were ample, or fitted no low rank", outcome)
+
+
+def _leaves_only_noise(own: OneTriangle, outcome: Outcome) -> bool:
+    """Tell whether the race's error cannot be that of an exact matrix with too few entries."""
+    if outcome.is_exact or "held_out_rmse" not in outcome.details:
+        return True
+    error = outcome.details["held_out_rmse"] / own.problem.operator.value_scale
+    rank = outcome.model.svd().rank
+    if 2 * rank > outcome.model.shape[0]:  # A blend's rank says nothing of the matrix.
+        rank = own.found.fit.X.rank
+    return error <= LARGE_ERROR or rank_is_clear(own.problem, own.found, rank, error)
 
 
 def _of_mirrored_entries(

@@ -18,6 +18,7 @@ from fpcnum.solvers.general.search import UNEXPLAINED, Found, search
 from fpcnum.solvers.general.validation import validated
 
 FEWEST_TO_VALIDATE = 10  # Fewer measurements have none to spare for a fold.
+LARGE_ERROR = UNEXPLAINED / 2  # As many components again, of the same size, may be behind a larger one.
 TOO_FEW = "the measurements are too few to single out a matrix of low rank; measure more"
 UNCLEAR = (
     "the measurements are too few to tell whether the fit has left noise or further components; measure more"
@@ -66,9 +67,8 @@ def solve(problem: Problem, found: Found | None = None) -> Answer:
     strong = _strong_part(problem, fit, mu)
     known = None
     doubt = ""
-    # A large error may be all that so many more components of the same size, unfound, look like.
     error = np.sqrt(np.mean(abs(held.estimates - problem.operator.values[held.places]) ** 2))
-    if not _rank_is_clear(problem, found, strong.rank if error < UNEXPLAINED / 2 else 2 * fit.X.rank):
+    if not rank_is_clear(problem, found, fit.X.rank if error > LARGE_ERROR else strong.rank, error):
         doubt = UNCLEAR
     elif not problem.stopped:
         known = determined(problem, strong)
@@ -80,7 +80,7 @@ def solve(problem: Problem, found: Found | None = None) -> Answer:
 def _least_squares(problem: Problem, found: Found) -> Answer:
     """Return the fit without a penalty, for a caller who has asked for an exact one."""
     fit = polished(problem, found.fit.X)
-    doubt = "" if _rank_is_clear(problem, found, fit.X.rank) else UNCLEAR
+    doubt = "" if rank_is_clear(problem, found, fit.X.rank, found.risk) else UNCLEAR
     return _answer(problem, fit, Evidence(fit.error, at_floor=found.has_gap, doubt=doubt))
 
 
@@ -92,10 +92,12 @@ def _strong_part(problem: Problem, fit: Fit, mu: float) -> Iterate:
     return fit.X.leading(int(np.count_nonzero(fit.X.s * problem.gain > STRONG * mu)))
 
 
-def _rank_is_clear(problem: Problem, found: Found, rank: int) -> bool:
-    """Tell whether what is left can be taken for noise, and not for components that went unfound."""
+def rank_is_clear(problem: Problem, found: Found, rank: int, error: float) -> bool:
+    """Tell whether the relative `error` of a fit of that rank is noise, and not components that went unfound."""
     if found.is_clear:
         return True
+    if error > LARGE_ERROR:
+        rank *= 2
     further = min(rank + FURTHER, problem.most_rank)
     is_ample = problem.operator.freedom_ratio(further) <= MOST_GREEDY_FR
     return is_ample or problem.operator.freedom_ratio(min(problem.operator.shape)) <= 1

@@ -13,7 +13,7 @@ from fpcnum.solvers.evidence import Evidence, HeldOut, folds_within_reach
 from fpcnum.solvers.exact.floor import AMPLE_FR
 from fpcnum.solvers.exact.schedule import SCHEDULES, Schedule, past_the_plateau
 from fpcnum.solvers.general.continuation import path
-from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE
+from fpcnum.solvers.general.driver import FEWEST_TO_VALIDATE, LARGE_ERROR
 from fpcnum.solvers.general.problem import METHOD, Problem
 from fpcnum.solvers.general.search import CLEAR_RISK, UNEXPLAINED
 from fpcnum.solvers.options import Options
@@ -121,7 +121,7 @@ class Signal:
 
         Many terms of one size look like noise, so a large residual needs samples enough for any order.
         """
-        further = fit.order + 1 if self.risk(fit) < UNEXPLAINED / 2 else max(HIGHEST_ORDER, fit.order + 1)
+        further = fit.order + 1 if self.risk(fit) < LARGE_ERROR else max(HIGHEST_ORDER, fit.order + 1)
         return self.operator.freedom_ratio(min(further, self.problem.most_rank)) < AMPLE_FR
 
     def leaves_white_noise(self, fit: Exponentials) -> bool:

@@ -128,14 +128,16 @@ def _better_of(own: OneTriangle, outcome: Outcome) -> Outcome:
     """Return the triangle's proof, or its fit of scarce noisy entries unless the other outcome beats that."""
     if own.found.is_proof:
         return own.outcome()
-    may_go_on = own.problem.options.method == "auto" and not own.problem.stopped
-    if may_go_on and own.needs_the_structure:
-        finished_own = own.outcome()
-        return better(finished_own, outcome) if finished_own.converged else better(outcome, finished_own)
     if own.structure.is_declared and outcome.converged and not _leaves_only_noise(own, outcome):
         outcome.stop_reason = "undetermined"
         outcome.advice = UNCLEAR
-    return _skipping(METHOD, "the entries were ample, or fitted no low rank", outcome)
+    may_go_on = own.problem.options.method == "auto" and not own.problem.stopped
+    if not (may_go_on and own.needs_the_structure):
+        return _skipping(METHOD, "the entries were ample, or fitted no low rank", outcome)
+    finished_own = own.outcome()
+    if outcome.converged and not finished_own.converged:
+        return _skipping(METHOD, "the entries were too few to vouch for its rank", outcome)
+    return better(finished_own, outcome)
 
 
 def _leaves_only_noise(own: OneTriangle, outcome: Outcome) -> bool:

@@ -93,7 +93,7 @@ def _strong_part(problem: Problem, fit: Fit, mu: float) -> Iterate:
 
 
 def rank_is_clear(problem: Problem, found: Found, rank: int, error: float) -> bool:
-    """Tell whether the relative `error` of a fit of that rank is noise, and not components that went unfound."""
+    """Tell whether the relative `error` of a fit of that rank is noise, and not unfound components."""
     if found.is_clear:
         return True
     if error > LARGE_ERROR:

@@ -11,6 +11,7 @@ if _typing.TYPE_CHECKING:
     from fpcnum.api.complete import complete
     from fpcnum.api.inpaint import inpaint
     from fpcnum.api.paper import bregman, fpc, fpca
+    from fpcnum.api.pooling import pool
     from fpcnum.data.measurements import Measurements
     from fpcnum.data.observed import Observed
     from fpcnum.io.reading import read
@@ -29,6 +30,7 @@ __all__ = [
     "fpca",
     "inpaint",
     "load",
+    "pool",
     "read",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "fpca": "api.paper",
     "inpaint": "api.inpaint",
     "load": "io.saved.model",
+    "pool": "api.pooling",
     "read": "io.reading",
 }
 

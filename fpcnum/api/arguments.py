@@ -53,8 +53,8 @@ def _check_rank(rank: int, shape: tuple[int, int]) -> None:
 
 
 def observed_for(structure: str | None, data: Any, weights: Any, declared: Declared) -> Observed:
-    """Return the entries of any container. A signal may have one dimension."""
-    if structure == "hankel" and is_series(data):
+    """Return the entries of any container. A series is a column."""
+    if is_series(data):
         data = as_column(data)
         weights = as_column(weights) if is_series(weights) else weights
     observed = as_observed(data, weights, declared)
@@ -121,9 +121,9 @@ def operator_of(observed: Observed) -> Sampling:
 
 def dataset_of(observed: Observed, features: Features, ordered: bool | None, options: Options) -> Dataset:
     """Describe the entries, and refuse what the method or the options cannot do with them."""
-    index_keys = tuple(np.asarray(codes) for codes in getattr(observed.row_labels, "codes", ()))
+    labels = observed.row_labels, observed.col_labels
     schema = schema_of(observed)
-    dataset = Dataset(operator_of(observed), schema, features, ordered, index_keys, resolution_of(observed))
+    dataset = Dataset(operator_of(observed), schema, features, ordered, *labels, resolution_of(observed))
     if dataset.has_weights:
         check_method(options.method, "weights", "with weights, ")
     if not len(observed):

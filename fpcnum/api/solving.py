@@ -142,7 +142,7 @@ def _counted(count: int, thing: str) -> str:
 
 def _of_unfilled(outcome: Outcome, schema: Schema) -> Iterator[str]:
     """Name the columns outside the matrix that keep their gaps."""
-    filled = [category.name for category in outcome.model.filled_categories()]
+    filled = [category.name for category in outcome.model.filled_categories() if category.codes.min() >= 0]
     unfilled = [column for column in schema.aside if column.has_gaps and column.name not in filled]
     if not unfilled:
         return

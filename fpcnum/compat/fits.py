@@ -62,7 +62,7 @@ def _with_table(model: Record, table: Record) -> Record:
             "stand_in": stand_in,
         }
     if categories:
-        parts = {"numbers": model, "categories": categories, "blend": blend, "scale": table["scale"]}
+        parts = {"inner": model, "categories": categories, "blend": blend, "scale": table["scale"]}
         return {"record": "with categories", "units": None, **parts}
     return model
 

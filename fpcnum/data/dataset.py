@@ -12,13 +12,16 @@ import numpy as np
 
 from fpcnum.data.baseline import ONE_UNIT, Baseline, in_different_units, in_one_unit
 from fpcnum.data.features import NO_FEATURES, Features
+from fpcnum.data.keys import ASIDE, MATRIX, Keyed, Rows, aside_keys, column_key, find_groupings, label_keys, whole_columns
 from fpcnum.data.levels import Columns
 from fpcnum.data.limits import memory_shortage
-from fpcnum.data.order import Order, stretch_key
+from fpcnum.data.lookups import Lookup, find_lookups, looked_up
+from fpcnum.data.order import Order
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.relations import Relations, find_relations
 from fpcnum.data.scales import Powers, Scores
 from fpcnum.data.schema import Schema, beside_indicators
+from fpcnum.data.stamps import find_stamps, row_hashes
 from fpcnum.data.table import Traits, has_variables_in_rows
 from fpcnum.linalg.gaussian import dense, present
 from fpcnum.linalg.holdout import folds
@@ -48,24 +51,27 @@ class Dataset:
     """The entries of an `operator`, with the `schema` of their container and any `features` of their lines.
 
     It `is_symmetric` if each entry stands beside its mirror image.
-    The caller may have said whether it is `ordered`. `index_keys` are the levels of the rows' labels, as
-    codes, and `resolution` is the relative rounding of the values.
+    The caller may have said whether it is `ordered`. Its lines may have labels, and `resolution` is the
+    relative rounding of the values.
 
     The other fields say how it differs from the caller's matrix. Its columns may have been divided by their
     `column_units`. It may be `turned` on its side. If it was `widened` from another, the entries also hold
-    the categories' indicators, in further columns, and stand-ins for the censored cells.
+    the categories' indicators, in further columns, and stand-ins for the censored cells. Once gaps have been
+    filled by `known_lookups`, none is sought again.
     """
 
     operator: Sampling
     schema: Schema = dataclasses.field(default_factory=Schema)
     features: Features = NO_FEATURES
     ordered: bool | None = None
-    index_keys: tuple[np.ndarray, ...] = ()
+    row_labels: Any = None
+    col_labels: Any = None
     resolution: float = 0.0
     column_units: np.ndarray | None = None
     turned: bool = False
     widened: "Dataset | None" = None
     is_symmetric: bool = False
+    known_lookups: list[Lookup] | None = None
 
     # Other datasets of the same data.
 
@@ -99,9 +105,26 @@ class Dataset:
         """Return the matrix on its side."""
         features = Features(self.features.cols, self.features.rows)
         operator = self.operator.transposed()
-        return Dataset(
-            operator, Schema(), features, self.ordered, (), self.resolution, turned=not self.turned
+        labels = self.col_labels, self.row_labels
+        return Dataset(operator, Schema(), features, self.ordered, *labels, self.resolution, turned=not self.turned)
+
+    def in_sequence(self, rows: np.ndarray) -> "Dataset":
+        """Return all the rows in another order."""
+        features = self.features
+        if features.rows is not None:
+            features = features._replace(rows=features.rows[rows])
+        return self.replace(
+            operator=Sampling.of(self.operator.entries.in_sequence(rows)),
+            schema=self.schema.in_sequence(rows),
+            features=features,
+            row_labels=None if self.row_labels is None else self.row_labels[rows],
         )
+
+    def looked_up(self) -> "Dataset":
+        """Return the data with the gaps filled that its `lookups` settle."""
+        rows = looked_up(self.rows, self.lookups)
+        operator = self.operator if rows.entries is self.operator.entries else Sampling.of(rows.entries)
+        return self.replace(operator=operator, schema=rows.schema, known_lookups=self.lookups)
 
     def with_cells(self, cells: np.ndarray) -> "Dataset":
         """Return the table whose `cells`, like those of `table`, hold indicators and stand-ins too."""
@@ -277,7 +300,10 @@ class Dataset:
         if not self.schema.exceeds_its_matrix:
             is_modest = m * n <= MOST_MODEST_CELLS or n <= FEW_COLUMNS
             sparsest = SPARSEST_MODEST if is_modest else SPARSEST_TABLE
-            if self.operator.count < sparsest * m * n and not self.ordered:
+            is_sparse = self.operator.count < sparsest * m * n
+            # A series has its neighbours to go by, however few values there are in a row.
+            is_series = self.ordered or n == 1 or (is_sparse and is_modest and bool(self.stamps))
+            if is_sparse and not is_series:
                 return f"under {sparsest:.0%} of the cells are observed"
             if min(m, n) > LONGEST_SHORT_SIDE:
                 return f"there are over {LONGEST_SHORT_SIDE:,} rows and columns"
@@ -314,11 +340,78 @@ class Dataset:
         """The skew and the order of the numbers."""
         if self.widened is not None:
             return self.widened.traits
-        groups = [cells for cells in self.schema.cells_of("category", "group") if len(cells.levels) > 1]
-        keys = [*map(stretch_key, groups), *self.index_keys]
-        times = [cells.codes for cells in self.schema.cells_of("time")]
+        named = [*aside_keys(self.schema, "category", "group"), *label_keys(self.row_labels)]
+        keys = [keyed.codes for keyed in named if keyed.size > 1]
         whole = self.ranges.whole  # It takes a dense table of its own, which is freed before the next.
-        return Traits.of(self.numbers(), whole, keys, times, self.ordered)
+        return Traits.of(self.numbers(), whole, keys, self.stamps, self.ordered)
+
+    @property
+    def rows(self) -> Rows:
+        """All that is given of the rows, in the caller's units."""
+        if self.widened is not None:
+            return self.widened.rows
+        entries = self.operator.entries
+        if self.column_units is not None:
+            entries = entries._replace(values=entries.values * self.column_units[entries.positions])
+        return Rows(entries, self.schema, self.row_labels)
+
+    @cached
+    def stamps(self) -> list[np.ndarray]:
+        """The ways in which the rows are dated."""
+        if self.ordered is False or self.is_symmetric or (self.row_labels is None and not self.schema.aside):
+            return []
+        return find_stamps(self.rows, self.col_labels)
+
+    def fixed_sequence(self) -> np.ndarray | None:
+        """Return an order of stamped rows that does not depend on the one they came in, unless it is that.
+
+        Rows stay as they are if that is clearly their order in time, whatever their stamps say.
+        """
+        if not self.is_table or not self.stamps:
+            return None
+        order = self.evened().order
+        if order is not None and order.runs_down_rows and order.times is None:
+            return None
+        sequence = np.lexsort([row_hashes(self.rows), *reversed(self.stamps)])
+        return None if np.array_equal(sequence, np.arange(len(sequence))) else sequence
+
+    @cached
+    def keys(self) -> list[Keyed]:
+        """What may sort a table's rows into levels: groups, labels, categories, and whole numbers."""
+        if self.widened is not None:
+            return self.widened.keys
+        if not self.is_table or self.is_symmetric or not self.shape[1] <= min(WIDEST_NARROW, self.shape[0]):
+            return []
+        rows = self.rows
+        found = [*aside_keys(self.schema, "group"), *label_keys(self.row_labels)]
+        found += aside_keys(self.schema, "category")
+        if self.shape[1] <= FEW_COLUMNS:
+            found += [column_key(rows.entries, j) for j in whole_columns(rows.entries)]
+        return [keyed for keyed in found if keyed.recurs]
+
+    @cached
+    def groupings(self) -> list[Keyed]:
+        """The keys that name groups of like rows. A category has indicators instead, and an id has no gaps."""
+        if self.widened is not None:
+            return self.widened.groupings
+        categories = [column.name for column in self.schema.aside if column.kind == "category"]
+        keys = [each for each in self.keys if each.key.home != ASIDE or each.key.name not in categories]
+        keys = [each for each in keys if each.key.home != MATRIX or each.codes.min() >= 0]
+        return find_groupings(beside_indicators(self.numbers(), self.schema.categories), keys) if keys else []
+
+    @cached
+    def lookups(self) -> list[Lookup]:
+        """The columns that are functions of one of the `keys`."""
+        if self.known_lookups is not None:
+            return self.known_lookups
+        if self.widened is not None:
+            return self.widened.lookups
+        return find_lookups(self.rows, self.keys) if self.keys else []
+
+    @property
+    def looked_up_columns(self) -> list[int]:
+        """The columns of numbers that are such functions."""
+        return sorted({lookup.target.name for lookup in self.lookups if lookup.target.home == MATRIX})
 
     @property
     def order(self) -> Order | None:

@@ -138,7 +138,7 @@ def _with_levels(column: "pd.Series", category: Coded) -> Any:
     """Return a column with the `category`'s levels in its gaps; in its own type, if that can hold them."""
     import pandas as pd
 
-    gaps = Coded.of(None, column).codes < 0
+    gaps = (Coded.of(None, column).codes < 0) & (category.codes >= 0)
     if not gaps.any():
         return column.array
     fills = category.levels.to_numpy(object)[category.codes[gaps]]

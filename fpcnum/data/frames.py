@@ -11,6 +11,7 @@ from fpcnum.data.inference import (
     Declared,
     are_few_enough_for_ids,
     are_ids,
+    if_times,
     in_time_order,
     kind_of_levels,
     spell_times,
@@ -141,6 +142,6 @@ def _read_text(place: int, cells: Coded, *, are_numbers: bool) -> Aside | _Numbe
         cure = "convert it with pandas.to_numeric, make it the index, or say what it is with kinds="
         raise TypeError(f"column {cells.name!r} holds text such as {odd!r} among numbers; {cure}")
     column = Aside.of(cells, place, kind)
-    if kind == "label" and spell_times(levels):
-        return column._replace(kind="time", cells=None)  # As in a file, its rows are taken in their order.
+    if kind != "category" and spell_times(levels):
+        return column._replace(kind="time", cells=if_times(cells.name, pd.Series(cells.values())))
     return column

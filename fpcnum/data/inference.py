@@ -140,6 +140,14 @@ def in_time_order(name: Any, cells: "pd.Series") -> Coded:
     return Coded(name, levels, codes)
 
 
+def if_times(name: Any, cells: "pd.Series") -> Coded | None:
+    """Do the same for a column that nobody has called a time, or return None if its order is in doubt."""
+    try:
+        return in_time_order(name, cells)
+    except (TypeError, ValueError):
+        return None
+
+
 def _spelled_times(name: Any, cells: "pd.Series") -> "pd.Series":
     """Read text as numbers, or else as dates in the one order of day and month that makes sense."""
     import pandas as pd
@@ -155,7 +163,8 @@ def _spelled_times(name: Any, cells: "pd.Series") -> "pd.Series":
         readings = [pd.to_datetime(cells, errors="coerce", utc=True, dayfirst=flag) for flag in (False, True)]
     readings = [reading for reading in readings if reading.notna().equals(present)]
     if readings and readings[0].rank().equals(readings[-1].rank()):
-        return readings[0]
+        # Read the wrong way round, the firsts of twelve months are twelve days and then a leap.
+        return min(readings, key=lambda reading: reading.sort_values().diff().max())
     fault = "could have the day or the month first" if readings else "holds text that is no time"
     example = cells[present].iloc[0]
     raise ValueError(f"column {name!r} {fault}, as in {example!r}; write its times as in 2024-01-31")

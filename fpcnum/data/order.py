@@ -7,7 +7,7 @@ import numpy as np
 
 from fpcnum.data.levels import moments
 from fpcnum.data.scales import Powers
-from fpcnum.data.schema import Coded
+from fpcnum.linalg.process import BEGINS
 
 
 class Likeness(NamedTuple):
@@ -20,6 +20,9 @@ class Likeness(NamedTuple):
 # Many columns and groupings are looked at, so chance gets more room than elsewhere.
 EVIDENCE = Likeness(0.3, 4)
 HINT = Likeness(0.15, 2)  # This is enough where the caller says that there is an order.
+STAMPED = Likeness(0.3, 2.5)  # Time stamps are themselves some evidence, and a short series can show no more.
+CLEARLY = 0.8  # Rows as they stand outrank their stamps only if neighbours then differ by this share at most.
+EVEN = 0.15  # Steps that differ from the usual one by a smaller share, as months do, count as equal.
 ORDERED_SHARE = 0.1  # Fewer series with an order do not repay the models in time, and may have it by chance.
 WINSOR = 2  # Values count as so many deviations at most, so that a few large ones do not decide.
 ROUNDED = 1e-4  # A series that is constant in each stretch varies by less than this in float32.
@@ -34,18 +37,34 @@ SAMPLED_CELLS = 200_000  # So many cells settle all this.
 class Order(NamedTuple):
     """The `axis` of time, and for each time how many come before it in its stretch. `period` may be zero.
 
-    Time runs through the rows in that `sequence`, or else as they stand.
+    Time runs through the rows in that `sequence`, or else as they stand. If they have stamps, `times` holds
+    those, in the same sequence.
     """
 
     axis: int
     ages: np.ndarray
     period: int = 0
     sequence: np.ndarray | None = None
+    times: np.ndarray | None = None
 
     @property
     def runs_down_rows(self) -> bool:
         """Whether the rows are the times, and the columns the series."""
         return self.axis == 0
+
+    def steps(self) -> np.ndarray:
+        """Return the time since the row before, in usual steps; and `BEGINS` where a stretch does."""
+        steps = np.ones(len(self.ages))
+        if self.times is not None:
+            steps[1:] = np.diff(self.times)
+            forward = steps[(self.ages > 0) & (steps > 0)]
+            steps /= np.median(forward) if len(forward) else 1
+        return np.where(self.ages > 0, steps, BEGINS)
+
+    @property
+    def has_equal_steps(self) -> bool:
+        """Whether counting rows measures time."""
+        return bool(np.all(np.abs(self.steps()[self.ages > 0] - 1) <= EVEN))
 
     def series(self, table: np.ndarray) -> np.ndarray:
         """Return the table with time running down its rows. Indicators, which come last, are no times."""
@@ -62,40 +81,28 @@ class Order(NamedTuple):
     def first(self, count: int) -> tuple[np.ndarray, "Order"]:
         """Return the first so many rows in time, and the order of a table of those."""
         rows = np.arange(count) if self.sequence is None else self.sequence[:count]
-        return rows, Order(self.axis, self.ages[:count], self.period)
-
-
-def stretch_key(column: Coded) -> np.ndarray:
-    """Return codes by which rows may be stacked into series. A gap joins its neighbours if they agree."""
-    codes = column.codes
-    rows = np.arange(len(codes))
-    known = np.flatnonzero(codes >= 0)
-    after = np.searchsorted(known, rows)
-    above = codes[known[np.maximum(after - 1, 0)]]
-    below = codes[known[np.minimum(after, len(known) - 1)]]
-    # Any other gap is a stretch of its own.
-    guessed = np.where(above == below, above, -1 - rows)
-    return np.where(codes >= 0, codes, guessed)
+        times = None if self.times is None else self.times[:count]
+        return rows, Order(self.axis, self.ages[:count], self.period, times=times)
 
 
 def find_order(
     table: np.ndarray,
     powers: Powers,
     keys: Sequence[np.ndarray],
-    times: Sequence[np.ndarray],
+    stamps: Sequence[np.ndarray],
     *,
     forced: bool,
     one_unit: bool,
 ) -> Order | None:
     """Return the order with the most alike neighbours, if they are alike enough.
 
-    Rows may be taken as they are or sorted by one of the `times`, and be grouped by one of the `keys`.
+    Rows may be taken as they are or sorted by one of the `stamps`, and be grouped by one of the `keys`.
     Columns can be times if they are in `one_unit`, or are many. An order that the caller has `forced` needs
-    only a hint of likeness.
+    only a hint of likeness. A single series needs none, since nothing else can fill it.
     """
     m, n = table.shape
-    choices = list(_orders_of_rows(m, keys, times))
-    if n >= 2 * m or (one_unit and (forced or m <= MOST_SERIES * n)):
+    choices = list(_orders_of_rows(m, keys, stamps))
+    if n >= 2 * m or (n > 1 and one_unit and (forced or m <= MOST_SERIES * n)):
         choices.append(Order(1, np.arange(n)))
     size = SAMPLED_CELLS // n + SHORTEST
     means, units = moments(powers.forward(table[:: max(m // size, 1)]))
@@ -115,9 +122,11 @@ def find_order(
     for order in choices:
         series = sampled_series(order)
         ages = order.ages[: len(series)]
-        if order.ages.max() >= SHORTEST - 1 and _are_alike(series, ages, forced):
-            step = float(np.nanmean(np.abs(np.diff(series, axis=0))[ages[1:] > 0]))
-            if step < least_step:
+        needed = EVIDENCE if order.times is None else STAMPED
+        is_long = order.ages.max() >= SHORTEST - 1
+        if (n == 1 and not keys) or (is_long and _are_alike(series, ages, HINT if forced else needed, in_any=forced)):
+            step = _mean_step(series, ages) / (CLEARLY if stamps and order.times is None else 1)
+            if best is None or step < least_step:
                 best, least_step = order, step
     if best is None or np.any(best.ages[1:] == 0):
         return best
@@ -126,22 +135,57 @@ def find_order(
     return best._replace(period=_period(np.diff(series, axis=0)) or _period(series))
 
 
-def _orders_of_rows(m: int, keys: Sequence[np.ndarray], times: Sequence[np.ndarray]) -> Iterator[Order]:
-    rows = np.arange(m)
-    sequences = [np.argsort(time, kind="stable") for time in times if np.any(np.diff(time) < 0)]
-    yield Order(0, rows)
-    for sequence in sequences:
-        yield Order(0, rows, sequence=sequence)
-    for key in keys:
-        if SHORTEST * len(np.unique(key)) > m:
-            continue
-        for sequence in [rows, *sequences]:
-            grouped = sequence[np.argsort(key[sequence], kind="stable")]
-            firsts = np.searchsorted(key[grouped], key[grouped])
-            yield Order(0, rows - firsts, sequence=grouped)
+def _orders_of_rows(m: int, keys: Sequence[np.ndarray], stamps: Sequence[np.ndarray]) -> Iterator[Order]:
+    """Yield the rows as one series and as those of each key, by each of the stamps and then as they stand."""
+    groupings = [np.zeros(m, int), *(key for key in keys if SHORTEST * len(np.unique(key)) <= m)]
+    for stamp in stamps:
+        for key in groupings:
+            yield _order_of_rows(np.where(key >= 0, key, -1 - np.arange(m)), stamp)
+    for key in groupings:
+        yield _order_of_rows(_with_gaps_guessed(key), None)
 
 
-def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
+def _with_gaps_guessed(codes: np.ndarray) -> np.ndarray:
+    """Let a row without a level join its neighbours if they agree. Any other is a stretch of its own."""
+    rows = np.arange(len(codes))
+    known = np.flatnonzero(codes >= 0)
+    after = np.searchsorted(known, rows)
+    above = codes[known[np.maximum(after - 1, 0)]]
+    below = codes[known[np.minimum(after, len(known) - 1)]]
+    return np.where(codes >= 0, codes, np.where(above == below, above, -1 - rows))
+
+
+def _order_of_rows(key: np.ndarray, stamp: np.ndarray | None) -> Order:
+    rows = np.arange(len(key))
+    sequence = np.lexsort([key] if stamp is None else [stamp, key])
+    begins = np.append(True, key[sequence[1:]] != key[sequence[:-1]])
+    times = None
+    if stamp is not None:
+        times = stamp[sequence]
+        begins |= np.isnan(times)  # A row without a time has no neighbours.
+    ages = rows - np.maximum.accumulate(np.where(begins, rows, 0))
+    return Order(0, ages, sequence=None if np.array_equal(sequence, rows) else sequence, times=times)
+
+
+def _previous(series: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Return, for each cell, the last value before it in its stretch, however far back, or else NaN."""
+    times = np.arange(len(series), dtype=np.int32)[:, None]
+    latest = np.maximum.accumulate(np.where(np.isnan(series), np.int32(-1), times))
+    latest = np.vstack([np.full_like(latest[:1], -1), latest[:-1]])
+    is_in_stretch = latest >= times - ages[:, None]
+    return np.where(is_in_stretch, np.take_along_axis(series, latest, axis=0), np.nan)
+
+
+def _mean_step(series: np.ndarray, ages: np.ndarray) -> float:
+    steps = np.abs(series - _previous(series, ages))
+    # A row that an order cannot place is no better off than beside any other row.
+    is_alone = (ages == 0) & np.append(ages[1:] == 0, True)
+    steps[is_alone] = np.abs(series[is_alone]) * np.sqrt(2)
+    count = np.count_nonzero(~np.isnan(steps))
+    return float(np.nansum(steps) / count) if count else np.inf
+
+
+def _are_alike(series: np.ndarray, ages: np.ndarray, needed: Likeness, *, in_any: bool) -> bool:
     """Tell whether neighbours correlate about their stretch's mean, in enough series or in all together."""
     firsts = np.flatnonzero(ages == 0)
     sums = np.add.reduceat(np.nan_to_num(series), firsts, dtype=np.float32)
@@ -151,13 +195,10 @@ def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
     _, units = moments(centred)
     centred = np.clip(centred / np.maximum(units, ROUNDED), -WINSOR, WINSOR)
 
-    has_predecessor = ages[1:] > 0
-    earlier = centred[:-1][has_predecessor]
-    later = centred[1:][has_predecessor]
-    products = np.nansum(earlier * later, axis=0)
-    scatters = np.nansum((earlier * later) ** 2, axis=0)
-    squares = np.nansum((earlier**2 + later**2) / 2, axis=0)
-    needed = HINT if forced else EVIDENCE
+    earlier = _previous(centred, ages)
+    products = np.nansum(earlier * centred, axis=0)
+    scatters = np.nansum((earlier * centred) ** 2, axis=0)
+    squares = np.nansum((earlier**2 + centred**2) / 2, axis=0)
 
     def is_enough(product: np.ndarray, scatter: np.ndarray, square: np.ndarray) -> np.ndarray:
         is_strong = product > needed.correlation * square
@@ -167,7 +208,7 @@ def _are_alike(series: np.ndarray, ages: np.ndarray, forced: bool) -> bool:
     if is_enough(products.sum(), scatters.sum(), squares.sum()):
         return True
     alike = is_enough(products, scatters, squares)
-    return bool(alike.any() if forced else np.mean(alike) >= ORDERED_SHARE)
+    return bool(alike.any() if in_any else np.mean(alike) >= ORDERED_SHARE)
 
 
 def _period(series: np.ndarray) -> int:

@@ -26,6 +26,9 @@ _LABELS = _words(
 )
 _SEQUENCES = _words("time year month week day step epoch no nr")
 _TIMES = _words("date time datetime timestamp ts unixtime unixreviewtime")
+_CLOCKS = (*_TIMES, *_words("year yr quarter month week day hour minute second seconds t step epoch period"))
+# The parts of a date and of a time of day, each with its length in days.
+CALENDAR = {"year": 365.25, "quarter": 365.25 / 4, "month": 365.25 / 12, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440}
 
 _LETTERS = (("i", "j"), ("u", "i"), ("r", "c"))  # Pairs that name a row id and a column id.
 _WIDEST_WITH_LETTERS = 4  # Two ids, a value and a time. Among more columns, letters are a table's variables.
@@ -107,6 +110,17 @@ def names_a_sequence(name: str) -> bool:
 def names_a_time(name: str) -> bool:
     """Tell whether a column of this name says when something happened."""
     return _plain(name) in _TIMES
+
+
+def names_a_clock(name: str) -> bool:
+    """Tell whether numbers of this name may say when their rows were taken. A unit may follow: "time (s)"."""
+    return _plain(re.sub(r"\s*[(\[].*|_(s|ms|sec|min|h|days?|utc)$", "", name)) in _CLOCKS
+
+
+def calendar_part(name: str) -> str | None:
+    """Return the key in `CALENDAR` of a column's name, if it has one."""
+    plain = _plain(name)
+    return plain if plain in CALENDAR else None
 
 
 def names_a_rating(name: str) -> bool:

@@ -170,6 +170,18 @@ class Schema(NamedTuple):
         """Return the columns of those kinds whose cells are at hand."""
         return [column.cells for column in self.aside if column.kind in kinds and column.cells is not None]
 
+    def in_sequence(self, rows: np.ndarray) -> "Schema":
+        """Return that of all the same rows in another order."""
+        aside = [
+            column._replace(cells=column.cells and column.cells.with_codes(column.cells.codes[rows]))
+            for column in self.aside
+        ]
+        censored = self.censored
+        if censored is not None:
+            censored = censored._replace(rows=np.argsort(rows)[censored.rows])
+            censored = censored.only(np.lexsort([censored.rows, censored.cols]))
+        return self._replace(aside=tuple(aside), censored=censored)
+
     def kinds(self, col_labels: Any) -> list[tuple[Any, str]]:
         """Return each column's name and kind, in the container's order, given the names of the matrix's."""
         places = range(len(col_labels)) if self.places is None else self.places
@@ -190,6 +202,15 @@ def split_limit(cell: str) -> tuple[int, str]:
 def beside_indicators(numbers: np.ndarray, categories: Sequence[Coded]) -> np.ndarray:
     """Return a table's numbers beside its categories' indicators."""
     return np.hstack([numbers, *(column.indicators() for column in categories)])
+
+
+def recoded_categories(fitted: Sequence[Coded], new: Schema, count: int) -> tuple[Coded, ...]:
+    """Return so many new rows' categories. A level never seen is a gap, as is a whole category that they lack."""
+    given = {column.name: column for column in new.cells_of("category", "group")}
+    return tuple(
+        column.recoded(given[column.name]) if column.name in given else column.with_codes(np.full(count, -1))
+        for column in fitted
+    )
 
 
 def most_likely(categories: Sequence[Coded], shares: np.ndarray) -> tuple[Coded, ...]:

@@ -30,7 +30,7 @@ class Traits(NamedTuple):
         numbers: np.ndarray,
         whole: np.ndarray,
         keys: Sequence[np.ndarray],
-        times: Sequence[np.ndarray],
+        stamps: Sequence[np.ndarray],
         ordered: bool | None,
     ) -> "Traits":
         """Look at the `numbers`, of which some columns are `whole`. See `find_order` for the rest."""
@@ -44,8 +44,8 @@ class Traits(NamedTuple):
         powers = shared if is_pooled else Powers.of(sample, pooled=False)
         order = None
         if ordered is not False:
-            keys = [*keys, *_keys_among(numbers, whole)]
-            order = find_order(numbers, powers, keys, times, forced=bool(ordered), one_unit=one_unit)
+            keys = [*keys, *_keys_among(numbers, whole)] if n > 1 else keys
+            order = find_order(numbers, powers, keys, stamps, forced=bool(ordered), one_unit=one_unit)
         if order is not None and not order.runs_down_rows:
             powers = shared  # The columns are one quantity at several times.
         return cls(powers, powers.of_sizes(sample), order)
@@ -64,4 +64,4 @@ def _some_rows(table: np.ndarray) -> np.ndarray:
 
 def _keys_among(numbers: np.ndarray, whole: np.ndarray) -> list[np.ndarray]:
     first = [numbers[:, j] for j in np.flatnonzero(whole[:KEY_COLUMNS])]
-    return [column for column in first if not np.isnan(column).any()]
+    return [np.unique(column, return_inverse=True)[1] for column in first if not np.isnan(column).any()]

@@ -84,6 +84,12 @@ class Compressed(NamedTuple):
         """Return the entries at the sorted `places`."""
         return self.picked(places, np.searchsorted(places, self.indptr))
 
+    def in_sequence(self, lines: np.ndarray) -> "Compressed":
+        """Return those lines, in that order."""
+        counts = np.diff(self.indptr)[lines]
+        indptr = np.append(0, np.cumsum(counts))
+        return self.picked(np.arange(indptr[-1]) + np.repeat(self.indptr[lines] - indptr[:-1], counts), indptr)
+
     def lines(self) -> np.ndarray:
         """Return the line of each entry."""
         return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))

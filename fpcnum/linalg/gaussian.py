@@ -210,6 +210,14 @@ def dense(entries: Compressed, scale: float) -> np.ndarray:
     return table
 
 
+def column_of(entries: Compressed, j: int) -> np.ndarray:
+    """Return one column of that table, as the entries have it."""
+    places = np.flatnonzero(entries.positions == j)
+    column = np.full(len(entries.indptr) - 1, np.nan)
+    column[np.searchsorted(entries.indptr, places, "right") - 1] = entries.values[places]
+    return column
+
+
 def present(table: np.ndarray) -> Compressed:
     """Return the entries of a table with NaN in its gaps."""
     seen = ~np.isnan(table)

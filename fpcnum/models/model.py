@@ -6,12 +6,14 @@ Position -1 is a row or a column that was never seen.
 import copy
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from fpcnum._records import Record
+from fpcnum.data.keys import Rows
 from fpcnum.data.limits import require_memory
 from fpcnum.data.schema import Coded, Schema
 from fpcnum.linalg.compressed import Compressed
@@ -26,6 +28,10 @@ BLOCK = 2**22
 CACHED_BLOCK = BLOCK // 32  # Gathered rows of factors are read once, and had best stay in the cache.
 _FLAT = 1e-12  # A direction with a smaller share of a factor's variance is rounding.
 LEAST_RIDGE = 1e-12  # It keeps a new row of an exact fit solvable when it has too few entries.
+NO_ROWS = (
+    "this fit does not hold the rows of its table, from which draws are made: it is from a cluster or an "
+    "earlier release; fit the table again with fpcnum.complete"
+)
 
 
 class Moments(NamedTuple):
@@ -45,12 +51,20 @@ class Coordinates(NamedTuple):
 class NewRows(NamedTuple):
     """The `entries` of new rows, on the model's columns, and the `schema` of any further columns.
 
-    `known` has each row's position in the model, or -1, if the rows have ids.
+    `known` has each row's position in the model, or -1, if the rows have ids; those are their `labels`.
+    If their values have been changed, the `source` has them as they were given.
     """
 
     entries: Compressed
     known: np.ndarray | None = None
     schema: Schema = Schema()
+    labels: Any = None
+    source: Rows | None = None
+
+    @property
+    def rows(self) -> Rows:
+        """All that is given of them."""
+        return Rows(self.entries, self.schema, self.labels)
 
     def in_units(self, units: np.ndarray) -> "NewRows":
         """Return the same rows with each column divided by its unit."""
@@ -58,15 +72,16 @@ class NewRows(NamedTuple):
         schema = self.schema
         if schema.censored is not None:
             schema = schema._replace(censored=schema.censored.in_units(units))
-        return NewRows(entries, self.known, schema)
+        return self._replace(entries=entries, schema=schema, source=self.source or self.rows)
 
 
 class DenseRows(NamedTuple):
-    """New rows as a `table` with NaN in its gaps. Any `weights` have its shape, and `known` is as above."""
+    """New rows as a `table` with NaN in its gaps. Any `weights` have its shape; the rest is as above."""
 
     table: np.ndarray
     weights: np.ndarray | None = None
     known: np.ndarray | None = None
+    source: Rows | None = None
 
     def as_entries(self, unit: float) -> NewRows:
         """Return the same rows, given that the table is in that `unit`."""
@@ -113,6 +128,19 @@ class Model(Record, ABC):
         """Return the estimates in all the cells of those rows and columns."""
         pairs = np.repeat(rows, len(cols)), np.tile(cols, len(rows))
         return self.predict(*pairs).reshape(len(rows), len(cols))
+
+    def draws(self, rng: np.random.Generator) -> Iterator["Model"]:
+        """Yield models whose estimates are draws of all the cells. By default each has its own error bar."""
+        m, n = self.shape
+        require_memory(64 * m * n, f"drawing all of a {m:,} × {n:,} matrix")
+        rows, cols = np.indices((m, n)).reshape(2, -1)
+        mean = self.predict(rows, cols).reshape(m, n)
+        std = self.std(rows, cols)
+        while True:
+            scores = rng.standard_normal((m, n))
+            if self.is_symmetric:
+                scores = np.triu(scores) + np.triu(scores, 1).T
+            yield DrawnTable(mean if std is None else mean + std.reshape(m, n) * scores, self.filled_categories())
 
     def factored(self) -> "FactorModel":
         """Return the estimate as factors, which give its SVD and its lists."""
@@ -192,6 +220,34 @@ class Model(Record, ABC):
     def for_new_rows(self) -> Self:
         """Return a model that gives the same `in_rows`, and may have forgotten the rest."""
         return self
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnTable(Model):
+    """One draw of a matrix, as a `table`, and of any `categories` beside it."""
+
+    table: np.ndarray
+    categories: tuple[Coded, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the matrix."""
+        m, n = self.table.shape
+        return m, n
+
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the draws at pairs of positions."""
+        if rows.min(initial=0) < 0 or cols.min(initial=0) < 0:
+            raise ValueError("data has lines that the fit never saw; draw them with fold_in(data).sample(data)")
+        return self.table[rows, cols]
+
+    def filled_categories(self) -> tuple[Coded, ...]:
+        """Return the drawn levels."""
+        return self.categories
+
+    def given(self, new: NewRows) -> Model:
+        """Refuse: a draw has no parameters."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)

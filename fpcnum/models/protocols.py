@@ -205,6 +205,7 @@ class Outcome:
     ranges: Ranges | None = None
     standings: tuple[Standing, ...] = ()
     svd: LowRank | None = None  # That of the matrix of low rank, if that is not the model's own.
+    has_own_draws: bool = True  # Whether the model can be drawn from without the rows that it was fitted to.
     hint: str = ""  # What to know of the answer even if it has converged.
 
     @classmethod

@@ -1,24 +1,19 @@
 """A model that was fitted with each column in a unit of its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum.data.schema import Coded
 from fpcnum.models.model import FactorModel, Model, NewRows
+from fpcnum.models.wrapper import Wrapper
 
 
 @dataclass(frozen=True, eq=False)
-class InColumnUnits(Model, form="in column units", fields="inner units"):
+class InColumnUnits(Wrapper, form="in column units", fields="units"):
     """The estimate of an `inner` model, times the `units` of its columns."""
 
-    inner: Model
     units: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix."""
-        return self.inner.shape
 
     def _units_at(self, cols: np.ndarray) -> np.ndarray:
         return np.where(cols < 0, np.median(self.units), self.units[cols])
@@ -45,9 +40,9 @@ class InColumnUnits(Model, form="in column units", fields="inner units"):
         scale = own.scale * largest
         return FactorModel(own.left, right, own.left_mean, right_mean, own.left_covariance, own.noise, scale)
 
-    def filled_categories(self) -> tuple[Coded, ...]:
-        """Return the inner model's categories."""
-        return self.inner.filled_categories()
+    def draws(self, rng: np.random.Generator) -> Iterator[Model]:
+        """Yield the draws."""
+        return (InColumnUnits(drawn, self.units) for drawn in self.inner.draws(rng))
 
     def is_sound(self) -> bool:
         """Tell whether each column has a unit."""

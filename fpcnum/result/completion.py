@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import importlib
+import itertools
 import os
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +15,7 @@ from fpcnum._records import described, rebuilt
 from fpcnum._warnings import warn
 from fpcnum.compat.pickles import fit_record
 from fpcnum.data.bounds import clip
-from fpcnum.data.checks import check_flag, check_integer
+from fpcnum.data.checks import check_flag, check_integer, check_rng
 from fpcnum.data.containers import Dense
 from fpcnum.data.filling import filled
 from fpcnum.data.inference import Declared
@@ -22,6 +24,7 @@ from fpcnum.data.limits import require_memory
 from fpcnum.data.mirrors import copy_mirror_images
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.schema import Coded, Schema
+from fpcnum.kernels.threads import single_blas_thread
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import slices
@@ -232,6 +235,44 @@ class Completion:
         fill = functools.partial(self._fill_table, snap=check_flag(snap, "snap"))
         return filled(data, fill, self._declared(), snapped=snap)
 
+    def sample(self, data: Any, n: int = 5, rng: Any = 0) -> list[Any]:
+        """Return copies of `data` with random draws in its gaps, for multiple imputation.
+
+        Analyse each copy as if it were complete, and combine the results with `fpcnum.pool`. The draws hold
+        the noise and the uncertainty of the model's parameters, and keep what ties a row's gaps together.
+
+        Parameters
+        ----------
+        data : array, masked array, data frame, DataArray, sparse matrix or Observed
+            The data that was fitted, or folded in; matched as in `fill`.
+        n : int
+            How many copies to draw. Twenty suit most analyses.
+        rng : int, numpy.random.Generator or None
+            The source of randomness.
+
+        Returns
+        -------
+        list
+            The copies, each of the type of `data`, with its observed values untouched. A gap gets a value
+            that its column can hold. After an exact fit, the numbers are the same in all.
+
+        Raises
+        ------
+        ValueError
+            If the fit is neither exact nor has error bars.
+        """
+        n = check_integer(n, "n")
+        rng = check_rng(rng)
+        first = np.zeros(min(self.shape[1], 1), int)
+        is_exact = self.stop_reason == "tolerance" and self.method == "exact"
+        if self._model.std(first, first) is None and not is_exact:
+            raise ValueError(f"this fit by {self.method!r} has no error bars to draw from; use method='bayes'")
+        snap = self.U.dtype.kind != "c" and not is_exact
+        self.fill(data, snap=snap)  # It finds any fault of the data before the draws begin.
+        with single_blas_thread(), warnings.catch_warnings(action="ignore", category=UserWarning):
+            draws = itertools.islice(self._model.draws(rng), n)
+            return [dataclasses.replace(self, _model=drawn).fill(data, snap=snap) for drawn in draws]
+
     def fold_in(self, data: Any, *, weights: Any = None, axis: str = "rows") -> "Completion":
         """Complete new rows without a refit, holding the column side fixed; or new columns.
 
@@ -428,9 +469,7 @@ class Completion:
             raise TypeError("the fit is complex, so it fills only complex data, and does not snap")
         if self._model.is_symmetric:
             copy_mirror_images(table, rows, cols)
-        ranges = None
-        if snap:
-            ranges = Ranges.of(table) if self._ranges is None else self._ranges.at(cols)
+        ranges = ranges_to_snap_to(self, table, cols) if snap else None
         for part in slices(len(rows), len(cols), BLOCK):
             np.copyto(table[part], estimates(self, rows[part], cols, ranges), where=np.isnan(table[part]))
         if dense.schema.censored is not None:
@@ -484,13 +523,24 @@ def estimates(
     return block if snap_to is None else fit._clipped(snap_to.snapped(block), cols)
 
 
+def ranges_to_snap_to(fit: Completion, table: np.ndarray, cols: np.ndarray) -> Ranges:
+    """Return what those columns can hold: as the fit knows, or else as their values in a `table` show."""
+    if fit._ranges is not None:
+        return fit._ranges.at(cols)
+    values = table[~np.isnan(table)]
+    if "scale" in fit.details and len(values):  # A column of a few ratings would show only some of the levels.
+        return Ranges.of(values[:, None]).at(np.zeros(len(cols), int))
+    return Ranges.of(table)
+
+
 def categories_at(fit: Completion, rows: np.ndarray, schema: Schema) -> dict[int, Coded]:
     """Return the filled categories in those rows, by their places in a container with that `schema`."""
     places = {column.name: column.place for column in schema.aside}
     found = {}
     for category in fit._model.filled_categories():
         if category.name in places:
-            commonest = np.bincount(category.codes).argmax()  # For a row never seen, at position -1.
+            # For a row never seen, at position -1. A group may keep gaps, at code -1.
+            commonest = np.bincount(category.codes + 1).argmax() - 1
             found[places[category.name]] = category.with_codes(np.append(category.codes, commonest)[rows])
     return found
 
@@ -509,11 +559,6 @@ def model_of(fit: Completion) -> Model:
 def seen_by(fit: Completion) -> Pair | None:
     """Return the offsets and positions of a fit's entries, if it holds them."""
     return fit._seen
-
-
-def ranges_of(fit: Completion) -> Ranges | None:
-    """Return what a fit knows of the values that its columns can hold."""
-    return fit._ranges
 
 
 def outliers_of(fit: Completion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.dataset import Dataset
-from fpcnum.data.levels import moments
+from fpcnum.data.levels import NEGLIGIBLE, moments
 from fpcnum.linalg.lines import Pair
 from fpcnum.models.blend.model import BlendedTable
 from fpcnum.models.blend.rows import Blend, Member
@@ -28,6 +28,7 @@ class Weighing(NamedTuple):
 
     Each has its calibration. `typical` is each column's variance at its values, and the `shares` are the
     parts' mean weights. The part at `smoother` estimates the observed cells, and that at `best` does best.
+    The smoother knows no neighbours or groups, and has only this much `say` in each column against the value.
     """
 
     parts: list[Part]
@@ -39,6 +40,7 @@ class Weighing(NamedTuple):
     shares: np.ndarray
     smoother: int
     best: int
+    say: np.ndarray | None = None
 
     @classmethod
     def of(cls, stack: Stack, of_censored: Candidate | None) -> tuple["Weighing", np.ndarray]:
@@ -60,11 +62,14 @@ class Weighing(NamedTuple):
             calibration=mix.calibration,
             row_weights=row_mix.weights[:, 0],
             row_calibration=row_mix.calibration,
-            typical=stack.typical(row_mix),
+            typical=stack.typical(row_mix.estimates),
             shares=stack.shares(mix),
             smoother=int(np.argmin(np.where(smooths, losses, np.inf))),
             best=int(np.argmin(losses)),
         )
+        if stack.judge.dataset.order is not None or stack.judge.dataset.groupings:
+            alone = stack.typical(stack.parts[weighing.smoother].moments.mean)
+            weighing = weighing._replace(say=np.minimum(stack.typical(mix.estimates) / (alone + NEGLIGIBLE), 1))
         return weighing, stack.answers(mix.estimates)
 
     @classmethod
@@ -126,6 +131,8 @@ class Blender:
         relations = self.dataset.relations
         blend = Blend(self.space, members, self.row_weights[kept], inflation, weighing.typical, relations)
         censored = self.dataset.schema.censored if beyond is not None else None
+        if weighing.say is not None:
+            self.smooth = self.train.table + weighing.say * (self.smooth - self.train.table)
         cells: Pair = blend.finished(self.train.table, self.smooth, gaps, censored, beyond)
         categories = self.dataset.schema.categories if self.dataset.widened else []
         model = BlendedTable.of(cells, self.dataset.scale, blend, categories)

@@ -5,6 +5,7 @@ They run in this order. Of two that held-out entries cannot tell apart, the earl
 
 from fpcnum.models.adapters import On
 from fpcnum.models.covariance.candidate import Covariance
+from fpcnum.models.effects.candidate import RandomEffects
 from fpcnum.models.exact.candidate import Exact
 from fpcnum.models.factors.candidate import Factors, FactorsOfPowers
 from fpcnum.models.groups.candidate import GroupsOfRows
@@ -18,6 +19,7 @@ from fpcnum.models.series.candidate import (
     Interpolation,
     Neighbours,
     Periodic,
+    Smoother,
 )
 from fpcnum.models.series.unfolding import CYCLES, PHASES
 
@@ -33,8 +35,12 @@ CANDIDATES: list[Entrant] = [
     # Two scales and two counts, so that they err differently.
     GroupsOfRows("groups", On.POWERS, most_groups=12),
     GroupsOfRows("groups of normal scores", On.SCORES, most_groups=5),
+    RandomEffects(On.GIVEN),
+    RandomEffects(On.POWERS),
     Interpolation(On.GIVEN),
     Interpolation(On.POWERS),
+    Smoother(On.GIVEN),
+    Smoother(On.POWERS),
     CommonCourse(On.GIVEN),
     CommonCourse(On.POWERS),
     Neighbours(On.GIVEN),

@@ -11,11 +11,13 @@ import numpy as np
 from fpcnum.data.dataset import FEW_COLUMNS, Dataset
 from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
+from fpcnum.models.chained.model import Chained
 from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
 from fpcnum.robust.background import background_rank
 from fpcnum.robust.rounds import without_wrong_values
 from fpcnum.robust.screen import Finding, Pilot, Ruling, Screen
+from fpcnum.selection.arranging import in_time_order, with_lookups
 from fpcnum.selection.plan import Scoreboard, admitted_solver, all_plain
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
@@ -23,6 +25,13 @@ from fpcnum.solvers.run import Monitor
 
 def select(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     """Return the best answer that the method's candidates can give."""
+    solve = partial(_solved, monitor=monitor)
+    if options.method not in ("auto", "bayes") or not dataset.is_table:
+        return solve(dataset, options)
+    return in_time_order(partial(with_lookups, solve), dataset, options)
+
+
+def _solved(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     caller_scale = dataset.scale
     # The other methods have an objective in the data's own units.
     if options.method in ("auto", "bayes"):
@@ -41,7 +50,18 @@ def select(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     outcome.details |= dataset.operator.details
     if dataset.column_units is not None:
         _restore_units(outcome, dataset)
+    if _is_drawn_by_columns(outcome, kept):
+        outcome.model = Chained.of(outcome.model, kept, is_exact=outcome.method != "bayes")
     return outcome
+
+
+def _is_drawn_by_columns(outcome: Outcome, dataset: Dataset) -> bool:
+    """Tell whether draws need the table's rows. Factors of many columns have a posterior of their own."""
+    if not dataset.is_table or dataset.is_symmetric:
+        return False
+    if outcome.method != "bayes":
+        return bool(outcome.model.filled_categories())
+    return not outcome.has_own_draws or dataset.upright.shape[1] <= min(FEW_COLUMNS, dataset.upright.shape[0])
 
 
 def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monitor) -> Outcome | Finding:
@@ -124,6 +144,7 @@ def _add_categories(outcome: Outcome, dataset: Dataset, options: Options, monito
     table = meeting.finish()
     outcome.model = with_categories(outcome.model, table.model, evened.column_units)
     outcome.details["categories"] = table.details["model"]
+    outcome.has_own_draws = False
     if monitor.stop_reason and outcome.converged:
         outcome.stop_reason = monitor.stop_reason
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from fpcnum.data.baseline import Baseline, in_different_units
 from fpcnum.data.dataset import Dataset
+from fpcnum.data.keys import in_whole_groups
 from fpcnum.data.levels import Columns
 from fpcnum.data.mirrors import without_mirror_images
 from fpcnum.data.order import Order
@@ -100,6 +101,8 @@ def _judged_rows(dataset: Dataset, rng: np.random.Generator) -> tuple[np.ndarray
         return order.first(wanted)
     if wanted == m:
         return np.arange(m), order
+    if dataset.groupings:
+        return in_whole_groups(dataset.groupings[-1].codes, wanted, rng), order
     return np.sort(rng.choice(m, wanted, replace=False)), order
 
 

@@ -257,6 +257,7 @@ class Meeting:
         found = verdict(doubt, settled=winner.settled, stop_reason=self.monitor.stop_reason, most_steps=steps)
         outcome = Outcome(winner.model, self.method, found.stop_reason, found.advice, self._details(winner))
         outcome.linked = self._linked(winner)
+        outcome.has_own_draws = not (winner.is_blend or self.leader.candidate.is_full_rank)
         if winner.is_blend and self.dataset.relations is not None and not self.dataset.turned:
             outcome.related_columns = self.dataset.relations.cols.tolist()
         outcome.standings = self.board.standings(self._why_not_run(), winner.shares)
@@ -353,7 +354,7 @@ class Meeting:
                 rows = True
             elif order is not None:
                 cols = True
-            rows = rows or bool(winner.model.filled_categories())
+            rows = rows or bool(winner.model.filled_categories() or self.dataset.groupings)
         return Linked(rows, cols)
 
     def _why_not_run(self) -> str:

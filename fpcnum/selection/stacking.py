@@ -55,8 +55,8 @@ class Stack:
             else:
                 determined.append(dataset.relations.determined(train.table)[cells])
         self.shape = Shape(*map(np.concatenate, zip(*shapes, strict=True)))
-        # A cell that follows from an exact relation will be right whatever the weights are.
-        self.determined = np.concatenate(determined)
+        # A cell that follows from an exact relation or a lookup will be right whatever the weights are.
+        self.determined = np.concatenate(determined) | np.isin(judge.cols, dataset.looked_up_columns)
         self.telling = ~self.determined if not self.determined.all() else self.determined
         _, self.units = moments(self.space.logs.forward(judge.trainings[0].table))
 
@@ -111,9 +111,10 @@ class Stack:
 
         misses = np.abs(blend.mean - self.truth) * self.judge.roots / (np.sqrt(blend.variance) + ROUNDING)
         telling = self.telling
-        calibration = Calibration.of(
-            misses[telling], shares[telling], reach[telling], cols[telling], self.width
-        )
+        # Only numbers have error bars, and an indicator's misses are of quite another shape.
+        own = telling & (cols < self.judge.dataset.number_count)
+        own = own if own.any() else telling
+        calibration = Calibration.of(misses[own], shares[own], reach[own], cols[own], self.width)
         weights = np.zeros((len(self.parts), len(RUN_CLASSES) + 1, self.width))
         weights[allowed] = weights_from(telling)
         return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean))
@@ -127,10 +128,10 @@ class Stack:
         classes = np.where(np.isfinite(self.shape.reach), self.shape.classes, 0)
         return mix.weights[:, classes, self.judge.cols].mean(axis=1)
 
-    def typical(self, mix: Mix) -> np.ndarray:
+    def typical(self, estimates: np.ndarray) -> np.ndarray:
         """Return the mean square of each column's misses; where it has none, that of all."""
         cols = self.judge.cols
-        squares = (mix.estimates - self.truth) ** 2
+        squares = (estimates - self.truth) ** 2
         counts = np.bincount(cols, minlength=self.width)
         own = np.bincount(cols, squares, self.width) / np.maximum(counts, 1)
         return np.where(counts, own, squares.mean())

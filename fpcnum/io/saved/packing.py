@@ -39,6 +39,9 @@ def pack(value: Any, arrays: list[np.ndarray]) -> Any:
 
 def _typed(value: Any, arrays: list[np.ndarray]) -> tuple[str, Any]:
     if isinstance(value, np.ndarray) and value.dtype != object:
+        for place, stored in enumerate(arrays):
+            if stored is value:
+                return "array", place
         arrays.append(value)
         return "array", len(arrays) - 1
     if isinstance(value, dict):

@@ -6,6 +6,7 @@ import numpy as np
 
 from fpcnum.data.inference import (
     Declared,
+    if_times,
     in_time_order,
     kind_of_levels,
     spell_times,
@@ -48,14 +49,16 @@ def _aside(plan: Plan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words:
     name = _name(plan, j)
     kind = plan.kinds.get(j)
     sampled = [cell for cell in plan.head.column(j) if cell.lower() not in gap_words]
-    if kind is None and spell_times(sampled):
-        return Aside(name, j, "time")  # Its rows are taken in the file's order.
-    if kind == "label" or (kind is None and not plan.categories):
+    is_spelled = kind is None and spell_times(sampled)
+    if kind == "label" or (kind is None and not plan.categories and not is_spelled):
         return Aside(name, j, "label")
 
     is_level = np.array([str(label).lower() not in gap_words for label in labels], bool)
     numbers = np.where(is_level, np.cumsum(is_level) - 1, -1).astype(np.int32)
     cells = Coded(name, pd.Index(labels[is_level], dtype=object), numbers[codes])
+    if is_spelled:
+        times = if_times(name, pd.Series(cells.values()))
+        return Aside(name, j, "time", times, has_gaps=not is_level.all())
     if kind == "time":
         return Aside.of(in_time_order(name, pd.Series(cells.values()).infer_objects()), j, kind)
     if kind is not None:

@@ -8,10 +8,11 @@ import numpy as np
 from fpcnum.data.bounds import clip
 from fpcnum.data.observed import Observed, entries_of, schema_of
 from fpcnum.data.ranges import Ranges
+from fpcnum.data.schema import Coded
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.tall import slices
-from fpcnum.result.completion import Completion, categories_at, estimates, model_of, ranges_of
+from fpcnum.result.completion import Completion, categories_at, estimates, model_of, ranges_to_snap_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +44,11 @@ def _put(entries: Compressed, block: np.ndarray, first: int) -> tuple[np.ndarray
     return cells
 
 
+def _levels(column: Coded, rows: slice) -> "np.ndarray | pd.Index":
+    codes = column.codes[rows]
+    return column.levels[codes] if codes.min(initial=0) >= 0 else column.with_codes(codes).values()
+
+
 class Filled:
     """The `observed` matrix with a fit's estimates in its gaps, which may be made to `snap`."""
 
@@ -56,10 +62,7 @@ class Filled:
             self._mirror_images = turned._replace(values=turned.values.conj())
         self.ranges: Ranges | None = None
         if snap:
-            known = ranges_of(fit)
-            self.ranges = (
-                Ranges.of(dense(entries_of(observed), 1.0)) if known is None else known.at(np.arange(n))
-            )
+            self.ranges = ranges_to_snap_to(fit, dense(entries_of(observed), 1.0), np.arange(n))
         self.categories = categories_at(fit, np.arange(m), schema_of(observed))
 
     def rows(self, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -88,7 +91,7 @@ class Filled:
             if column.place not in self.categories or column.cells is None:
                 continue
             filled = self.categories[column.place]
-            for row in np.flatnonzero(column.cells.codes < 0).tolist():
+            for row in np.flatnonzero((column.cells.codes < 0) & (filled.codes >= 0)).tolist():
                 level = filled.levels[filled.codes[row]]
                 found.setdefault(row, {})[column.place] = level if isinstance(level, str) else float(level)
         return found
@@ -109,7 +112,7 @@ class Filled:
                 slice(first, first + len(block)),
             )
             for column in () if error_bars else reversed(self.categories.values()):
-                frame.insert(0, column.name, column.levels[column.codes[part]], allow_duplicates=True)
+                frame.insert(0, column.name, _levels(column, part), allow_duplicates=True)
             if labels is not None and not isinstance(labels, pd.RangeIndex):
                 frame.insert(0, "row", labels[part], allow_duplicates=True)
             yield frame

@@ -26,7 +26,7 @@ DOUBLES = Array(DOUBLE)
 
 def specialisations() -> list[Specialisation]:
     """Return them all."""
-    found = [*_on_text(), *_on_the_pattern(), *_on_chains(), *_on_tables()]
+    found = [*_on_text(), *_on_the_pattern(), *_on_chains(), *_on_processes(), *_on_tables()]
     for real in (SINGLE, DOUBLE):
         found += _on_values(real)
         found += _of_any_width(real)
@@ -72,6 +72,14 @@ def _on_chains() -> Iterator[Specialisation]:
     yield _whole("chain.solve", OFFSETS, DOUBLES, DOUBLES)
     yield _whole("chain.invert", OFFSETS, DOUBLES, Array(DOUBLE, 4), DOUBLES)
     yield _in_pieces("chain.collect", gaps, OFFSETS, DOUBLES, DOUBLES, Array(DOUBLE, 3))
+
+
+def _on_processes() -> Iterator[Specialisation]:
+    table = Array(DOUBLE, 2)
+    yield _whole("process.score", DOUBLES, DOUBLES, table, table, DOUBLES, table)
+    yield _whole("process.forecast", DOUBLES, table, DOUBLES, table, table)
+    yield _whole("process.smooth", DOUBLES, DOUBLES, table, DOUBLES, DOUBLES)
+    yield _whole("process.simulate", DOUBLES, DOUBLES, table, DOUBLES)
 
 
 def _room_for_a_matrix(real: str, more_rows: int) -> tuple[Type, ...]:

@@ -1,18 +1,19 @@
 """The models that a blend gives: of a whole table, or of its categories beside another model's numbers."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from fpcnum.data.schema import Coded, beside_indicators, most_likely
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.data.schema import Coded, beside_indicators, most_likely, recoded_categories
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.models.blend.rows import Blend
-from fpcnum.models.model import DenseRows, FactorModel, Model, NewRows, table_as_factors
+from fpcnum.models.model import NO_ROWS, DenseRows, FactorModel, Model, NewRows, table_as_factors
+from fpcnum.models.wrapper import Wrapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,10 @@ class BlendedTable(FactorModel, form="blended table", fields="deviation unseen c
         """Return the categories, with their most likely levels in the gaps."""
         return self.categories
 
+    def draws(self, rng: np.random.Generator) -> Iterator[Model]:
+        """Refuse: a table is drawn from its rows, which a `Chained` model keeps."""
+        raise ValueError(NO_ROWS)
+
     def given(self, new: NewRows) -> Model:
         """Return the model of new rows."""
         if self.blend is not None:
@@ -95,15 +100,9 @@ class BlendedTable(FactorModel, form="blended table", fields="deviation unseen c
 
 
 def _filled(new: NewRows, blend: Blend, scale: float, fitted: tuple[Coded, ...]) -> BlendedTable:
-    """Fill new rows. A level never seen counts as a gap, as does a whole category that they lack."""
+    """Fill new rows."""
     entries = new.entries
-    given = {column.name: column for column in new.schema.cells_of("category", "group")}
-    categories = []
-    for column in fitted:
-        if column.name in given:
-            categories.append(column.recoded(given[column.name]))
-        else:
-            categories.append(column.with_codes(np.full(len(entries.indptr) - 1, -1)))
+    categories = list(recoded_categories(fitted, new.schema, new.rows.count))
     table = beside_indicators(dense(entries, scale), categories)
     weights = None
     if entries.weights is not None:
@@ -112,61 +111,35 @@ def _filled(new: NewRows, blend: Blend, scale: float, fitted: tuple[Coded, ...])
     censored = new.schema.censored
     if censored is not None:
         censored = censored.in_units(scale)
-    cells = blend.in_rows(DenseRows(table, weights, new.known), censored)
+    cells = blend.in_rows(DenseRows(table, weights, new.known, new.source or new.rows), censored)
     return BlendedTable.of(cells, scale, blend, categories)
 
 
 @dataclass(frozen=True, eq=False)
-class WithCategories(Model, form="with categories", fields="numbers categories blend scale units"):
-    """A model of the `numbers` alone, beside `categories` that a `blend` fills.
+class WithCategories(Wrapper, form="with categories", fields="categories blend scale units"):
+    """An `inner` model of the numbers alone, beside `categories` that a `blend` fills.
 
     The blend reads the numbers in units of `scale`, after dividing by any `units` of their columns.
     """
 
-    numbers: Model
     categories: tuple[Coded, ...]
     blend: Blend
     scale: float
     units: np.ndarray | None
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix."""
-        return self.numbers.shape
-
-    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Return the estimate of the numbers."""
-        return self.numbers.predict(rows, cols)
-
-    def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray | None:
-        """Return any error bars of the numbers."""
-        return self.numbers.std(rows, cols)
-
-    def block(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Return the estimates in a block of the numbers."""
-        return self.numbers.block(rows, cols)
-
-    def factored(self) -> FactorModel:
-        """Return the numbers' factors."""
-        return self.numbers.factored()
-
-    def experienced(self, entries: Compressed) -> Pair:
-        """Return the pattern that the numbers' model no longer offers."""
-        return self.numbers.experienced(entries)
-
-    def is_sound(self) -> bool:
-        """Tell whether the numbers' model is."""
-        return self.numbers.is_sound()
-
     def filled_categories(self) -> tuple[Coded, ...]:
         """Return the categories, with their most likely levels in the gaps."""
         return self.categories
+
+    def draws(self, rng: np.random.Generator) -> Iterator[Model]:
+        """Refuse, as a blend does."""
+        raise ValueError(NO_ROWS)
 
     def given(self, new: NewRows) -> "WithCategories":
         """Return the same for new rows."""
         evened = new if self.units is None else new.in_units(self.units)
         categories = _filled(evened, self.blend, self.scale, self.categories).categories
-        return dataclasses.replace(self, numbers=self.numbers.given(new), categories=categories)
+        return dataclasses.replace(self, inner=self.inner.given(new), categories=categories)
 
 
 def with_categories(numbers: Model, table: Model, units: np.ndarray | None) -> Model:

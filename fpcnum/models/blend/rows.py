@@ -79,7 +79,7 @@ class Blend(Record, form="blend", fields="space members weights inflation typica
         estimates = self.smoother.estimates(self.smoother.in_rows(rows))
         is_light = rows.weights < 1
         moved = estimates + (rows.table - estimates) * rows.weights
-        return DenseRows(np.where(is_light, moved, rows.table), None, rows.known)
+        return rows._replace(table=np.where(is_light, moved, rows.table), weights=None)
 
     def blank(self, width: int) -> Pair:
         """Return the estimates and the error bars in the first columns of a row without values."""

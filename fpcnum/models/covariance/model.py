@@ -1,6 +1,7 @@
 """A narrow table whose rows are Gaussian."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ from fpcnum.linalg import gaussian
 from fpcnum.linalg.conditioning import conditioned
 from fpcnum.linalg.tall import times
 from fpcnum.models.factors.model import FactorPosterior
-from fpcnum.models.model import NewRows
+from fpcnum.models.model import NO_ROWS, Model, NewRows
 
 _RIDGE = 1e-6  # A table's covariance less all its noise is singular.
 
@@ -33,6 +34,10 @@ class TablePosterior(FactorPosterior, form="table posterior", fields="usable"):
         """Forget the rows that it was fitted to, which take as much room as the table."""
         rows = {name: field[:0].copy() for name, field in self.row_fields().items()}
         return dataclasses.replace(self, **rows)
+
+    def draws(self, rng: np.random.Generator) -> Iterator[Model]:
+        """Refuse: a table is drawn from its rows, which a `Chained` model keeps."""
+        raise ValueError(NO_ROWS)
 
     def given(self, new: NewRows) -> Self:
         """Return the posterior of new rows."""

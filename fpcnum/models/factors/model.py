@@ -1,6 +1,7 @@
 """Factors that know their own uncertainty."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
@@ -11,7 +12,8 @@ from fpcnum.linalg import gaussian
 from fpcnum.linalg.lines import Lines
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import slices
-from fpcnum.models.model import CACHED_BLOCK, FactorModel, Moments, NewRows, rows_or_mean
+from fpcnum.models.model import CACHED_BLOCK, FactorModel, Model, Moments, NewRows, rows_or_mean
+from fpcnum.models.wrapper import Wrapper
 
 # A new row's noise level and its factor depend on each other, and settle in this many rounds. With one
 # level for all the rows, the second round only mends the rounding of the first.
@@ -82,6 +84,19 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
         variance += self.noise * np.outer(self.row_noise, self.col_noise[:-1])
         scale = self.scale / unit
         return Moments(self.left @ self.right.T * scale, variance * scale**2)
+
+    def draws(self, rng: np.random.Generator) -> Iterator[Model]:
+        """Yield draws of both factors from their posteriors, which add noise to every cell that is asked for."""
+
+        def drawn(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+            factor = mean.copy()
+            factor[:, : self.prior_width] += np.sqrt(variance) * rng.standard_normal(variance.shape)
+            return factor
+
+        while True:
+            left = drawn(self.left, self.left_variance)
+            right = drawn(self.right, self.right_variance[:-1])
+            yield _DrawnFactors(dataclasses.replace(self, left=left, right=right), rng)
 
     def has_column_units(self) -> bool:
         """Tell whether the columns' noise levels differ as those of different quantities do."""
@@ -161,3 +176,23 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
         centre = np.stack([self.right_mean, np.zeros_like(squares)])
         covariance = np.diag(squares + np.median(squares) + _LEAST_VARIANCE)
         return centre, covariance, np.zeros(2), _VAGUE_SPREAD
+
+
+@dataclass(frozen=True, eq=False)
+class _DrawnFactors(Wrapper):
+    inner: FactorPosterior
+    rng: np.random.Generator
+
+    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        own = self.inner
+        std = np.sqrt(own.noise * own.row_noise[rows] * own.col_noise[cols]) * own.scale
+        # A line never seen has no factor to draw, and its error bar stands for that too.
+        unseen = (rows < 0) | (cols < 0)
+        std[unseen] = own.std(rows[unseen], cols[unseen])
+        return own.predict(rows, cols) + std * self.rng.standard_normal(len(rows))
+
+    def block(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        return Model.block(self, rows, cols)
+
+    def given(self, new: NewRows) -> Model:
+        raise NotImplementedError

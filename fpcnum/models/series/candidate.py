@@ -16,12 +16,15 @@ from fpcnum.models.model import Moments
 from fpcnum.models.protocols import Candidate, Fitter, TableFit, Training
 from fpcnum.models.series.autoregression import LAGS, ROUGH_SWEEPS, SWEEPS, Autoregression
 from fpcnum.models.series.interpolation import about_a_course, interpolated
+from fpcnum.models.series.smoothing import Smoothing
 from fpcnum.models.series.unfolding import CYCLES, Unfolding
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import State
 
 MOST_SERIES = 128  # An autoregression costs the cube of their number.
 LARGEST_BAND = 2**27  # It also holds so many numbers at most.
+DENSE_SERIES = 0.5  # With this share observed, many values have both their lags for an autoregression.
+FEW_SERIES = 4  # So many can each have a process of their own in about the time of an autoregression.
 FEWEST_FOR_A_COURSE = 8  # The mean of fewer series is too rough to be taken from each.
 
 
@@ -144,7 +147,7 @@ class Interpolation(_InTime):
 
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""
-        return _AtOnce(partial(interpolated, series.table, series.ages))
+        return _AtOnce(partial(interpolated, series.table, series.ages, series.order.steps()))
 
 
 class CommonCourse(_InTime):
@@ -162,7 +165,27 @@ class CommonCourse(_InTime):
 
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""
-        return _AtOnce(partial(about_a_course, series.table, series.ages))
+        return _AtOnce(partial(about_a_course, series.table, series.ages, series.order.steps()))
+
+
+class Smoother(_InTime):
+    """A process in continuous time for each series."""
+
+    title = "smoothing in time"
+
+    def own_obstacle(self, dataset: Dataset, order: Order, length: int, count: int) -> str | None:
+        """Leave many values at equal steps to the other models, which are quicker and then do as well."""
+        if count > MOST_SERIES:
+            return f"there are over {MOST_SERIES} series"
+        values = dataset.operator.count
+        is_dense = values >= DENSE_SERIES * length * count
+        if order.has_equal_steps and is_dense and count > FEW_SERIES:
+            return f"over {FEW_SERIES} series have most of their values, at equal steps"
+        return None
+
+    def fit(self, series: Series) -> SeriesFit:
+        """Start the fit."""
+        return Smoothing(series.table, series.order.steps())
 
 
 class Neighbours(_InTime):

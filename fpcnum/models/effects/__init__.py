@@ -1,0 +1,1 @@
+"""A random effect for each level of a table's groups."""

@@ -114,8 +114,12 @@ def skewed_in_logarithms(rng: np.random.Generator) -> Study:
     """The same, where the outcome is linear in its logarithm."""
     normal, z = _correlated(rng)
     full = _table(0.6 * normal, z, rng).assign(x=np.exp(0.6 * normal))
-    analysis = _plain("x", lambda sizes: np.log(np.maximum(sizes.to_numpy(), 0.01)))  # A peer may draw under zero.
-    return Study(full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), (SLOPE, np.exp(0.6**2 / 2)), analysis)
+    analysis = _plain(
+        "x", lambda sizes: np.log(np.maximum(sizes.to_numpy(), 0.01))
+    )  # A peer may draw under zero.
+    return Study(
+        full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), (SLOPE, np.exp(0.6**2 / 2)), analysis
+    )
 
 
 def clustered(rng: np.random.Generator) -> Study:

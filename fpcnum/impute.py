@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fpcnum._extras import optional_import
 from fpcnum.api.complete import complete
 from fpcnum.data.bounds import by_position, check_bounds
-from fpcnum.data.checks import real_array
+from fpcnum.data.checks import check_flag, check_rng, real_array
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.frames import id_places, is_categorical
 from fpcnum.data.inference import Declared, check_kinds
@@ -48,6 +48,11 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Whether to fit without training values that are grossly wrong, as in `fpcnum.complete`.
     kinds : mapping, optional
         What some features are, by name or else by position, as in `fpcnum.complete`.
+    trees : bool, default=False
+        Whether boosted trees may correct the fills, as in `fpcnum.complete`.
+    sample_posterior : bool, default=False
+        Whether to fill each gap with a random draw, as `Completion.sample` does. Every call of `transform` then
+        gives another draw, and the sequence of them repeats for a `random_state`.
 
     Attributes
     ----------
@@ -69,6 +74,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     snap = False
     robust: bool | None = None
     kinds: Any = None
+    trees = False
+    sample_posterior = False
     _has_text = False  # Whether the features are more than numbers, so that results are frames.
     _is_framed = False  # Whether they are read as a frame even so, since some are set aside.
 
@@ -83,6 +90,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         snap: bool = False,
         robust: bool | None = None,
         kinds: Any = None,
+        trees: bool = False,
+        sample_posterior: bool = False,
     ) -> None:
         self.method = method
         self.rank = rank
@@ -92,6 +101,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.snap = snap
         self.robust = robust
         self.kinds = kinds
+        self.trees = trees
+        self.sample_posterior = sample_posterior
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the model of the features.
@@ -127,8 +138,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             **options,
             ordered=False,
             structure="general",
+            trees=self.trees,
             progress=False,
         )
+        self._draws = np.random.default_rng(check_rng(rng).integers(2**63))
         return self
 
     def transform(self, X: ArrayLike) -> Any:
@@ -162,7 +175,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return table.to_numpy()
 
     def _filled(self, table: Any) -> Any:
-        return self.completion_.fold_in(table).fill(table, snap=self.snap)
+        fit = self.completion_.fold_in(table)
+        if check_flag(self.sample_posterior, "sample_posterior"):
+            # An imputer from an earlier release has no generator yet.
+            rng = vars(self).setdefault("_draws", np.random.default_rng(0))
+            return fit.sample(table, 1, rng)[0]
+        return fit.fill(table, snap=self.snap)
 
     def _validated(self, X: Any, *, reset: bool) -> Any:
         if self._has_text or self._is_framed:

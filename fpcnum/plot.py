@@ -6,18 +6,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fpcnum._extras import optional_import
-from fpcnum.data.containers import as_observed
+from fpcnum.data.containers import as_column, as_observed, is_series
+from fpcnum.data.inference import column_name
+from fpcnum.data.levels import moments
 from fpcnum.data.observed import entries_of
+from fpcnum.linalg.gaussian import dense
 from fpcnum.result.completion import Completion, model_of, outliers_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "held_out", "outliers", "pattern", "points", "poles", "singular_values"]
+__all__ = ["convergence", "draws", "held_out", "outliers", "pattern", "points", "poles", "singular_values"]
 
 _MOST_PIXELS = 250
 _MOST_POINTS = 2000
 _MOST_NAMED = 40
+_MOST_COLUMNS = 12
 
 
 def convergence(fit: Completion, ax: "Axes | None" = None) -> "Axes":
@@ -142,6 +146,75 @@ def held_out(fit: Completion, data: Any, ax: "Axes | None" = None) -> "Axes":
     ax.plot(ends, ends, color="0.3", linewidth=1, linestyle="--")
     ax.set(xlabel="held-out value", ylabel="prediction", title=title)
     return ax
+
+
+def draws(data: Any, copies: Any, ax: "Axes | None" = None, *, columns: Any = None) -> "Axes":
+    """Set the values that were drawn for each column's gaps beside those that were observed.
+
+    They should look like values that the column could hold. They need not lie where the observed ones do: if
+    the gaps depend on other columns, they should not.
+
+    Parameters
+    ----------
+    data : Observed, array, masked array or data frame
+        The table with its gaps.
+    copies : sequence
+        Its copies from `Completion.sample`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    columns : sequence, optional
+        The columns of numbers to show, by label or else by position; by default the twelve with most gaps.
+        A single one is shown in its own units, and several in their observed deviations.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    observed = as_observed(_as_table(data))
+    table = dense(entries_of(observed), 1.0)
+    names = list(range(table.shape[1]) if observed.col_labels is None else observed.col_labels)
+    gaps = np.isnan(table)
+    tables = [dense(entries_of(as_observed(_as_table(copy))), 1.0) for copy in copies]
+    if not tables or any(each.shape != table.shape for each in tables):
+        raise ValueError("copies must be a list of completed copies of data, as fit.sample(data) returns")
+    if columns is None:
+        counts = gaps.sum(axis=0)
+        places = np.sort(
+            np.argsort(-counts, kind="stable")[: min(np.count_nonzero(counts), _MOST_COLUMNS)]
+        ).tolist()
+    else:
+        places = [names.index(column_name(key, names, "columns")) for key in columns]
+    if not places:
+        raise ValueError("data has no column of numbers with gaps")
+
+    ax = _axes(ax)
+    rng = np.random.default_rng(0)
+    means, units = moments(table) if len(places) > 1 else (np.zeros(len(names)), np.ones(len(names)))
+    for k, j in enumerate(places):
+        drawn = np.concatenate([each[gaps[:, j], j] for each in tables])
+        sides = ("observed", table[~gaps[:, j], j], -0.2, "tab:blue"), ("drawn", drawn, 0.2, "tab:red")
+        for label, values, offset, colour in sides:
+            values = (values - means[j]) / units[j]
+            shown = rng.permutation(values)[: _MOST_POINTS // 5]
+            across = k + offset + rng.uniform(-0.13, 0.13, len(shown))
+            ax.scatter(across, shown, 7, colour, alpha=0.4, linewidths=0, label=None if k else label)
+            if len(values):
+                ax.hlines(
+                    np.quantile(values, [0.25, 0.5, 0.75]), k + offset - 0.17, k + offset + 0.17, "0.15", lw=1
+                )
+    slant: Any = {"rotation": 30, "ha": "right"} if len(places) > 3 else {}
+    ax.set_xticks(range(len(places)), [str(names[j]) for j in places], parse_math=False, **slant)
+    ax.set(
+        ylabel="value" if len(places) == 1 else "deviations from the observed mean",
+        xlim=(-0.6, len(places) - 0.4),
+    )
+    ax.set_title(f"Observed and drawn values, with quartiles; copies: {len(tables):,}")
+    ax.legend(frameon=False, markerscale=2)
+    return ax
+
+
+def _as_table(data: Any) -> Any:
+    return as_column(data) if is_series(data) else data
 
 
 def outliers(fit: Completion, ax: "Axes | None" = None) -> "Axes":

@@ -35,6 +35,28 @@ def by_miceforest(frame: pd.DataFrame) -> pd.DataFrame:
     return kernel.complete_data().set_axis(frame.columns, axis=1)
 
 
+def by_iterated_lightgbm(frame: pd.DataFrame, passes: int = 3) -> pd.DataFrame:
+    """Fill each column from the others by LightGBM with its defaults. The numbers are the mean of all the passes."""
+    import lightgbm
+
+    numbers = frame.select_dtypes("number").columns
+    filled = frame.astype(dict.fromkeys(frame.columns.difference(numbers), "category"))
+    filled = filled.fillna(
+        {name: own.mean() if name in numbers else own.mode()[0] for name, own in frame.items()}
+    )
+    total = 0 * filled[numbers]
+    for _ in range(passes):
+        for name in frame.columns[frame.isna().any()]:
+            gaps = frame[name].isna()
+            others = filled.drop(columns=name).set_axis(range(frame.shape[1] - 1), axis=1)
+            kind = lightgbm.LGBMRegressor if name in numbers else lightgbm.LGBMClassifier
+            model = kind(random_state=0, verbosity=-1).fit(others[~gaps], filled[name][~gaps])
+            filled.loc[gaps, name] = model.predict(others[gaps])
+        total += filled[numbers]
+    filled[numbers] = total / passes
+    return filled
+
+
 def by_interpolation(frame: pd.DataFrame) -> pd.DataFrame:
     """Join each column's values by straight lines."""
     return frame.select_dtypes("number").interpolate(limit_direction="both")

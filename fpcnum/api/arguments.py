@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum.api.methods import METHODS, check_method
 from fpcnum.data.checks import check_flag, check_integer, check_number, check_rng, optional
 from fpcnum.data.containers import as_column, as_observed, is_frame, is_series
-from fpcnum.data.dataset import Dataset
+from fpcnum.data.dataset import WIDEST_NARROW, Dataset
 from fpcnum.data.features import Features, matched
 from fpcnum.data.inference import Declared
 from fpcnum.data.labels import locate
@@ -42,6 +42,16 @@ def checked_options(
     if not METHODS[method].robust:
         robust = False
     return Options(check_rng(rng), rank, max_rank, tol, method=method, robust=robust)
+
+
+def check_trees(method: str, structure: str | None) -> None:
+    """Raise an error unless trees go with the other options, and can be grown here."""
+    from fpcnum.models.trees.boosting import lightgbm
+
+    check_method(method, "trees", "with trees=True, ")
+    if structure not in (None, "general"):
+        raise ValueError(f"trees=True is for tables, and does not go with structure={structure!r}")
+    lightgbm()
 
 
 def _check_rank(rank: int, shape: tuple[int, int]) -> None:
@@ -128,11 +138,16 @@ def dataset_of(observed: Observed, features: Features, ordered: bool | None, opt
         check_method(options.method, "weights", "with weights, ")
     if not len(observed):
         check_numbers_are_not_needed(options.method)
-    if ordered and not options.allows_full_rank(dataset.shape):
-        limit = "max_rank" if options.rank is None else "rank"
-        raise ValueError(f"ordered=True does not go with {limit}; leave one of them out")
-    if ordered and not dataset.is_table:
-        raise ValueError(f"ordered=True needs a dense table, but {dataset.why_no_table}; leave it out")
+    for name, is_asked in (("ordered", ordered), ("trees", options.trees)):
+        if is_asked and not options.allows_full_rank(dataset.shape):
+            limit = "max_rank" if options.rank is None else "rank"
+            raise ValueError(f"{name}=True does not go with {limit}; leave one of them out")
+        if is_asked and not dataset.is_table:
+            raise ValueError(f"{name}=True needs a dense table, but {dataset.why_no_table}; leave it out")
+    if options.trees and dataset.shape[1] > WIDEST_NARROW:
+        raise ValueError(
+            f"trees=True takes at most {WIDEST_NARROW} columns, not {dataset.shape[1]:,}; leave it out"
+        )
     if schema.categories and not dataset.is_table:
         raise ValueError(f"{dataset.why_no_table}; fit fewer rows, or make its categories labels with kinds=")
     return dataset

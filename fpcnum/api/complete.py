@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fpcnum.api.arguments import (
+    check_trees,
     checked_options,
     dataset_of,
     observed_for,
@@ -53,6 +54,7 @@ def complete(
     col_features: Any = None,
     kinds: Mapping[Any, str] | None = None,
     structure: str | None = None,
+    trees: bool = False,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries, or other measurements.
 
@@ -61,7 +63,8 @@ def complete(
     data : Observed, array, masked array, data frame, DataArray, sparse matrix or Measurements
         NaN, masked and NA cells are missing. In a sparse matrix the stored entries are observed,
         explicit zeros too, and the rest are missing. A frame's columns of numbers are the matrix. Its
-        categories help to predict them, and `Completion.fill` fills both. Values may be complex.
+        categories, groups and times help to predict them, and `Completion.fill` fills the categories too. A
+        series, or an array of one dimension, is one column. Values may be complex.
     method : {"auto", "exact", "bayes", "implicit", "fpca", "fpc", "bregman"}
         ``"exact"`` recovers a matrix of exactly low rank, and ``"bayes"`` fits noisy data and gives error
         bars; ``"auto"`` returns an exact fit if it can prove one, and else the best predictor of held-out
@@ -113,6 +116,9 @@ def complete(
         `rank` is the dimension; see `Completion.coordinates`. ``"hankel"`` takes a signal, with a row for
         each time and a column for each channel; `rank` is its order, and ``details["poles"]`` has its poles.
         By default, symmetry and distances are used if the entries show them.
+    trees : bool
+        Whether boosted trees may correct a table's fills, which helps where columns are related in ways that
+        are not linear. It needs the extra ``trees``.
 
     Returns
     -------
@@ -145,6 +151,8 @@ def complete(
         check_method(method, "ordered", "with ordered=True, ")
     if row_features is not None or col_features is not None:
         check_method(method, "features", "with features, ")
+    if check_flag(trees, "trees"):
+        check_trees(method, structure)
     settings = {
         "method": method,
         "rank": rank,
@@ -160,6 +168,7 @@ def complete(
     usual_options = {
         "checkpoint": checkpoint,
         "robust=True": robust,
+        "trees=True": trees,
         "row_features": row_features,
         "col_features": col_features,
     }
@@ -188,7 +197,7 @@ def complete(
             return structured.complete_entries(observed, shown, start, bounds, options, monitor)
 
         observed, features, shown = with_features(observed, shown, row_features, col_features)
-        options = checked_options(observed.shape, **settings)
+        options = dataclasses.replace(checked_options(observed.shape, **settings), trees=bool(trees))
         dataset = dataset_of(shown.to_be_fitted(observed), features, ordered, options)
         bounds = by_position(bounds, observed.shape[1], observed.col_labels, dataset.schema.places or ())
         if checkpoint is not None:

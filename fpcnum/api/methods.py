@@ -12,6 +12,7 @@ class Method(NamedTuple):
     robust: bool = False
     ordered: bool = False
     features: bool = False
+    trees: bool = False
     only_categories: bool = False
     symmetry: bool = False
     any_structure: bool = False
@@ -24,6 +25,7 @@ _EVERYTHING = Method(
     robust=True,
     ordered=True,
     features=True,
+    trees=True,
     only_categories=True,
     symmetry=True,
     any_structure=True,

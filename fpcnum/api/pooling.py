@@ -110,7 +110,9 @@ def _by_copy(results: Any, name: str) -> pd.DataFrame:
 
 def _matched(variances: pd.DataFrame, estimates: pd.DataFrame) -> np.ndarray:
     if variances.shape != estimates.shape:
-        raise ValueError(f"variances must have the shape of estimates, {estimates.shape}, not {variances.shape}")
+        raise ValueError(
+            f"variances must have the shape of estimates, {estimates.shape}, not {variances.shape}"
+        )
     is_numbered = any(each.columns.equals(pd.RangeIndex(each.shape[1])) for each in (variances, estimates))
     if is_numbered or variances.columns.equals(estimates.columns):
         return variances.to_numpy()

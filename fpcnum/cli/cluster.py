@@ -54,6 +54,8 @@ def _refuse_local_options(arguments: argparse.Namespace) -> None:
             "plot",
             "std",
             "ordered",
+            "trees",
+            "draws",
             "structure",
             "coordinates",
             "column_bounds",

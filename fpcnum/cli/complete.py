@@ -2,11 +2,12 @@
 
 import argparse
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from fpcnum.api.arguments import with_structure
+from fpcnum.api.arguments import check_trees, with_structure
 from fpcnum.api.complete import complete
 from fpcnum.api.methods import check_structure, chosen_method
 from fpcnum.cli.arguments import (
@@ -26,10 +27,13 @@ from fpcnum.io.reading import Document, read_document
 from fpcnum.io.source import open_source
 from fpcnum.io.tables.numerals import is_number
 from fpcnum.io.tables.plan import locate
+from fpcnum.io.writing.draws import check_draws, write_draws
 from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled
 from fpcnum.io.writing.writers import form_of
-from fpcnum.result.completion import Completion
+from fpcnum.result.completion import Completion, drawn_fits
+
+PLOTTED_DRAWS = 5
 
 
 def run(arguments: argparse.Namespace, report: Report) -> None:
@@ -45,6 +49,12 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         list_form(outliers)
     if arguments.snap and output is None:
         raise ValueError("--snap changes the filled matrix, so it needs -o FILE")
+    if arguments.draws and output is None:
+        raise ValueError("--draws writes copies of the table, so it needs -o FILE")
+    if arguments.draws and arguments.method not in ("auto", "bayes"):
+        raise ValueError(f"--draws needs error bars, which --method {arguments.method} does not give")
+    if arguments.trees:
+        check_trees(arguments.method, arguments.structure)
     check_plot(picture)
     check_coordinates(arguments)
     check_bounds(arguments.bounds)
@@ -60,7 +70,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
 
     def solve(entries: Observed) -> tuple[Completion, float]:
         began = time.perf_counter()
-        fit = complete(entries, **settings, ordered=arguments.ordered, structure=arguments.structure)
+        local = {name: getattr(arguments, name) for name in ("ordered", "structure", "trees")}
+        fit = complete(entries, **settings, **local)
         return fit, time.perf_counter() - began
 
     with open_source(arguments.file, arguments.member) as source:
@@ -71,7 +82,9 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         ranks = chosen_method(arguments.method, interactions=schema_of(observed).interactions) == "implicit"
         if output is not None and ranks:
             raise ValueError("preferences are no values to fill in; use --model FILE, and then `fpcnum top`")
-        if output is not None:
+        if arguments.draws:
+            check_draws(document, arguments.draws, output)
+        elif output is not None:
             check_filled(document, output)
         if std is not None:
             _check_std(arguments, document)
@@ -102,18 +115,34 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
         write_fit(fit, arguments, report)
         if coordinates is not None:
             write_coordinates(fit, anchors, coordinates, report)
-        if output is not None:
+        if arguments.draws:
+            write_draws(document, _draws(observed, fit, arguments.draws, arguments.seed), output)
+            report.add(
+                "output", f"{output}, with {arguments.draws:,} draws", output=output, draws=arguments.draws
+            )
+        elif output is not None:
             write_filled(document, Filled(observed, fit, arguments.snap), output)
             report.add("output", output, output=output)
         if std is not None:
             write_error_bars(document, Filled(observed, fit), std)
             report.add("error bars", std, std=std)
     if picture is not None:
-        write_plot(picture, fit, observed, None if ranks else trial)
+        shown = (
+            _draws(observed, fit, min(arguments.draws, PLOTTED_DRAWS), arguments.seed)
+            if arguments.draws
+            else ()
+        )
+        copies = [filled.rows(0, observed.shape[0])[0] for filled in shown]
+        write_plot(picture, fit, observed, None if ranks else trial, copies)
         report.add("plot", picture, plot=picture)
     if not keeps and arguments.holdout is None and picture is None:
         filling = "" if ranks else "-o FILE to write the filled matrix, or "
         report.add("next", f"add {filling}--model FILE to save the fit")
+
+
+def _draws(observed: Observed, fit: Completion, count: int, seed: int) -> Iterator[Filled]:
+    fits = drawn_fits(fit, count, np.random.default_rng(seed))
+    return (Filled(observed, drawn, snap=fit.method != "exact") for drawn in fits)
 
 
 def _bounds(arguments: argparse.Namespace, document: Document) -> Any:

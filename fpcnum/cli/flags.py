@@ -27,6 +27,7 @@ _COMPLETE_EXAMPLES = """
     fpcnum complete table.xlsx -o filled.xlsx
     fpcnum complete sensors.csv --missing -200 -o filled.csv
     fpcnum complete survey.csv --missing age,income=0 --snap -o filled.csv --std errors.csv
+    fpcnum complete survey.csv --draws 20 -o imputed.csv
     fpcnum complete survey.csv --outliers typos.csv
     fpcnum complete survey.csv --kinds zip=category --explain -o filled.csv
     fpcnum complete ratings.csv --holdout 0.1 --plot fit.png
@@ -165,6 +166,8 @@ def _add_complete(commands: Any) -> Parser:
     add("--coordinates", metavar="FILE", help="write the points whose distances the file holds")
     add("--anchors", metavar="FILE", help="known places of some of them: a header, and an id and coordinates")
     add("--snap", action="store_true", help="fill in only values that a column can hold, such as 0 or 1")
+    about = "write N copies with random draws in the gaps to -o, in one long table as R's mice reads it"
+    add("--draws", type=_at_least(1), metavar="N", help=about)
     about = "hide this share of the entries and report their error, or how well they are ranked"
     add("--holdout", type=_share, metavar="SHARE", help=about)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
@@ -184,6 +187,7 @@ def _add_complete(commands: Any) -> Parser:
     add("--column-bounds", nargs=3, action="append", metavar=("A,B", "LOW", "HIGH"), help=about)
     about = "whether neighbouring rows, or columns, are neighbours in time; by default if they are alike"
     add("--ordered", action=argparse.BooleanOptionalAction, help=about)
+    add("--trees", action="store_true", help="let boosted trees correct a table's fills; needs LightGBM")
     add("--tol", type=float, default=1e-10, metavar="X", help="relative residual at which exact data is done")
     about = "whether to leave out values that are grossly wrong; by default if the data shows some"
     add("--robust", action=argparse.BooleanOptionalAction, help=about)

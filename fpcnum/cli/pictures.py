@@ -1,6 +1,10 @@
 """The page of plots that ``--plot`` writes."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from fpcnum import plot
 from fpcnum._extras import optional_import
@@ -18,9 +22,13 @@ def check_plot(path: str | None) -> None:
 
 
 def write_plot(
-    path: str, fit: Completion, observed: Observed, trial: tuple[Completion, Observed] | None = None
+    path: str,
+    fit: Completion,
+    observed: Observed,
+    trial: tuple[Completion, Observed] | None = None,
+    copies: Sequence[np.ndarray] = (),
 ) -> None:
-    """Draw the pattern, the convergence, the singular values, and whatever else the fit or a `trial` has."""
+    """Draw the pattern, the convergence, the singular values, and whatever else the fit a `trial` or `copies` show."""
     from matplotlib.figure import Figure
 
     panels: list[tuple] = [(plot.pattern, observed), (plot.convergence, fit), (plot.singular_values, fit)]
@@ -28,6 +36,8 @@ def write_plot(
     panels += [(plot.points, fit)] if "dimension" in fit.details else []
     panels += [(plot.poles, fit)] if "poles" in fit.details else []
     panels += [] if trial is None else [(plot.held_out, *trial)]
+    has_gaps = len(observed) < math.prod(observed.shape)
+    panels += [(plot.draws, observed, copies)] if len(copies) and has_gaps else []
     height = 1 + (len(panels) > 3)
     width = -(-len(panels) // height)
     figure = Figure((5.3 * width, 4.2 * height), layout="constrained")

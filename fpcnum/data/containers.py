@@ -113,8 +113,7 @@ def numbered_frame(data: Any) -> "pd.DataFrame":
 
 def _check_two_dimensions(matrix: Any) -> None:
     if matrix.ndim != 2:
-        cure = '; for a signal, pass structure="hankel"' if matrix.ndim == 1 else ""
-        raise ValueError(f"data must be a matrix with two dimensions, not of shape {matrix.shape}{cure}")
+        raise ValueError(f"data must be a matrix with two dimensions, not of shape {matrix.shape}")
 
 
 def _present_entries(dense: Dense) -> Observed:

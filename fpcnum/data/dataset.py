@@ -12,7 +12,17 @@ import numpy as np
 
 from fpcnum.data.baseline import ONE_UNIT, Baseline, in_different_units, in_one_unit
 from fpcnum.data.features import NO_FEATURES, Features
-from fpcnum.data.keys import ASIDE, MATRIX, Keyed, Rows, aside_keys, column_key, find_groupings, label_keys, whole_columns
+from fpcnum.data.keys import (
+    ASIDE,
+    MATRIX,
+    Keyed,
+    Rows,
+    aside_keys,
+    column_key,
+    find_groupings,
+    label_keys,
+    whole_columns,
+)
 from fpcnum.data.levels import Columns
 from fpcnum.data.limits import memory_shortage
 from fpcnum.data.lookups import Lookup, find_lookups, looked_up
@@ -106,7 +116,9 @@ class Dataset:
         features = Features(self.features.cols, self.features.rows)
         operator = self.operator.transposed()
         labels = self.col_labels, self.row_labels
-        return Dataset(operator, Schema(), features, self.ordered, *labels, self.resolution, turned=not self.turned)
+        return Dataset(
+            operator, Schema(), features, self.ordered, *labels, self.resolution, turned=not self.turned
+        )
 
     def in_sequence(self, rows: np.ndarray) -> "Dataset":
         """Return all the rows in another order."""
@@ -162,6 +174,12 @@ class Dataset:
     def number_count(self) -> int:
         """How many of the columns are numbers. Any others are indicators."""
         return (self.widened or self).shape[1]
+
+    @property
+    def source_widths(self) -> list[int]:
+        """For each number and each category in turn, how many of the columns it takes."""
+        categories = self.schema.categories if self.widened else []
+        return [1] * self.number_count + [each.indicator_count for each in categories if each.indicator_count]
 
     @property
     def is_sharded(self) -> bool:
@@ -334,6 +352,12 @@ class Dataset:
         if self.column_units is not None:
             numbers *= self.column_units
         return Ranges.of(numbers, self.schema.censored)
+
+    @cached
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's least and largest value in the operator's units, or NaN if it has none."""
+        table = dense(self.operator.entries, self.scale)
+        return np.fmin.reduce(table), np.fmax.reduce(table)
 
     @cached
     def traits(self) -> Traits:

@@ -52,19 +52,19 @@ class Declared(NamedTuple):
         """Return the caller's kinds by those `names`. An integer that is none of them is a position."""
         if not self.by_caller:
             return self
-        kinds = {_column_name(key, names): kind for key, kind in self.kinds.items()}
+        kinds = {column_name(key, names, "kinds"): kind for key, kind in self.kinds.items()}
         return self._replace(kinds=kinds)
 
 
-def _column_name(key: Any, names: Sequence[Any]) -> Any:
-    """Return the name that a key of `kinds` stands for, or raise ValueError."""
+def column_name(key: Any, names: Sequence[Any], argument: str) -> Any:
+    """Return the name that a key in some `argument` stands for, or raise ValueError."""
     if key in names:
         return key
     # Where some names are integers, an unknown one is more likely a slip than a position.
     if _is_integer(key) and 0 <= key < len(names) and not any(map(_is_integer, names)):
         return names[key]
     listed = ", ".join(map(repr, list(names[:20])))
-    raise ValueError(f"kinds names {key!r}, but the data has no such column; it has {listed}")
+    raise ValueError(f"{argument} names {key!r}, but the data has no such column; it has {listed}")
 
 
 def _is_integer(key: Any) -> bool:

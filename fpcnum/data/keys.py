@@ -130,7 +130,11 @@ def _are_the_same(first: Keyed, second: Keyed) -> bool:
     return len(pairs) == len(np.unique(first.codes[both])) == len(np.unique(second.codes[both]))
 
 
-def in_whole_groups(codes: np.ndarray, count: int, rng: np.random.Generator, ) -> np.ndarray:
+def in_whole_groups(
+    codes: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
     """Draw about so many rows, in blocks that keep the rows of a small group together."""
     if count >= len(codes):
         return np.arange(len(codes))

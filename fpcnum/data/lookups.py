@@ -43,7 +43,9 @@ def find_lookups(rows: Rows, keys: list[Keyed]) -> list[Lookup]:
     for keyed in keys:
         known = np.flatnonzero(keyed.codes >= 0)
         first = known[np.argsort(keyed.codes[known], kind="stable")[:GLANCE]]
-        glanced = np.column_stack([dense(rows.entries.in_sequence(first), 1.0), *(column[first] for column in coded)])
+        glanced = np.column_stack(
+            [dense(rows.entries.in_sequence(first), 1.0), *(column[first] for column in coded)]
+        )
         for j in np.flatnonzero(_may_follow(glanced, keyed.codes[first])).tolist():
             is_itself = keyed.key.home == MATRIX and j == keyed.key.name
             if is_itself or j in censored or (j >= width and asides[j - width] is keyed):

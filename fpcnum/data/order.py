@@ -124,7 +124,9 @@ def find_order(
         ages = order.ages[: len(series)]
         needed = EVIDENCE if order.times is None else STAMPED
         is_long = order.ages.max() >= SHORTEST - 1
-        if (n == 1 and not keys) or (is_long and _are_alike(series, ages, HINT if forced else needed, in_any=forced)):
+        if (n == 1 and not keys) or (
+            is_long and _are_alike(series, ages, HINT if forced else needed, in_any=forced)
+        ):
             step = _mean_step(series, ages) / (CLEARLY if stamps and order.times is None else 1)
             if best is None or step < least_step:
                 best, least_step = order, step

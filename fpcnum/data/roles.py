@@ -28,7 +28,14 @@ _SEQUENCES = _words("time year month week day step epoch no nr")
 _TIMES = _words("date time datetime timestamp ts unixtime unixreviewtime")
 _CLOCKS = (*_TIMES, *_words("year yr quarter month week day hour minute second seconds t step epoch period"))
 # The parts of a date and of a time of day, each with its length in days.
-CALENDAR = {"year": 365.25, "quarter": 365.25 / 4, "month": 365.25 / 12, "day": 1.0, "hour": 1 / 24, "minute": 1 / 1440}
+CALENDAR = {
+    "year": 365.25,
+    "quarter": 365.25 / 4,
+    "month": 365.25 / 12,
+    "day": 1.0,
+    "hour": 1 / 24,
+    "minute": 1 / 1440,
+}
 
 _LETTERS = (("i", "j"), ("u", "i"), ("r", "c"))  # Pairs that name a row id and a column id.
 _WIDEST_WITH_LETTERS = 4  # Two ids, a value and a time. Among more columns, letters are a table's variables.

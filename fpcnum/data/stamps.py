@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 FEWEST_TIMES = 6  # Fewer different ones, such as three years, are classes of rows rather than a series.
 GLANCE = 100  # So many labels show whether text spells times.
-_WIDEST_NAMED = 1024  # Among more columns, no name is looked at: they are items, and one may be called "Time".
+_WIDEST_NAMED = (
+    1024  # Among more columns, no name is looked at: they are items, and one may be called "Time".
+)
 
 
 def find_stamps(rows: Rows, col_labels: Any) -> list[np.ndarray]:
@@ -65,7 +67,9 @@ def _since_the_first(levels: "pd.Index") -> np.ndarray:
         levels = pd.to_timedelta([time.replace(tzinfo=None).isoformat() for time in levels])
     elif content in ("date", "datetime", "datetime64"):
         # Instants are compared whatever their zones, so a change of the clocks is no step.
-        levels = pd.to_datetime(pd.Index(list(levels), dtype=object) if levels.dtype.kind != "M" else levels, utc=True)
+        levels = pd.to_datetime(
+            pd.Index(list(levels), dtype=object) if levels.dtype.kind != "M" else levels, utc=True
+        )
     elif content in ("timedelta", "timedelta64"):
         levels = pd.to_timedelta(levels)
     elif content not in ("integer", "floating", "mixed-integer-float", "decimal"):
@@ -113,5 +117,7 @@ def _from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
         return days
     # Months differ in length, which counts where the steps are days or less.
     months = 12 * (parts["year"] - 1970) + parts["month"] - 1
-    firsts = np.nan_to_num(months).clip(-1e6, 1e6).astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    firsts = (
+        np.nan_to_num(months).clip(-1e6, 1e6).astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    )
     return days - parts["year"] * CALENDAR["year"] - parts["month"] * CALENDAR["month"] + firsts

@@ -88,7 +88,9 @@ class Compressed(NamedTuple):
         """Return those lines, in that order."""
         counts = np.diff(self.indptr)[lines]
         indptr = np.append(0, np.cumsum(counts))
-        return self.picked(np.arange(indptr[-1]) + np.repeat(self.indptr[lines] - indptr[:-1], counts), indptr)
+        return self.picked(
+            np.arange(indptr[-1]) + np.repeat(self.indptr[lines] - indptr[:-1], counts), indptr
+        )
 
     def lines(self) -> np.ndarray:
         """Return the line of each entry."""

@@ -58,10 +58,14 @@ class WithLookups(Wrapper, form="with lookups", fields="lookups keys targets sha
                 self._settle_numbers(found, lookup, key_codes, is_sure)
             else:
                 known = Coded(target.name, target.levels, target_codes)
-                categories[target.name] = self._with_levels(lookup, key_codes, known, categories.get(target.name))
+                categories[target.name] = self._with_levels(
+                    lookup, key_codes, known, categories.get(target.name)
+                )
         return found._replace(categories=tuple(categories.values()))
 
-    def _settle_numbers(self, found: _Settled, lookup: Lookup, codes: np.ndarray, is_sure: np.ndarray) -> None:
+    def _settle_numbers(
+        self, found: _Settled, lookup: Lookup, codes: np.ndarray, is_sure: np.ndarray
+    ) -> None:
         j = lookup.target.name
         answers = lookup.at(codes)
         column = found.columns.setdefault(j, np.full(len(codes), np.nan))

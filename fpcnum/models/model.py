@@ -140,7 +140,9 @@ class Model(Record, ABC):
             scores = rng.standard_normal((m, n))
             if self.is_symmetric:
                 scores = np.triu(scores) + np.triu(scores, 1).T
-            yield DrawnTable(mean if std is None else mean + std.reshape(m, n) * scores, self.filled_categories())
+            yield DrawnTable(
+                mean if std is None else mean + std.reshape(m, n) * scores, self.filled_categories()
+            )
 
     def factored(self) -> "FactorModel":
         """Return the estimate as factors, which give its SVD and its lists."""
@@ -238,7 +240,9 @@ class DrawnTable(Model):
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the draws at pairs of positions."""
         if rows.min(initial=0) < 0 or cols.min(initial=0) < 0:
-            raise ValueError("data has lines that the fit never saw; draw them with fold_in(data).sample(data)")
+            raise ValueError(
+                "data has lines that the fit never saw; draw them with fold_in(data).sample(data)"
+            )
         return self.table[rows, cols]
 
     def filled_categories(self) -> tuple[Coded, ...]:

@@ -3,9 +3,9 @@
 import dataclasses
 import functools
 import importlib
-import itertools
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -261,17 +261,11 @@ class Completion:
         ValueError
             If the fit is neither exact nor has error bars.
         """
-        n = check_integer(n, "n")
-        rng = check_rng(rng)
-        first = np.zeros(min(self.shape[1], 1), int)
-        is_exact = self.stop_reason == "tolerance" and self.method == "exact"
-        if self._model.std(first, first) is None and not is_exact:
-            raise ValueError(f"this fit by {self.method!r} has no error bars to draw from; use method='bayes'")
-        snap = self.U.dtype.kind != "c" and not is_exact
-        self.fill(data, snap=snap)  # It finds any fault of the data before the draws begin.
-        with single_blas_thread(), warnings.catch_warnings(action="ignore", category=UserWarning):
-            draws = itertools.islice(self._model.draws(rng), n)
-            return [dataclasses.replace(self, _model=drawn).fill(data, snap=snap) for drawn in draws]
+        draws = drawn_fits(self, check_integer(n, "n"), check_rng(rng))
+        snap = self.method != "exact" and self.U.dtype.kind != "c"
+        self.fill(data, snap=snap)  # It finds any fault of the data before the draws begin, and warns once.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return [drawn.fill(data, snap=snap) for drawn in draws]
 
     def fold_in(self, data: Any, *, weights: Any = None, axis: str = "rows") -> "Completion":
         """Complete new rows without a refit, holding the column side fixed; or new columns.
@@ -523,12 +517,29 @@ def estimates(
     return block if snap_to is None else fit._clipped(snap_to.snapped(block), cols)
 
 
+def drawn_fits(fit: Completion, count: int, rng: np.random.Generator) -> Iterator[Completion]:
+    """Return so many fits whose estimates are draws, to be made one at a time."""
+    first = np.zeros(min(fit.shape[1], 1), int)
+    is_exact = fit.method == "exact" and fit.converged
+    if fit._model.std(first, first) is None and not is_exact:
+        raise ValueError(f"this fit by {fit.method!r} has no error bars to draw from; use method='bayes'")
+    draws = fit._model.draws(rng)
+
+    def drawn() -> Completion:
+        with single_blas_thread():
+            return dataclasses.replace(fit, _model=next(draws))
+
+    return (drawn() for _ in range(count))
+
+
 def ranges_to_snap_to(fit: Completion, table: np.ndarray, cols: np.ndarray) -> Ranges:
     """Return what those columns can hold: as the fit knows, or else as their values in a `table` show."""
     if fit._ranges is not None:
         return fit._ranges.at(cols)
     values = table[~np.isnan(table)]
-    if "scale" in fit.details and len(values):  # A column of a few ratings would show only some of the levels.
+    if "scale" in fit.details and len(
+        values
+    ):  # A column of a few ratings would show only some of the levels.
         return Ranges.of(values[:, None]).at(np.zeros(len(cols), int))
     return Ranges.of(table)
 

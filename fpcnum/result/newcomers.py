@@ -57,7 +57,9 @@ def newcomers(
         relative = entries.weights / mean_weight
         entries = entries._replace(weights=None if np.all(relative == 1) else relative)
     own_labels = given.of_side(side)
-    return NewRows(entries, _returning(fitted.of_side(side), own_labels, observed), schema, own_labels), labels
+    return NewRows(
+        entries, _returning(fitted.of_side(side), own_labels, observed), schema, own_labels
+    ), labels
 
 
 def _on_fitted_lines(entries: Compressed, places: np.ndarray, length: int, lines: str) -> Compressed:

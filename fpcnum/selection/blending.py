@@ -69,7 +69,9 @@ class Weighing(NamedTuple):
         )
         if stack.judge.dataset.order is not None or stack.judge.dataset.groupings:
             alone = stack.typical(stack.parts[weighing.smoother].moments.mean)
-            weighing = weighing._replace(say=np.minimum(stack.typical(mix.estimates) / (alone + NEGLIGIBLE), 1))
+            weighing = weighing._replace(
+                say=np.minimum(stack.typical(mix.estimates) / (alone + NEGLIGIBLE), 1)
+            )
         return weighing, stack.answers(mix.estimates)
 
     @classmethod

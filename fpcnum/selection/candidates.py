@@ -22,6 +22,7 @@ from fpcnum.models.series.candidate import (
     Smoother,
 )
 from fpcnum.models.series.unfolding import CYCLES, PHASES
+from fpcnum.models.trees.candidate import Trees
 
 CANDIDATES: list[Entrant] = [
     Exact(),
@@ -51,6 +52,7 @@ CANDIDATES: list[Entrant] = [
     Periodic(On.POWERS, CYCLES),
     Periodic(On.GIVEN, PHASES),
     Periodic(On.POWERS, PHASES),
+    Trees(),
     ImplicitFeedback(),
     PaperMethod("fpca"),
     PaperMethod("fpc"),

@@ -116,10 +116,7 @@ def _masks(
         is_censored = np.zeros(dataset.shape, bool)
         is_censored[censored.cells] = True
         usable &= ~is_censored[rows]
-    categories = dataset.schema.categories if dataset.widened else []
-    widths = [1] * dataset.number_count + [
-        each.indicator_count for each in categories if each.indicator_count
-    ]
+    widths = dataset.source_widths
     firsts = np.cumsum(widths) - widths
     if not usable.any():
         return []

@@ -26,6 +26,7 @@ class Options:
     method: str = "auto"
     robust: bool | None = None
     is_at_noise_floor: bool = False
+    trees: bool = False
 
     @property
     def ranks(self) -> bool:

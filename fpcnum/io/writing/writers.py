@@ -60,6 +60,7 @@ class Style:
     newline: str = "\n"
     encoding: str = "utf-8"
     mark: bytes = b""
+    gap: str = ""
 
     def text(self, cell: str, quoted: bool = False) -> str:
         """Return a field that reads back as `cell`, behind an apostrophe if it would be a formula."""
@@ -71,7 +72,7 @@ class Style:
 
     def numbers(self, values: np.ndarray) -> list[str]:
         """Return fields that read back as exactly those `values`."""
-        fields = [repr(value).removesuffix(".0") for value in values.tolist()]
+        fields = [repr(value).removesuffix(".0") if value == value else self.gap for value in values.tolist()]
         return fields if self.decimal == "." else [self.text(field.replace(".", ",")) for field in fields]
 
     def write(self, file: IO[bytes], lines: Iterable[str], *, ended: bool = True) -> None:
@@ -110,14 +111,20 @@ def _storable(column: "pd.Series") -> "pd.Series":
     import pandas as pd
 
     mixed = column.dtype == object and pd.api.types.infer_dtype(column) not in ("string", "date", "decimal")
-    return column.map(cell_text) if mixed or isinstance(column.dtype, pd.PeriodDtype) else column
+    return (
+        column.map(cell_text, na_action="ignore")
+        if mixed or isinstance(column.dtype, pd.PeriodDtype)
+        else column
+    )
 
 
 def _rows(frames: Iterable["pd.DataFrame"], header: bool) -> Iterator[Iterable[Any]]:
     for k, frame in enumerate(frames):
         if header and k == 0:
             yield frame.columns.tolist()
-        yield from frame.itertuples(index=False, name=None)
+        has_gaps = frame.isna().any(axis=None)
+        cells = frame.astype(object).where(frame.notna(), None) if has_gaps else frame
+        yield from cells.itertuples(index=False, name=None)
 
 
 def _lines(frames: Iterable["pd.DataFrame"], style: Style, header: bool) -> Iterator[str]:
@@ -131,8 +138,9 @@ def _lines(frames: Iterable["pd.DataFrame"], style: Style, header: bool) -> Iter
 def _fields(column: "pd.Series", style: Style) -> list[str]:
     if column.dtype.kind == "f":
         return style.numbers(column.to_numpy())
-    codes, distinct = column.factorize(use_na_sentinel=False)
-    return np.array([style.text(cell_text(label)) for label in distinct], dtype=object)[codes].tolist()
+    codes, distinct = column.factorize()
+    fields = [style.text(cell_text(label)) for label in distinct]
+    return np.array([*fields, style.text(style.gap)], dtype=object)[codes].tolist()
 
 
 def write_parquet(file: IO[bytes], tables: Iterator[Any]) -> None:

@@ -89,6 +89,7 @@ def _room_for_a_matrix(real: str, more_rows: int) -> tuple[Type, ...]:
 
 def _on_tables() -> Iterator[Specialisation]:
     stack = Array(DOUBLE, 3)
+    yield _in_pieces("trees.add_leaves", Array(DOUBLE, 2), POSITIONS, Array("int32", 2), DOUBLES, DOUBLES)
     yield _whole("gaussian.precisions", stack, stack, _room_for_a_matrix(DOUBLE, more_rows=0))
     for cells, work in ((DOUBLE, DOUBLE), (DOUBLE, SINGLE), (SINGLE, SINGLE)):
         table = Array(cells, 2)

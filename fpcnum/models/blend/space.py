@@ -19,18 +19,23 @@ ONE_SIDED = NormalDist().inv_cdf(COVERAGE)
 # Gauss-Hermite quadrature carries a Gaussian to another scale. Five nodes are exact up to the ninth power.
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
 _MASSES /= _MASSES.sum()
+BEYOND = 1  # Such an estimate may pass the largest value by so many times the range of all.
 _QUANTILES = (np.arange(16) + 0.5) / 16  # These stand for a Gaussian that is cut off at a limit.
 
 Cells = tuple[np.ndarray, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Space(Record, form="space", fields="logs low high"):
-    """Sizes of many magnitudes are in `logs`, and every column stays from `low` to `high`."""
+class Space(Record, form="space", fields="logs low high farthest"):
+    """Sizes of many magnitudes are in `logs`, and every column stays from `low` to `high`.
+
+    An estimate that comes back from a curved scale goes no higher than its column's `farthest`.
+    """
 
     logs: Powers
     low: np.ndarray
     high: np.ndarray
+    farthest: np.ndarray | None = None
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Space":
@@ -39,7 +44,10 @@ class Space(Record, form="space", fields="logs low high"):
         indicators = dataset.shape[1] - dataset.number_count
         low = np.append(dataset.ranges.low / units / dataset.scale, np.zeros(indicators))
         high = np.append(dataset.ranges.high / units / dataset.scale, np.ones(indicators))
-        return cls(dataset.sizes, low, high)
+        # One odd value in a row can put a logarithm's estimate any factor beyond all that was ever seen.
+        least, most = dataset.extremes
+        farthest = np.where(dataset.sizes.skewed, np.inf, most + BEYOND * (most - least))
+        return cls(dataset.sizes, low, high, farthest)
 
     def carried(self, found: Moments, scale: Scale, cells: Cells) -> Moments:
         """Return the moments here of a table's `cells`, given those of all its cells on a `scale`."""
@@ -48,7 +56,10 @@ class Space(Record, form="space", fields="logs low high"):
         # A Gaussian too wide to map back is narrowed for the way, and widened again after it.
         narrowing = np.maximum(deviation / scale.widest(cols), 1)
         nodes = found.mean[cells] + deviation / narrowing * _NODES[:, None]
-        nodes = self.logs.forward(scale.back(nodes, cols), cols)
+        nodes = scale.back(nodes, cols)
+        if self.farthest is not None:
+            np.fmin(nodes, self.farthest[cols], out=nodes, where=np.isfinite(scale.widest(cols)))
+        nodes = self.logs.forward(nodes, cols)
         mean = _MASSES @ nodes
         variance = _MASSES @ (nodes - mean) ** 2 * narrowing**2
         low, high = self.logs.forward(np.stack([self.low, self.high]))

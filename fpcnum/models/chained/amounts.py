@@ -15,6 +15,8 @@ from fpcnum.models.chained.inverse import Likelihood, bootstrap, chosen
 from fpcnum.models.chained.regression import Regression
 
 POWERS = np.linspace(0, 1, 7)  # Each draw of a skewed column takes one of these scales, by its likelihood.
+# A skewed column's own shape is sought on both sides of the logarithm, or its tail would err on the light side.
+MARGINAL_POWERS = np.linspace(-0.5, 1, 10).tolist()
 FARTHEST = 8  # No mean is taken more than so many deviations of its column beyond the values that were seen.
 SMALLEST = 1e-200  # It stands for zero under a logarithm.
 CANDIDATES = 10  # A skewed gap chooses among so many values; the chain makes up for there being no more.
@@ -60,7 +62,9 @@ class Standard(NamedTuple):
     spread: float
 
     @classmethod
-    def of(cls, quantity: Quantity, power: float, values: np.ndarray, weights: np.ndarray | None = None) -> "Standard":
+    def of(
+        cls, quantity: Quantity, power: float, values: np.ndarray, weights: np.ndarray | None = None
+    ) -> "Standard":
         """Standardise some values."""
         mapped = quantity.forward(values, power)
         shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
@@ -95,7 +99,9 @@ class _Predictive(NamedTuple):
 
     def widened(self, factor: float) -> "_Predictive":
         """Return Gaussians with so many times the deviation."""
-        return self._replace(deviation=self.deviation * factor, low=self.low / factor, high=self.high / factor)
+        return self._replace(
+            deviation=self.deviation * factor, low=self.low / factor, high=self.high / factor
+        )
 
     def log_densities(self, values: np.ndarray) -> np.ndarray:
         """Return those, up to a constant for each gap."""
@@ -110,7 +116,12 @@ class Amounts:
     """
 
     def __init__(
-        self, quantity: Quantity, traits: list[Standard], regression: Regression, low: np.ndarray, high: np.ndarray
+        self,
+        quantity: Quantity,
+        traits: list[Standard],
+        regression: Regression,
+        low: np.ndarray,
+        high: np.ndarray,
     ) -> None:
         self.quantity = quantity
         self.traits = traits
@@ -120,7 +131,12 @@ class Amounts:
         self.powers = POWERS.tolist() if quantity.is_skewed else [1.0]
 
     def draw(
-        self, values: np.ndarray, rows: np.ndarray, peers: np.ndarray, predictors: np.ndarray, rng: np.random.Generator
+        self,
+        values: np.ndarray,
+        rows: np.ndarray,
+        peers: np.ndarray,
+        predictors: np.ndarray,
+        rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return new values for some `rows`, and their deviations. `peers` marks all that may be learned from."""
         learned = values[self.regression.seen]
@@ -154,8 +170,10 @@ class Amounts:
     ) -> np.ndarray:
         """Choose among the regression's proposals and the last value, by importance weights."""
         weights = bootstrap(peers, rng)
-        likelihood = Likelihood.of(np.array([trait.forward(values) for trait in self.traits]), predictors, weights)
-        scales = [Standard.of(self.quantity, power, values, weights) for power in self.powers]
+        likelihood = Likelihood.of(
+            np.array([trait.forward(values) for trait in self.traits]), predictors, weights
+        )
+        scales = [Standard.of(self.quantity, power, values, weights) for power in MARGINAL_POWERS]
         prior = max(scales, key=lambda scale: weights @ scale.log_slopes(values))
 
         proposal = predictive.widened(WIDENING)
@@ -165,7 +183,9 @@ class Amounts:
         log_odds += prior.log_slopes(candidates) - prior.forward(candidates) ** 2 / 2
         log_odds -= proposal.log_densities(candidates)
         # A last value that the regression could not have given, such as one on a pile, would never be left.
-        is_plausible = np.abs(proposal.scale.forward(values[rows]) - proposal.mean) < SIGNIFICANCE * proposal.deviation
+        is_plausible = (
+            np.abs(proposal.scale.forward(values[rows]) - proposal.mean) < SIGNIFICANCE * proposal.deviation
+        )
         is_plausible &= (values[rows] > self.low[rows]) & (values[rows] < self.high[rows])
         log_odds[-1, ~is_plausible] = -np.inf
         return candidates[chosen(log_odds.T, rng), np.arange(len(rows))]
@@ -180,5 +200,7 @@ def _truncated(scores: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndar
     nearer = log_ndtr(np.where(low > 0, -low, high))
     farther = log_ndtr(np.where(low > 0, -high, low))
     shares = ndtr(signs * scores).clip(np.finfo(float).tiny, 1 - np.finfo(float).eps)
-    found = signs * ndtri_exp(nearer + np.log(shares + (1 - shares) * np.exp(np.minimum(farther - nearer, 0))))
+    found = signs * ndtri_exp(
+        nearer + np.log(shares + (1 - shares) * np.exp(np.minimum(farther - nearer, 0)))
+    )
     return found.clip(low, high)

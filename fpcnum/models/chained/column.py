@@ -61,7 +61,9 @@ class Levels(Column):
         uses_neighbours = self.context.size > 0 and not self.follows_its_group
 
         def rest() -> np.ndarray:
-            return np.vstack([predictors, self.context.around(self.traits())]) if uses_neighbours else predictors
+            return (
+                np.vstack([predictors, self.context.around(self.traits())]) if uses_neighbours else predictors
+            )
 
         known = rest()
         weights = bootstrap(self.context.is_fitted, rng)

@@ -5,7 +5,10 @@ import numpy as np
 from fpcnum.linalg.process import BEGINS
 from fpcnum.models.chained.model import Time
 
-REACHES = (1, 4)  # Other columns predict from the rows next in time, and from the mean of so many on each side.
+REACHES = (
+    1,
+    4,
+)  # Other columns predict from the rows next in time, and from the mean of so many on each side.
 
 
 class Context:
@@ -69,7 +72,11 @@ class Context:
         clock = np.cumsum(np.abs(self.steps))
         total = np.zeros(len(trait))
         for lag in range(1, min(reach + 1, len(trait))):
-            shares = (self.stretches[lag:] == self.stretches[:-lag]) * lag / np.maximum(clock[lag:] - clock[:-lag], lag)
+            shares = (
+                (self.stretches[lag:] == self.stretches[:-lag])
+                * lag
+                / np.maximum(clock[lag:] - clock[:-lag], lag)
+            )
             total[lag:] += shares * trait[:-lag]
             total[:-lag] += shares * trait[lag:]
         return total / (2 * reach)

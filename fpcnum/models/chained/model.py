@@ -53,7 +53,9 @@ class Time(Record, form="time", fields="sequence steps period"):
 
 
 @dataclass(frozen=True, eq=False)
-class Chained(Wrapper, form="chained", fields="fitted keys time lookups resolution is_exact turned new origin"):
+class Chained(
+    Wrapper, form="chained", fields="fitted keys time lookups resolution is_exact turned new origin"
+):
     """The model of the `fitted` rows, which have groupings by those `keys`, and any order in `time`.
 
     If the inner model `is_exact`, only the categories are drawn. If the table is `turned`, its rows are the

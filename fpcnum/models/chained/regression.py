@@ -7,8 +7,12 @@ import numpy as np
 from fpcnum.linalg.process import Process, drawn_misses, smoothed, steps_between, whitened
 from fpcnum.solvers.process import ProcessSearch
 
-INTERCEPT = 10.0  # Every coefficient's prior deviation is the target's own; the intercept's is so many times it.
-LEAST_DEVIATION = 1e-5  # A target that is predicted better is taken for exact, which keeps the rows' sums finite.
+INTERCEPT = (
+    10.0  # Every coefficient's prior deviation is the target's own; the intercept's is so many times it.
+)
+LEAST_DEVIATION = (
+    1e-5  # A target that is predicted better is taken for exact, which keeps the rows' sums finite.
+)
 JITTER = 1e-11  # This share of the diagonal keeps exactly collinear predictors apart.
 UNBIASED = 2  # With so many more degrees of freedom, the drawn variance is not too large on average.
 TUNINGS = 3  # The process is estimated in the first so many draws, while the other columns' gaps settle.
@@ -68,19 +72,29 @@ class Regression:
 
         # One more row with the last draw's variance keeps a regression on very few rows proper.
         squares = np.sum((white[:, :scales] - white[:, scales:] @ slopes) ** 2, axis=0) + 1
-        freedom = count + 1 + UNBIASED - (len(design) - np.sum(inverse_root**2))
+        parameters = len(design) - np.sum(inverse_root**2)
+        freedom = count + 1 + UNBIASED - parameters
         chosen = int(np.argmax(log_odds - count / 2 * np.log(squares) + rng.gumbel(size=scales)))
         factor = np.sqrt(squares[chosen] / rng.chisquare(freedom))
         mean = (slopes[:, chosen] + factor * rng.standard_normal(len(design)) @ inverse_root) @ design
 
+        # The coefficients' noise is part of each draw. The misses add only the rest, or the column would
+        # spread more than it does, which weakens every slope on it.
+        rest = np.sqrt(1 - parameters / (count + 1))
         self.count += 1
         residuals = targets[chosen] - mean[self.seen]
         if self.search is None:
             self.deviation = max(factor * self.deviation, LEAST_DEVIATION)
-            return Drawn(chosen, mean, np.full(len(mean), self.deviation), self.deviation * rng.standard_normal(len(mean)))
+            return Drawn(
+                chosen,
+                mean,
+                np.full(len(mean), self.deviation),
+                rest * self.deviation * rng.standard_normal(len(mean)),
+            )
         # A trace of noise keeps an exactly predictable series from having no scale at all.
         self._learn_the_process(residuals + LEAST_DEVIATION * rng.standard_normal(count), rng)
-        return self._along(self.search.process, chosen, mean, residuals, rng)
+        drawn = self._along(self.search.process, chosen, mean, residuals, rng)
+        return drawn._replace(miss=rest * drawn.miss)
 
     def _learn_the_process(self, residuals: np.ndarray, rng: np.random.Generator) -> None:
         assert self.search is not None

@@ -17,7 +17,9 @@ class Totals:
 
     WIDEST = WIDEST_NARROW
 
-    def __init__(self, relations: Relations, numbers: np.ndarray, estimates: np.ndarray, ranges: Ranges) -> None:
+    def __init__(
+        self, relations: Relations, numbers: np.ndarray, estimates: np.ndarray, ranges: Ranges
+    ) -> None:
         self.relations = relations
         self.ranges = ranges
         self.dependent = relations.cols[_pivots(relations.coefficients)].tolist()

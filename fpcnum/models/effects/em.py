@@ -68,7 +68,9 @@ class _Grouping:
         # Where a level has no value, its fills would only repeat its effect. Its other effects know better.
         is_seen = self.counts > 0
         present = self.sizes > 0
-        found = conditioned(np.where(is_seen, means, np.nan), np.zeros(len(within)), self.covariance, 1.0 * present)
+        found = conditioned(
+            np.where(is_seen, means, np.nan), np.zeros(len(within)), self.covariance, 1.0 * present
+        )
         self.means = found.filled
         own = 1 / (inverse(self.covariance).diagonal() + self.counts * inverse(within).diagonal())
         self.variances = np.where(is_seen, own, found.variance)
@@ -107,7 +109,9 @@ class MultilevelEM:
         residuals *= seen
         sizes = np.sqrt(np.sum(residuals**2, axis=0) + LEAST_SHARE)
         scaled = residuals * (np.sqrt(within * len(table)) / sizes)
-        self.covariance = with_prior(inner(scaled, scaled), len(table), within) + np.diag(LEAST_SHARE + 0 * within)
+        self.covariance = with_prior(inner(scaled, scaled), len(table), within) + np.diag(
+            LEAST_SHARE + 0 * within
+        )
 
     def sweep(self) -> None:
         """Fill the gaps about the effects, and then estimate the effects and the covariances again."""

@@ -52,7 +52,9 @@ class Smoothing:
         """Take generalised least squares, and keep it if Akaike's criterion says so."""
         search, alone = self.searches[j]
         values = self.table[seen, j]
-        white = whitened(steps_between(self.steps, seen), np.column_stack([values, others[seen]]), search.process)
+        white = whitened(
+            steps_between(self.steps, seen), np.column_stack([values, others[seen]]), search.process
+        )
         slopes, *_ = np.linalg.lstsq(white[:, 1:], white[:, 0], rcond=1e-6)
         regression = others @ slopes
         if search.maximise(values - regression[seen]) + 2 * len(slopes) < alone:

@@ -19,7 +19,9 @@ from fpcnum.solvers.general.validation import validated
 
 FEWEST_TO_VALIDATE = 10  # Fewer measurements have none to spare for a fold.
 LARGE_ERROR = UNEXPLAINED / 2  # As many components again, of the same size, may be behind a larger one.
-MOST_AMPLIFIED = 5  # A true fit misses new measurements by under so many times the noise, even near the limit.
+MOST_AMPLIFIED = (
+    5  # A true fit misses new measurements by under so many times the noise, even near the limit.
+)
 TOO_FEW = "the measurements are too few to single out a matrix of low rank; measure more"
 UNCLEAR = (
     "the measurements are too few to tell whether the fit has left noise or further components; measure more"

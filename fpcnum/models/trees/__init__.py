@@ -1,0 +1,1 @@
+"""Boosted trees that correct a table's fills."""

@@ -1,4 +1,4 @@
-"""Made-up studies with gaps that are missing at random, and the analyses that a statistician would run on them."""
+"""Made-up studies with values missing at random, and the analyses that a statistician would run on them."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Result(NamedTuple):
 
 
 class Study(NamedTuple):
-    """A `full` table, the same as it is `shown`, the `truth` of the slope and the mean, and their analysis."""
+    """A `full` table, the same as it is `shown`, the `truth` of a slope and a mean, and the analysis."""
 
     full: pd.DataFrame
     shown: pd.DataFrame
@@ -80,19 +80,19 @@ def _correlated(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def predictor(rng: np.random.Generator) -> Study:
-    """A predictor is missing more often where the outcome is high."""
+    """Hide a predictor, more often where the outcome is high."""
     full = _table(*_correlated(rng), rng)
     return Study(full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), (SLOPE, 0), _plain("x"))
 
 
 def outcome(rng: np.random.Generator) -> Study:
-    """The outcome is missing more often where the predictor is high."""
+    """Hide the outcome, more often where the predictor is high."""
     full = _table(*_correlated(rng), rng)
     return Study(full, _hidden(full, "y", _gaps(full["x"].to_numpy(), rng)), (SLOPE, 0), _plain("y"))
 
 
 def category(rng: np.random.Generator) -> Study:
-    """A predictor of three levels is missing by the outcome. The slope and the mean are those of one level."""
+    """Hide a predictor of three levels by the outcome. The slope and the mean are those of one level."""
     z = rng.standard_normal(ROWS)
     codes = np.argmax(np.outer(z, [-0.5, 0, 0.5]) + rng.gumbel(size=(ROWS, 3)), axis=1)
     full = _table(1.0 * (codes == 2), z, rng).assign(x=np.array(["a", "b", "c"], object)[codes])
@@ -103,7 +103,7 @@ def category(rng: np.random.Generator) -> Study:
 
 
 def skewed(rng: np.random.Generator) -> Study:
-    """A log-normal predictor, in which the outcome is linear, is missing by the outcome."""
+    """Hide a log-normal predictor by the outcome, which is linear in it."""
     normal, z = _correlated(rng)
     full = _table(np.exp(0.6 * normal), z, rng)
     truth = SLOPE, np.exp(0.6**2 / 2)
@@ -111,19 +111,17 @@ def skewed(rng: np.random.Generator) -> Study:
 
 
 def skewed_in_logarithms(rng: np.random.Generator) -> Study:
-    """The same, where the outcome is linear in its logarithm."""
+    """Do the same where the outcome is linear in its logarithm."""
     normal, z = _correlated(rng)
     full = _table(0.6 * normal, z, rng).assign(x=np.exp(0.6 * normal))
-    analysis = _plain(
-        "x", lambda sizes: np.log(np.maximum(sizes.to_numpy(), 0.01))
-    )  # A peer may draw under zero.
-    return Study(
-        full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), (SLOPE, np.exp(0.6**2 / 2)), analysis
-    )
+    # A peer may draw under zero.
+    analysis = _plain("x", lambda sizes: np.log(np.maximum(sizes.to_numpy(), 0.01)))
+    truth = SLOPE, np.exp(0.6**2 / 2)
+    return Study(full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), truth, analysis)
 
 
 def clustered(rng: np.random.Generator) -> Study:
-    """Pupils in schools, with a predictor missing by the outcome. Errors are robust to the clusters."""
+    """Hide a predictor by the outcome, for pupils in schools. Errors are robust to the clusters."""
     school = np.repeat(np.arange(CLUSTERS), ROWS // CLUSTERS)
     x = 0.6 * rng.standard_normal(CLUSTERS)[school] + 0.8 * rng.standard_normal(ROWS)
     y = SLOPE * x + 0.6 * rng.standard_normal(CLUSTERS)[school] + 0.8 * rng.standard_normal(ROWS)
@@ -143,7 +141,7 @@ def clustered(rng: np.random.Generator) -> Study:
 
 
 def series(rng: np.random.Generator) -> Study:
-    """A predictor that persists in time is missing in runs, more often where the outcome is high in them."""
+    """Hide runs of a predictor that persists in time, more often where the outcome is high in them."""
     x = rng.standard_normal(ROWS)
     for t in range(1, ROWS):
         x[t] = PERSISTENCE * x[t - 1] + np.sqrt(1 - PERSISTENCE**2) * x[t]

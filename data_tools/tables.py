@@ -105,7 +105,7 @@ def at_random(frame: pd.DataFrame, share: float, seed: int, *, shuffled: bool = 
 
 
 def by_other_columns(frame: pd.DataFrame, share: float, seed: int) -> Hidden:
-    """Shuffle the rows, and keep a third of the numbers whole. Hide the other cells by a logistic law of those."""
+    """Shuffle the rows, keep a third of the columns of numbers, and hide cells by a logistic law of those."""
     rng = np.random.default_rng(seed)
     frame = frame.iloc[rng.permutation(len(frame))].reset_index(drop=True)
     numbers = frame.select_dtypes("number")

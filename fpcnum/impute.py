@@ -51,8 +51,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     trees : bool, default=False
         Whether boosted trees may correct the fills, as in `fpcnum.complete`.
     sample_posterior : bool, default=False
-        Whether to fill each gap with a random draw, as `Completion.sample` does. Every call of `transform` then
-        gives another draw, and the sequence of them repeats for a `random_state`.
+        Whether to fill each gap with a random draw, as `Completion.sample` does. Every call of `transform`
+        then gives another draw, and the sequence of them repeats for a `random_state`.
 
     Attributes
     ----------
@@ -76,6 +76,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     kinds: Any = None
     trees = False
     sample_posterior = False
+    _draws: np.random.Generator | None = None
     _has_text = False  # Whether the features are more than numbers, so that results are frames.
     _is_framed = False  # Whether they are read as a frame even so, since some are set aside.
 
@@ -177,9 +178,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _filled(self, table: Any) -> Any:
         fit = self.completion_.fold_in(table)
         if check_flag(self.sample_posterior, "sample_posterior"):
-            # An imputer from an earlier release has no generator yet.
-            rng = vars(self).setdefault("_draws", np.random.default_rng(0))
-            return fit.sample(table, 1, rng)[0]
+            if self._draws is None:
+                self._draws = np.random.default_rng(0)
+            return fit.sample(table, 1, self._draws)[0]
         return fit.fill(table, snap=self.snap)
 
     def _validated(self, X: Any, *, reset: bool) -> Any:

@@ -75,8 +75,9 @@ def models_imported_by(layer):
 
 
 def test_selection_names_no_candidate_outside_their_table():
-    what_it_builds = {"models.blend.model", "models.blend.rows", "models.blend.space", "models.rescaled"}
-    assert models_imported_by("selection") == {"models.model", "models.protocols", *what_it_builds}
+    blend = {"models.blend.model", "models.blend.rows", "models.blend.space"}
+    wrappers = {"models.chained.model", "models.looked_up", "models.reordered", "models.rescaled"}
+    assert models_imported_by("selection") == {"models.model", "models.protocols", *blend, *wrappers}
 
 
 def test_a_result_knows_only_the_protocols_of_models():

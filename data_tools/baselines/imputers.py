@@ -36,7 +36,7 @@ def by_miceforest(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_iterated_lightgbm(frame: pd.DataFrame, passes: int = 3) -> pd.DataFrame:
-    """Fill each column from the others by LightGBM with its defaults. The numbers are the mean of all the passes."""
+    """Fill each column from the others by LightGBM with its defaults. Numbers are the passes' mean."""
     import lightgbm
 
     numbers = frame.select_dtypes("number").columns

@@ -1,15 +1,16 @@
 """Combining the analyses of several imputed copies of a table."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import stdtr, stdtrit
 
 from fpcnum.data.checks import check_number, real_array
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def pool(estimates: Any, variances: Any, *, df: float | None = None, level: float = 0.95) -> pd.DataFrame:
+
+def pool(estimates: Any, variances: Any, *, df: float | None = None, level: float = 0.95) -> "pd.DataFrame":
     """Combine the results of one analysis on each copy from `Completion.sample`, by Rubin's rules.
 
     Parameters
@@ -43,6 +44,9 @@ def pool(estimates: Any, variances: Any, *, df: float | None = None, level: floa
     >>> pool([1.0, 1.2, 0.8], [0.04, 0.05, 0.03])[["estimate", "std_error"]].round(3).to_numpy().tolist()
     [[1.0, 0.306]]
     """
+    import pandas as pd
+    from scipy.special import stdtr, stdtrit
+
     level = check_number(level, "level", below=1)
     complete_df = np.inf if df is None or df == np.inf else check_number(df, "df")
     if not level or not complete_df:
@@ -86,6 +90,8 @@ def pool(estimates: Any, variances: Any, *, df: float | None = None, level: floa
 
 def _diagonals(variances: Any) -> Any:
     """Turn a covariance matrix for each copy into its diagonal, with any names."""
+    import pandas as pd
+
     is_sequence = isinstance(variances, list | tuple) or getattr(variances, "ndim", 0) == 3
     if not is_sequence or not len(variances) or any(np.ndim(each) != 2 for each in variances):
         return variances
@@ -94,8 +100,10 @@ def _diagonals(variances: Any) -> Any:
     return [pd.Series(np.diagonal(each), getattr(each, "columns", None)) for each in variances]
 
 
-def _by_copy(results: Any, name: str) -> pd.DataFrame:
+def _by_copy(results: Any, name: str) -> "pd.DataFrame":
     """Return finite numbers with a row for each copy."""
+    import pandas as pd
+
     has_names = isinstance(results, list | tuple) and all(hasattr(each, "keys") for each in results)
     if has_names:
         results = pd.DataFrame([dict(each) for each in results])
@@ -108,7 +116,9 @@ def _by_copy(results: Any, name: str) -> pd.DataFrame:
     return pd.DataFrame(values.astype(float), columns=getattr(results, "columns", None))
 
 
-def _matched(variances: pd.DataFrame, estimates: pd.DataFrame) -> np.ndarray:
+def _matched(variances: "pd.DataFrame", estimates: "pd.DataFrame") -> np.ndarray:
+    import pandas as pd
+
     if variances.shape != estimates.shape:
         raise ValueError(
             f"variances must have the shape of estimates, {estimates.shape}, not {variances.shape}"

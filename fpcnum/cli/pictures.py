@@ -28,7 +28,7 @@ def write_plot(
     trial: tuple[Completion, Observed] | None = None,
     copies: Sequence[np.ndarray] = (),
 ) -> None:
-    """Draw the pattern, the convergence, the singular values, and whatever else the fit a `trial` or `copies` show."""
+    """Draw the pattern, the convergence, the singular values, and what any `trial` or `copies` show."""
     from matplotlib.figure import Figure
 
     panels: list[tuple] = [(plot.pattern, observed), (plot.convergence, fit), (plot.singular_values, fit)]

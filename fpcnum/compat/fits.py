@@ -52,7 +52,7 @@ def _with_table(model: Record, table: Record) -> Record:
     blend = table.get("blend")
     if blend is not None:
         members = [member | {"model": _model(member["model"]), "unit": 1.0} for member in blend["members"]]
-        blend = blend | {"members": members, "relations": None, "space": blend["space"] | {"farthest": None}}
+        blend = blend | {"members": members, "relations": None}
     if model["record"] == "cellwise":
         stand_in = table.get("plain") and _model(table["plain"])
         return model | {
@@ -62,7 +62,7 @@ def _with_table(model: Record, table: Record) -> Record:
             "stand_in": stand_in,
         }
     if categories:
-        parts = {"inner": model, "categories": categories, "blend": blend, "scale": table["scale"]}
+        parts = {"numbers": model, "categories": categories, "blend": blend, "scale": table["scale"]}
         return {"record": "with categories", "units": None, **parts}
     return model
 

@@ -415,7 +415,7 @@ class Dataset:
 
     @cached
     def groupings(self) -> list[Keyed]:
-        """The keys that name groups of like rows. A category has indicators instead, and an id has no gaps."""
+        """The keys that name groups of like rows. A category has indicators instead; an id has no gaps."""
         if self.widened is not None:
             return self.widened.groupings
         categories = [column.name for column in self.schema.aside if column.kind == "category"]

@@ -79,7 +79,7 @@ class Keyed(NamedTuple):
     @property
     def recurs(self) -> bool:
         """Whether there are several levels, and rows share them."""
-        return self.size > 1 and np.count_nonzero(self.codes >= 0) >= RECURRENCE * self.size
+        return self.size > 1 and bool(np.count_nonzero(self.codes >= 0) >= RECURRENCE * self.size)
 
 
 def column_key(entries: Compressed, j: int) -> Keyed:
@@ -114,7 +114,7 @@ def label_keys(labels: Any) -> Iterator[Keyed]:
 
 
 def find_groupings(table: np.ndarray, keys: list[Keyed]) -> list[Keyed]:
-    """Return the keys whose levels have rows that are alike in some column, those with fewest levels first."""
+    """Return the keys whose levels have rows that are alike in some column, from the fewest levels up."""
     strengths = np.array([_likeness(table, keyed) for keyed in keys])
     found: list[Keyed] = []
     for k in np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths > SIGNIFICANCE)]:

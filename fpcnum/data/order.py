@@ -119,14 +119,15 @@ def find_order(
         return ((series - own_means) / own_units).astype(np.float32)
 
     best, least_step = None, np.inf
+    is_one_series = n == 1 and m > 1 and not keys
     for order in choices:
         series = sampled_series(order)
         ages = order.ages[: len(series)]
         needed = EVIDENCE if order.times is None else STAMPED
+        if forced:
+            needed = HINT
         is_long = order.ages.max() >= SHORTEST - 1
-        if (n == 1 and not keys) or (
-            is_long and _are_alike(series, ages, HINT if forced else needed, in_any=forced)
-        ):
+        if is_one_series or (is_long and _are_alike(series, ages, needed, in_any=forced)):
             step = _mean_step(series, ages) / (CLEARLY if stamps and order.times is None else 1)
             if best is None or step < least_step:
                 best, least_step = order, step

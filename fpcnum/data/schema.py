@@ -205,7 +205,7 @@ def beside_indicators(numbers: np.ndarray, categories: Sequence[Coded]) -> np.nd
 
 
 def recoded_categories(fitted: Sequence[Coded], new: Schema, count: int) -> tuple[Coded, ...]:
-    """Return so many new rows' categories. A level never seen is a gap, as is a whole category that they lack."""
+    """Return so many new rows' categories. A level never seen is a gap, as is a category they lack."""
     given = {column.name: column for column in new.cells_of("category", "group")}
     return tuple(
         column.recoded(given[column.name]) if column.name in given else column.with_codes(np.full(count, -1))

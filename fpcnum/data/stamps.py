@@ -17,9 +17,8 @@ if TYPE_CHECKING:
 
 FEWEST_TIMES = 6  # Fewer different ones, such as three years, are classes of rows rather than a series.
 GLANCE = 100  # So many labels show whether text spells times.
-_WIDEST_NAMED = (
-    1024  # Among more columns, no name is looked at: they are items, and one may be called "Time".
-)
+# Among more columns, no name is looked at: they are items, and one may be called "Time".
+_WIDEST_NAMED = 1024
 
 
 def find_stamps(rows: Rows, col_labels: Any) -> list[np.ndarray]:

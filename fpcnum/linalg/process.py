@@ -1,8 +1,8 @@
 """A series in continuous time: its likelihood, its gaps' moments and draws of them, all in linear time.
 
-A value is the sum of white noise, a serial deviation that decays (Ornstein-Uhlenbeck), and a trend whose slope
-is a random walk. Each stretch of the series starts with a level and a slope of its own. A random walk, a cubic
-spline, a straight line and a random effect for each stretch are all special cases.
+A value is the sum of white noise, a serial deviation that decays (Ornstein-Uhlenbeck), and a trend whose
+slope is a random walk. Each stretch of the series starts with a level and a slope of its own. A random walk,
+a cubic spline, a straight line and a random effect for each stretch are all special cases.
 
 Reference: Durbin and Koopman, Time Series Analysis by State Space Methods, 2012, and A simple and efficient
 simulation smoother for state space time series analysis, Biometrika 89, 2002.

@@ -20,7 +20,7 @@ MEAN, FIRST, NOTHING = "mean", "first", "nothing"
 
 
 class _Settled(NamedTuple):
-    """Whole `columns` by position, with NaN where the inner model stands; which cells are `sure`; and levels."""
+    """Whole `columns` by position, with NaN where the inner model stands; the `sure` cells; and levels."""
 
     columns: dict[int, np.ndarray]
     sure: dict[int, np.ndarray]

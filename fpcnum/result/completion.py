@@ -16,7 +16,7 @@ from fpcnum._warnings import warn
 from fpcnum.compat.pickles import fit_record
 from fpcnum.data.bounds import clip
 from fpcnum.data.checks import check_flag, check_integer, check_rng
-from fpcnum.data.containers import Dense
+from fpcnum.data.containers import Dense, as_observed
 from fpcnum.data.filling import filled
 from fpcnum.data.inference import Declared
 from fpcnum.data.labels import flat_labels
@@ -261,7 +261,7 @@ class Completion:
         ValueError
             If the fit is neither exact nor has error bars.
         """
-        draws = drawn_fits(self, check_integer(n, "n"), check_rng(rng))
+        draws = drawn_fits(self._with_its_scale(data), check_integer(n, "n"), check_rng(rng))
         snap = self.method != "exact" and self.U.dtype.kind != "c"
         self.fill(data, snap=snap)  # It finds any fault of the data before the draws begin, and warns once.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -445,6 +445,14 @@ class Completion:
         numbers = () if self.col_labels is None else self.col_labels
         return Declared(dict(self._kinds or ()), numbers, by_caller=False)
 
+    def _with_its_scale(self, data: Any) -> "Completion":
+        """Give every column the levels of all the ratings, of which a few would show only some."""
+        if self._ranges is not None or "scale" not in self.details:
+            return self
+        values = as_observed(data).values
+        ranges = Ranges.of(values[:, None]).at(np.zeros(self.shape[1], int)) if len(values) else None
+        return dataclasses.replace(self, _ranges=ranges and ranges.unbounded())
+
     def _real_factors(self, question: str) -> FactorModel:
         if self.U.dtype.kind == "c":
             raise ValueError(f"{question} puts values in order, which complex ones do not have")
@@ -536,11 +544,6 @@ def ranges_to_snap_to(fit: Completion, table: np.ndarray, cols: np.ndarray) -> R
     """Return what those columns can hold: as the fit knows, or else as their values in a `table` show."""
     if fit._ranges is not None:
         return fit._ranges.at(cols)
-    values = table[~np.isnan(table)]
-    if "scale" in fit.details and len(
-        values
-    ):  # A column of a few ratings would show only some of the levels.
-        return Ranges.of(values[:, None]).at(np.zeros(len(cols), int))
     return Ranges.of(table)
 
 

@@ -1,4 +1,4 @@
-"""What is settled about a table before any model sees it: the order of its rows, and the cells that follow."""
+"""What is settled about a table before any model sees it: its rows' order, and the cells that follow."""
 
 import dataclasses
 from collections.abc import Callable

@@ -11,7 +11,6 @@ import numpy as np
 from fpcnum.data.dataset import FEW_COLUMNS, Dataset
 from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.chained.model import Chained
 from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
 from fpcnum.robust.background import background_rank
@@ -51,7 +50,9 @@ def _solved(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     if dataset.column_units is not None:
         _restore_units(outcome, dataset)
     if _is_drawn_by_columns(outcome, kept):
-        outcome.model = Chained.of(outcome.model, kept, is_exact=outcome.method != "bayes")
+        from fpcnum.models.chained.model import Chained, KeptRows
+
+        outcome.model = Chained(outcome.model, KeptRows.of(kept, is_exact=outcome.method != "bayes"))
     return outcome
 
 

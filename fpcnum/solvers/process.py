@@ -58,7 +58,7 @@ class ProcessSearch:
         return Process(*(self.factor * part for part in relative))._replace(timescale=relative.timescale)
 
     def maximise(self, values: np.ndarray) -> float:
-        """Find the likeliest process for the `values` that were seen, by compass search. Return its deviance."""
+        """Find the likeliest process for the `values` seen, by compass search. Return its deviance."""
         values = np.ascontiguousarray(values[self.sample])
         moves = np.vstack([self.directions, -self.directions])
         least = self._take_the_best(values, np.vstack([self.point, self.starts]), np.inf)

@@ -44,11 +44,9 @@ def of_measurements(data: Measurements, symmetry: Symmetry, options: Options, mo
     if outcome.is_exact or not outcome.converged:
         return outcome
     as_given = of_operator(given, dataclasses.replace(options, start=outcome.model.svd()), monitor)
-    # Each residual is relative to its own values. These are the two estimates of a typical row's noise.
-    noise_if_relative = (
-        outcome.details["residual"] * evened.value_scale * np.exp(np.log(evened.row_sizes).mean())
-    )
-    noise_if_even = as_given.details["residual"] * given.value_scale
+    # A typical row's miss, under each kind of noise. Residuals would flatter the fit of the higher rank.
+    noise_if_relative = held_out_rmse(outcome) * np.exp(np.log(evened.row_sizes).mean())
+    noise_if_even = held_out_rmse(as_given)
     return as_given if noise_if_even < noise_if_relative else outcome
 
 

@@ -45,7 +45,7 @@ def fit_of(data, **options):
 
 
 def estimate(model):
-    return model.left @ model.right.T * model.scale
+    return model.block(*map(np.arange, model.shape))
 
 
 def solved(data, monitor=None, **options):

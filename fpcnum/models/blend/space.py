@@ -26,7 +26,7 @@ Cells = tuple[np.ndarray, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Space(Record, form="space", fields="logs low high farthest"):
+class Space(Record, form="space", fields="logs low high", later="farthest"):
     """Sizes of many magnitudes are in `logs`, and every column stays from `low` to `high`.
 
     An estimate that comes back from a curved scale goes no higher than its column's `farthest`.

@@ -1,8 +1,8 @@
 """Draws of a quantity that can take any value within a range, from a regression on some power of it.
 
-References: Box and Cox, An analysis of transformations, J. R. Stat. Soc. B 26, 1964. For why such a regression
-alone is biased: von Hippel, Should a normal imputation model be modified to impute skewed variables?, Sociol.
-Methods Res. 42, 2013.
+References: Box and Cox, An analysis of transformations, J. R. Stat. Soc. B 26, 1964. For why such a
+regression alone is biased: von Hippel, Should a normal imputation model be modified to impute skewed
+variables?, Sociol. Methods Res. 42, 2013.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from fpcnum.models.chained.inverse import Likelihood, bootstrap, chosen
 from fpcnum.models.chained.regression import Regression
 
 POWERS = np.linspace(0, 1, 7)  # Each draw of a skewed column takes one of these scales, by its likelihood.
-# A skewed column's own shape is sought on both sides of the logarithm, or its tail would err on the light side.
+# A skewed column's own shape is sought on both sides of the logarithm, or its tail would be too light.
 MARGINAL_POWERS = np.linspace(-0.5, 1, 10).tolist()
 FARTHEST = 8  # No mean is taken more than so many deviations of its column beyond the values that were seen.
 SMALLEST = 1e-200  # It stands for zero under a logarithm.
@@ -80,12 +80,12 @@ class Standard(NamedTuple):
         return self.quantity.back(scores * self.spread + self.centre, self.power)
 
     def log_slopes(self, values: np.ndarray) -> np.ndarray:
-        """Return the logarithm of the slope of `forward`, by which likelihoods on different scales compare."""
+        """Return the logarithm of the slope of `forward`, by which likelihoods on two scales compare."""
         return self.quantity.log_slopes(values, self.power) - np.log(self.spread)
 
 
 class _Predictive(NamedTuple):
-    """Some gaps' Gaussians on a `scale`, which are cut off at `low` and `high` deviations from their means."""
+    """Some gaps' Gaussians on a `scale`, cut off at `low` and `high` deviations from their means."""
 
     scale: Standard
     mean: np.ndarray
@@ -138,7 +138,7 @@ class Amounts:
         predictors: np.ndarray,
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return new values for some `rows`, and their deviations. `peers` marks all that may be learned from."""
+        """Return new values for some `rows`, and their deviations. `peers` marks those to learn from."""
         learned = values[self.regression.seen]
         scales = [Standard.of(self.quantity, power, learned) for power in self.powers]
         targets = np.array([scale.forward(learned) for scale in scales])

@@ -54,7 +54,7 @@ class Chain:
         for other in (column, *column.functions):
             is_allowed[self.spans.get(other, slice(0))] = False
         allowed = np.flatnonzero(is_allowed)
-        room = min(MOST_PREDICTORS, column.seen_count // VALUES_PER_PREDICTOR)
+        room = min(MOST_PREDICTORS, int(column.seen_count) // VALUES_PER_PREDICTOR)
         if len(allowed) <= room:
             return allowed
         is_seen = self.context.is_fitted.copy()

@@ -3,12 +3,10 @@
 import numpy as np
 
 from fpcnum.linalg.process import BEGINS
-from fpcnum.models.chained.model import Time
+from fpcnum.models.chained.rows import Time
 
-REACHES = (
-    1,
-    4,
-)  # Other columns predict from the rows next in time, and from the mean of so many on each side.
+# Other columns predict from the rows next in time, and from the mean of so many on each side.
+REACHES = (1, 4)
 
 
 class Context:

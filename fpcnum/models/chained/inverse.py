@@ -14,7 +14,10 @@ PRIOR_ROWS = 0.5  # Every level has been seen so often, as under Jeffreys's prio
 
 
 class Likelihood(NamedTuple):
-    """The log-likelihood of traits t, given the rest r of a row, is t·(`slopes` r - `offsets`) - t·`curvature` t/2."""
+    """The log-likelihood of a column's traits t, given the rest r of a row.
+
+    It is t·(`slopes` r - `offsets`) - t·`curvature` t/2.
+    """
 
     slopes: np.ndarray
     offsets: np.ndarray

@@ -1,138 +1,39 @@
 """A table's model together with its rows, from which the parameters of each draw are learned afresh."""
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fpcnum._records import Record
-from fpcnum.data.dataset import Dataset
-from fpcnum.data.keys import Key, Keyed, aside_keys
-from fpcnum.data.lookups import Lookup
-from fpcnum.data.schema import Censored, Coded, recoded_categories
-from fpcnum.linalg.compressed import Compressed
+from fpcnum.models.chained.rows import KeptRows
 from fpcnum.models.model import Model, NewRows
 from fpcnum.models.wrapper import Wrapper
 
-FEWEST_LEVELS = 8  # So many show how the levels of a category vary, if it is taken for a group.
-ROWS_PER_INDICATOR = 50  # With fewer rows in a level, the noise of its own coefficient weakens every slope.
-
 
 @dataclass(frozen=True, eq=False)
-class Cells(Record, form="cells", fields="entries censored categories levels features"):
-    """Some rows as they were given: the fields of their `entries` and of their `censored` cells, and more.
+class Chained(Wrapper, form="chained", fields="rows origin"):
+    """A model and its `rows`. Once new ones are folded in, it is theirs, and `origin` is the fitted rows'."""
 
-    They have their `levels` in each grouping, and any `features`.
-    """
-
-    entries: tuple
-    censored: tuple | None
-    categories: tuple[Coded, ...]
-    levels: tuple[np.ndarray, ...]
-    features: np.ndarray | None
-
-    @property
-    def numbers(self) -> Compressed:
-        """The entries."""
-        return Compressed(*self.entries)
-
-    @property
-    def limits(self) -> Censored | None:
-        """The censored cells."""
-        return None if self.censored is None else Censored(*self.censored)
-
-
-@dataclass(frozen=True, eq=False)
-class Time(Record, form="time", fields="sequence steps period"):
-    """Time runs through the rows in that `sequence`, by those `steps`, with any cycle of a `period`."""
-
-    sequence: np.ndarray
-    steps: np.ndarray
-    period: int
-
-
-@dataclass(frozen=True, eq=False)
-class Chained(
-    Wrapper, form="chained", fields="fitted keys time lookups resolution is_exact turned new origin"
-):
-    """The model of the `fitted` rows, which have groupings by those `keys`, and any order in `time`.
-
-    If the inner model `is_exact`, only the categories are drawn. If the table is `turned`, its rows are the
-    variables. Once `new` rows are folded in, the inner model is theirs, and `origin` is the fitted rows'.
-    """
-
-    fitted: Cells
-    keys: list[Key]
-    time: Time | None
-    lookups: list[Lookup]
-    resolution: float
-    is_exact: bool
-    turned: bool
-    new: Cells | None = None
+    rows: KeptRows
     origin: Model | None = None
 
-    @classmethod
-    def of(cls, inner: Model, dataset: Dataset, *, is_exact: bool) -> "Chained":
-        """Wrap the model of a dataset. It shares that one's arrays."""
-        entries = dataset.operator.entries
-        censored = dataset.schema.censored
-        if dataset.column_units is not None:
-            entries = entries._replace(values=entries.values * dataset.column_units[entries.positions])
-            censored = censored and censored.in_units(1 / dataset.column_units)
-        turned = dataset.upright is not dataset and not dataset.schema.exceeds_its_matrix
-        order = dataset.order
-        time = None
-        if order is not None and order.runs_down_rows != turned:
-            sequence = np.arange(len(order.ages)) if order.sequence is None else order.sequence
-            time = Time(sequence, order.steps(), order.period)
-        groupings = [] if turned else _groupings(dataset)
-        fitted = Cells(
-            entries=tuple(entries),
-            censored=censored and tuple(censored),
-            categories=tuple(dataset.schema.categories),
-            levels=tuple(keyed.codes for keyed in groupings),
-            features=dataset.features.cols if turned else dataset.features.rows,
-        )
-        keys = [keyed.key for keyed in groupings]
-        return cls(inner, fitted, keys, time, dataset.lookups, dataset.resolution, is_exact, turned)
-
     def given(self, new: NewRows) -> Model:
-        """Return the model of new rows. They use no neighbours in time."""
+        """Return the model of new rows."""
         inner = self.inner.given(new)
-        if self.turned:
+        if self.rows.turned:
             return inner
-        count = new.rows.count
-        features = self.fitted.features
-        if features is not None:
-            known = np.full(count, -1) if new.known is None or self.new is not None else new.known
-            features = np.vstack([features, features.mean(axis=0)])[known]
-        cells = Cells(
-            entries=tuple(new.entries),
-            censored=new.schema.censored and tuple(new.schema.censored),
-            categories=recoded_categories(self.fitted.categories, new.schema, count),
-            levels=tuple(key.codes(new.rows) for key in self.keys),
-            features=features,
-        )
-        return dataclasses.replace(self, inner=inner, time=None, new=cells, origin=self.origin or self.inner)
+        return Chained(inner, self.rows.beside(new), origin=self.origin or self.inner)
 
     def draws(self, rng: np.random.Generator) -> Iterator[Model]:
         """Yield completed tables, one after another from a Markov chain."""
         from fpcnum.models.chained.layout import drawn_tables
 
-        return drawn_tables(self, rng)
+        estimators = [self.inner] if self.origin is None else [self.origin, self.inner]
+        return drawn_tables(self.rows, estimators, rng)
 
     def is_sound(self) -> bool:
         """Tell whether there is a step and a place for each row, since kernels read those."""
-        count = self.shape[1] if self.turned else self.shape[0]
-        is_timed = self.time is None or len(self.time.steps) == len(self.time.sequence) == count
+        time = self.rows.time
+        count = self.shape[1] if self.rows.turned else self.shape[0]
+        is_timed = time is None or len(time.steps) == len(time.sequence) == count
         return is_timed and self.inner.is_sound()
-
-
-def _groupings(dataset: Dataset) -> list[Keyed]:
-    """Return the dataset's, and the categories without gaps whose many small levels are really groups."""
-    found = list(dataset.groupings)
-    for keyed in aside_keys(dataset.schema, "category"):
-        if FEWEST_LEVELS <= keyed.size > len(keyed.codes) / ROWS_PER_INDICATOR and keyed.codes.min() >= 0:
-            found.append(keyed)
-    return sorted(found, key=lambda keyed: keyed.size)

@@ -16,7 +16,7 @@ SAMPLED_VALUES = 2000  # So many show whether a column is skewed.
 
 
 class Given(NamedTuple):
-    """A column's `values` with NaN in its gaps, its `estimates`, its `ranges`, and any `weights` and limits."""
+    """A column's `values` with NaN in its gaps, its `estimates` and `ranges`, any `weights` and limits."""
 
     values: np.ndarray
     estimates: np.ndarray
@@ -26,7 +26,7 @@ class Given(NamedTuple):
 
 
 class Numbers(Column):
-    """A column whose `values` are one of a few `points`, which are drawn as `levels`, or else are `amounts`."""
+    """A column whose `values` are one of a few `points`, which are drawn as `levels`, or else `amounts`."""
 
     def __init__(self, given: Given, context: Context) -> None:
         gaps = np.isnan(given.values)

@@ -7,12 +7,10 @@ import numpy as np
 from fpcnum.linalg.process import Process, drawn_misses, smoothed, steps_between, whitened
 from fpcnum.solvers.process import ProcessSearch
 
-INTERCEPT = (
-    10.0  # Every coefficient's prior deviation is the target's own; the intercept's is so many times it.
-)
-LEAST_DEVIATION = (
-    1e-5  # A target that is predicted better is taken for exact, which keeps the rows' sums finite.
-)
+# Every coefficient's prior deviation is the target's own; the intercept's is so many times it.
+INTERCEPT = 10.0
+# A target that is predicted better is taken for exact, which keeps the rows' sums finite.
+LEAST_DEVIATION = 1e-5
 JITTER = 1e-11  # This share of the diagonal keeps exactly collinear predictors apart.
 UNBIASED = 2  # With so many more degrees of freedom, the drawn variance is not too large on average.
 TUNINGS = 3  # The process is estimated in the first so many draws, while the other columns' gaps settle.
@@ -20,7 +18,7 @@ FEWEST_FOR_A_PROCESS = 4
 
 
 class Drawn(NamedTuple):
-    """Which `target` was drawn, and for every row its `mean`, its `deviation`, and a drawn `miss` of the mean."""
+    """Which `target` was drawn, and every row's `mean`, its `deviation`, and a drawn `miss` of the mean."""
 
     target: int
     mean: np.ndarray
@@ -29,7 +27,7 @@ class Drawn(NamedTuple):
 
 
 class Regression:
-    """A regression that is learned on the rows `seen`. Its residuals follow a process if there are `steps`."""
+    """A regression, learned on the rows `seen`. Its residuals follow a process if there are `steps`."""
 
     def __init__(self, seen: np.ndarray, steps: np.ndarray | None, weights: np.ndarray | None) -> None:
         self.seen = seen

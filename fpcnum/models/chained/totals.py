@@ -45,7 +45,7 @@ class Totals:
 
 
 def _pivots(coefficients: np.ndarray) -> list[int]:
-    """Choose a column for each relation by elimination. In deviations, a total has the largest coefficient."""
+    """Choose a column for each relation by elimination. In deviations, a total's coefficient is largest."""
     remaining = coefficients.copy()
     pivots = []
     for k in range(len(remaining)):

@@ -55,7 +55,7 @@ class _Grouping:
         return within
 
     def update(self, residuals: np.ndarray, within: np.ndarray) -> np.ndarray:
-        """Find the effects, given the rows less all else. Return the effects' covariance, summed over the rows."""
+        """Find the effects, given the rows less all else. Return their covariance, summed over the rows."""
         # On these axes both covariances are diagonal, so each level shrinks by its size alone.
         root = np.linalg.cholesky(within)
         whitening = np.linalg.inv(root)

@@ -86,7 +86,7 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
         return Moments(self.left @ self.right.T * scale, variance * scale**2)
 
     def draws(self, rng: np.random.Generator) -> Iterator[Model]:
-        """Yield draws of both factors from their posteriors, which add noise to every cell that is asked for."""
+        """Yield draws of both factors from their posteriors, which add noise to each cell asked for."""
 
         def drawn(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
             factor = mean.copy()

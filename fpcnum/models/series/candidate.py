@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fpcnum.data.dataset import Dataset, is_narrow
-from fpcnum.data.order import Order
+from fpcnum.data.order import SHORTEST, Order
 from fpcnum.data.scales import Scale
 from fpcnum.linalg.chain import band_starts
 from fpcnum.models.adapters import CellFitter, On, table_obstacle
@@ -197,6 +197,8 @@ class Neighbours(_InTime):
         """Limit the number of series, and the gaps that lie near each other, in which it is dear."""
         if count > MOST_SERIES:
             return f"there are over {MOST_SERIES} series"
+        if order.ages.max() < SHORTEST - 1:
+            return f"no series has {SHORTEST} times"
         gaps = order.series(np.isnan(dataset.table()))
         if band_starts(gaps, LAGS)[-1] > LARGEST_BAND:
             return f"the precision of the gaps would take over {8 * LARGEST_BAND / 1e9:.0f} GB"

@@ -1,7 +1,7 @@
 """Filling the columns of a table as series in time, by interpolation.
 
-Series may be stacked: `ages` counts, for each row, the rows before it that belong to the same stretch. Rows are
-those `steps` apart, or else one.
+Series may be stacked: `ages` counts, for each row, the rows before it that belong to the same stretch.
+Rows are those `steps` apart, or else one.
 """
 
 import numpy as np

@@ -82,7 +82,7 @@ def _has_run_out(booster: Any, count: int) -> bool:
 
 
 def _forest(booster: Any, growth: Growth) -> Forest | None:
-    """Read the trees from LightGBM's text, in which a child under zero is the complement of a leaf's number."""
+    """Read the trees from LightGBM's text, where a negative child is the complement of a leaf's number."""
     if not growth.trees:
         return None
     roots, nodes, values = [0], [], []

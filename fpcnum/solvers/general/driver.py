@@ -14,14 +14,11 @@ from fpcnum.solvers.general.continuation import polished
 from fpcnum.solvers.general.forms import Iterate
 from fpcnum.solvers.general.problem import Fit, Problem
 from fpcnum.solvers.general.proof import determined
-from fpcnum.solvers.general.search import UNEXPLAINED, Found, search
+from fpcnum.solvers.general.search import CLEAR_RISK, UNEXPLAINED, Found, search
 from fpcnum.solvers.general.validation import validated
 
 FEWEST_TO_VALIDATE = 10  # Fewer measurements have none to spare for a fold.
 LARGE_ERROR = UNEXPLAINED / 2  # As many components again, of the same size, may be behind a larger one.
-MOST_AMPLIFIED = (
-    5  # A true fit misses new measurements by under so many times the noise, even near the limit.
-)
 TOO_FEW = "the measurements are too few to single out a matrix of low rank; measure more"
 UNCLEAR = (
     "the measurements are too few to tell whether the fit has left noise or further components; measure more"
@@ -97,9 +94,8 @@ def _strong_part(problem: Problem, fit: Fit, mu: float) -> Iterate:
 
 def rank_is_clear(problem: Problem, found: Found, rank: int, error: float) -> bool:
     """Tell whether the relative `error` of a fit of that rank is noise, and not unfound components."""
-    spare = max(1 - problem.operator.freedom_ratio(found.fit.X.rank), 0)
-    # With hardly a measurement to spare, a false minimum leaves a small residual too, but predicts far worse.
-    if found.is_clear and error * np.sqrt(spare) <= MOST_AMPLIFIED * found.fit.error:
+    # With hardly a measurement to spare, a false minimum leaves a small residual too, but predicts badly.
+    if found.is_clear and error < CLEAR_RISK:
         return True
     if error > LARGE_ERROR:
         rank *= 2

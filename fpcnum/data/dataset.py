@@ -26,12 +26,12 @@ from fpcnum.data.keys import (
 from fpcnum.data.levels import Columns
 from fpcnum.data.limits import memory_shortage
 from fpcnum.data.lookups import Lookup, find_lookups, looked_up
-from fpcnum.data.order import Order
+from fpcnum.data.order import Clues, Order
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.relations import Relations, find_relations
 from fpcnum.data.scales import Powers, Scores
 from fpcnum.data.schema import Schema, beside_indicators
-from fpcnum.data.stamps import find_stamps, row_hashes
+from fpcnum.data.stamps import Stamps, find_stamps, row_hashes
 from fpcnum.data.table import Traits, has_variables_in_rows
 from fpcnum.linalg.gaussian import dense, present
 from fpcnum.linalg.holdout import folds
@@ -66,8 +66,9 @@ class Dataset:
 
     The other fields say how it differs from the caller's matrix. Its columns may have been divided by their
     `column_units`. It may be `turned` on its side. If it was `widened` from another, the entries also hold
-    the categories' indicators, in further columns, and stand-ins for the censored cells. Once gaps have been
-    filled by `known_lookups`, none is sought again.
+    the categories' indicators, in further columns, and stand-ins for the censored cells. If it `was_sorted` by its
+    stamps, the order of its rows says nothing more than those. Once gaps have been filled by `known_lookups`,
+    none is sought again.
     """
 
     operator: Sampling
@@ -81,6 +82,7 @@ class Dataset:
     turned: bool = False
     widened: "Dataset | None" = None
     is_symmetric: bool = False
+    was_sorted: bool = False
     known_lookups: list[Lookup] | None = None
 
     # Other datasets of the same data.
@@ -121,7 +123,7 @@ class Dataset:
         )
 
     def in_sequence(self, rows: np.ndarray) -> "Dataset":
-        """Return all the rows in another order."""
+        """Return all the rows in an order that their stamps give."""
         features = self.features
         if features.rows is not None:
             features = features._replace(rows=features.rows[rows])
@@ -130,6 +132,7 @@ class Dataset:
             schema=self.schema.in_sequence(rows),
             features=features,
             row_labels=None if self.row_labels is None else self.row_labels[rows],
+            was_sorted=True,
         )
 
     def looked_up(self) -> "Dataset":
@@ -367,7 +370,7 @@ class Dataset:
         named = [*aside_keys(self.schema, "category", "group"), *label_keys(self.row_labels)]
         keys = [keyed.codes for keyed in named if keyed.size > 1]
         whole = self.ranges.whole  # It takes a dense table of its own, which is freed before the next.
-        return Traits.of(self.numbers(), whole, keys, self.stamps, self.ordered)
+        return Traits.of(self.numbers(), whole, Clues(keys, self.stamps, not self.was_sorted), self.ordered)
 
     @property
     def rows(self) -> Rows:
@@ -380,7 +383,7 @@ class Dataset:
         return Rows(entries, self.schema, self.row_labels)
 
     @cached
-    def stamps(self) -> list[np.ndarray]:
+    def stamps(self) -> list[Stamps]:
         """The ways in which the rows are dated."""
         if self.ordered is False or self.is_symmetric or (self.row_labels is None and not self.schema.aside):
             return []
@@ -396,18 +399,18 @@ class Dataset:
         order = self.evened().order
         if order is not None and order.runs_down_rows and order.times is None:
             return None
-        sequence = np.lexsort([row_hashes(self.rows), *reversed(self.stamps)])
+        sequence = np.lexsort([row_hashes(self.rows), *(each.times for each in reversed(self.stamps))])
         return None if np.array_equal(sequence, np.arange(len(sequence))) else sequence
 
     @cached
     def keys(self) -> list[Keyed]:
-        """What may sort a table's rows into levels: groups, labels, categories, and whole numbers."""
+        """What may sort a table's rows into levels: groups, times, labels, categories, whole numbers."""
         if self.widened is not None:
             return self.widened.keys
         if not self.is_table or self.is_symmetric or not self.shape[1] <= min(WIDEST_NARROW, self.shape[0]):
             return []
         rows = self.rows
-        found = [*aside_keys(self.schema, "group"), *label_keys(self.row_labels)]
+        found = [*aside_keys(self.schema, "group", "time"), *label_keys(self.row_labels)]
         found += aside_keys(self.schema, "category")
         if self.shape[1] <= FEW_COLUMNS:
             found += [column_key(rows.entries, j) for j in whole_columns(rows.entries)]

@@ -59,7 +59,7 @@ class Key(Record, form="key", fields="home name levels"):
             # The numbers that rows get by default name no group.
             if labels.name == self.levels.name and type(labels).__name__ != "RangeIndex":
                 return self.levels.get_indexer(labels)
-        for cells in rows.schema.cells_of("category", "group"):
+        for cells in rows.schema.cells_of("category", "group", "time"):
             if self.home == ASIDE and cells.name == self.name:
                 return np.append(self.levels.get_indexer(cells.levels), -1)[cells.codes]
         return np.full(rows.count, -1)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fpcnum.data.levels import moments
 from fpcnum.data.scales import Powers
+from fpcnum.data.stamps import Stamps
 from fpcnum.linalg.process import BEGINS
 
 
@@ -85,32 +86,36 @@ class Order(NamedTuple):
         return rows, Order(self.axis, self.ages[:count], self.period, times=times)
 
 
+class Clues(NamedTuple):
+    """What may put rows in order: `keys` that name series, `stamps`, and whether the rows `stand_as_given`."""
+
+    keys: Sequence[np.ndarray] = ()
+    stamps: Sequence[Stamps] = ()
+    stand_as_given: bool = True
+
+
 def find_order(
-    table: np.ndarray,
-    powers: Powers,
-    keys: Sequence[np.ndarray],
-    stamps: Sequence[np.ndarray],
-    *,
-    forced: bool,
-    one_unit: bool,
+    table: np.ndarray, powers: Powers, clues: Clues, *, forced: bool, one_unit: bool
 ) -> Order | None:
     """Return the order with the most alike neighbours, if they are alike enough.
 
-    Rows may be taken as they are or sorted by one of the `stamps`, and be grouped by one of the `keys`.
     Columns can be times if they are in `one_unit`, or are many. An order that the caller has `forced` needs
     only a hint of likeness. A single series needs none, since nothing else can fill it.
     """
     m, n = table.shape
-    choices = list(_orders_of_rows(m, keys, stamps))
+    choices = list(_orders_of_rows(m, clues))
     if n >= 2 * m or (n > 1 and one_unit and (forced or m <= MOST_SERIES * n)):
         choices.append(Order(1, np.arange(n)))
     size = SAMPLED_CELLS // n + SHORTEST
     means, units = moments(powers.forward(table[:: max(m // size, 1)]))
+    # Sorted by itself, any clock is a smooth series. It is no evidence, unless there is nothing else.
+    clocks = sorted({j for stamps in clues.stamps for j in stamps.cols})
+    witnesses = np.delete(np.arange(n), clocks if len(clocks) < n else [])
 
     def sampled_series(order: Order) -> np.ndarray:
         if order.runs_down_rows:
             rows, _ = order.first(min(size, m))
-            return ((powers.forward(table[rows]) - means) / units).astype(np.float32)
+            return ((powers.forward(table[rows]) - means) / units)[:, witnesses].astype(np.float32)
         if n < 2 * m:
             return order.series((powers.forward(table[:size]) - means) / units).astype(np.float32)
         # A few series say too little of each time's level to take it out.
@@ -118,19 +123,19 @@ def find_order(
         own_means, own_units = moments(series)
         return ((series - own_means) / own_units).astype(np.float32)
 
-    best, least_step = None, np.inf
-    is_one_series = n == 1 and m > 1 and not keys
+    is_one_series = len(witnesses) == 1 and m > 1 and not clues.keys
+    best = None
+    least_step = np.inf
     for order in choices:
         series = sampled_series(order)
-        ages = order.ages[: len(series)]
-        needed = EVIDENCE if order.times is None else STAMPED
-        if forced:
-            needed = HINT
-        is_long = order.ages.max() >= SHORTEST - 1
-        if is_one_series or (is_long and _are_alike(series, ages, needed, in_any=forced)):
-            step = _mean_step(series, ages) / (CLEARLY if stamps and order.times is None else 1)
-            if best is None or step < least_step:
-                best, least_step = order, step
+        if not (is_one_series or _are_alike(series, order, forced=forced)):
+            continue
+        step = _mean_step(series, order.ages[: len(series)])
+        if clues.stamps and order.times is None:
+            step /= CLEARLY
+        if best is None or step < least_step:
+            best = order
+            least_step = step
     if best is None or np.any(best.ages[1:] == 0):
         return best
     series = sampled_series(best)
@@ -138,13 +143,13 @@ def find_order(
     return best._replace(period=_period(np.diff(series, axis=0)) or _period(series))
 
 
-def _orders_of_rows(m: int, keys: Sequence[np.ndarray], stamps: Sequence[np.ndarray]) -> Iterator[Order]:
+def _orders_of_rows(m: int, clues: Clues) -> Iterator[Order]:
     """Yield the rows as one series and as those of each key, by each of the stamps and then as they stand."""
-    groupings = [np.zeros(m, int), *(key for key in keys if SHORTEST * len(np.unique(key)) <= m)]
-    for stamp in stamps:
+    groupings = [np.zeros(m, int), *(key for key in clues.keys if SHORTEST * len(np.unique(key)) <= m)]
+    for stamps in clues.stamps:
         for key in groupings:
-            yield _order_of_rows(np.where(key >= 0, key, -1 - np.arange(m)), stamp)
-    for key in groupings:
+            yield _order_of_rows(np.where(key >= 0, key, -1 - np.arange(m)), stamps.times)
+    for key in groupings if clues.stand_as_given else ():
         yield _order_of_rows(_with_gaps_guessed(key), None)
 
 
@@ -188,8 +193,14 @@ def _mean_step(series: np.ndarray, ages: np.ndarray) -> float:
     return float(np.nansum(steps) / count) if count else np.inf
 
 
-def _are_alike(series: np.ndarray, ages: np.ndarray, needed: Likeness, *, in_any: bool) -> bool:
+def _are_alike(series: np.ndarray, order: Order, *, forced: bool) -> bool:
     """Tell whether neighbours correlate about their stretch's mean, in enough series or in all together."""
+    if order.ages.max() < SHORTEST - 1:
+        return False
+    needed = EVIDENCE if order.times is None else STAMPED
+    if forced:
+        needed = HINT
+    ages = order.ages[: len(series)]
     firsts = np.flatnonzero(ages == 0)
     sums = np.add.reduceat(np.nan_to_num(series), firsts, dtype=np.float32)
     counts = np.add.reduceat(~np.isnan(series), firsts, dtype=np.float32)
@@ -199,6 +210,8 @@ def _are_alike(series: np.ndarray, ages: np.ndarray, needed: Likeness, *, in_any
     centred = np.clip(centred / np.maximum(units, ROUNDED), -WINSOR, WINSOR)
 
     earlier = _previous(centred, ages)
+    # Rows with one stamp may be alike as any group's are, which says nothing of the passing of time.
+    earlier[order.steps()[: len(series)] == 0] = np.nan
     products = np.nansum(earlier * centred, axis=0)
     scatters = np.nansum((earlier * centred) ** 2, axis=0)
     squares = np.nansum((earlier**2 + centred**2) / 2, axis=0)
@@ -211,7 +224,7 @@ def _are_alike(series: np.ndarray, ages: np.ndarray, needed: Likeness, *, in_any
     if is_enough(products.sum(), scatters.sum(), squares.sum()):
         return True
     alike = is_enough(products, scatters, squares)
-    return bool(alike.any() if in_any else np.mean(alike) >= ORDERED_SHARE)
+    return bool(alike.any() if forced else alike.sum() >= max(ORDERED_SHARE * len(alike), 1))
 
 
 def _period(series: np.ndarray) -> int:

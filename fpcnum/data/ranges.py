@@ -1,12 +1,13 @@
 """What each column of numbers can hold, as its values show."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fpcnum._records import Record
 from fpcnum.data.schema import OVER, UNDER, Censored
+from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.lines import Pair, Reduce
 from fpcnum.linalg.tall import slices
 
@@ -17,6 +18,7 @@ NEAR = 3  # Gaussian values would have crossed a natural limit within so many de
 WHOLES = (1.0, 100.0)  # Shares and percentages end here, if they come within `ALMOST` of it.
 ALMOST = 0.95
 _AT_ONCE = 2**16  # So many values are sorted in the cache.
+_SORT_WORK = 100  # Sorting and reading a value costs about so many multiply-adds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,35 +33,22 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
     @classmethod
     def of(cls, table: np.ndarray, censored: Censored | None = None) -> Self:
         """Read a table with NaN in its gaps. Values that stand in for `censored` cells are no bounds."""
-        # A line for each column, with its gaps last.
-        ordered = np.sort(table.T.astype(np.float64, order="C"))
-        seen = ~np.isnan(ordered)
-        counts = seen.sum(axis=1)
-        least = ordered[:, 0]
-        most = ordered[np.arange(len(ordered)), counts - 1]
+        found = _Summary.of(table)
+        least, most = found.least, found.most
 
-        is_new = seen.copy()
-        is_new[:, 1:] &= ordered[:, 1:] > ordered[:, :-1]
-        distinct = is_new.sum(axis=1)
-        is_scale = (distinct > 1) & (distinct <= MOST_LEVELS) & (counts >= RECURRENCE * distinct)
-        is_scale |= (distinct == 2) & (least == 0) & (most == 1)
-        levels = _levels(ordered, is_new & is_scale[:, None])
+        def is_bound(pile: np.ndarray) -> np.ndarray:
+            is_piled_up = pile >= np.maximum(PILED_UP * found.counts, RECURRENCE)
+            return ~np.isnan(found.levels[:, 0]) | (is_piled_up & (least < most))
 
-        def is_bound(end: np.ndarray) -> np.ndarray:
-            pile = np.sum(ordered == end[:, None], axis=1)
-            is_piled_up = pile >= np.maximum(PILED_UP * counts, RECURRENCE)
-            return is_scale | (is_piled_up & (distinct > 1))
-
-        low, high = _natural_limits(ordered, least, most)
-        low = np.where(is_bound(least), least, low)
-        high = np.where(is_bound(most), most, high)
+        low, high = _natural_limits(found, len(table))
+        low = np.where(is_bound(found.at_least), least, low)
+        high = np.where(is_bound(found.at_most), most, high)
         if censored is not None:
             under = censored.cols[censored.sides == UNDER]
             low[under] = np.where(least[under] > 0, 0, -np.inf)
             high[censored.cols[censored.sides == OVER]] = np.inf
-            levels[censored.cols] = np.nan
-        whole = np.all((ordered == np.round(ordered)) | ~seen, axis=1) & (counts > 0)
-        return cls(low, high, whole, levels)
+            found.levels[censored.cols] = np.nan
+        return cls(low, high, found.whole, found.levels)
 
     def at(self, cols: np.ndarray) -> "Ranges":
         """Return the ranges of those columns. Position -1, a column never seen, can hold anything."""
@@ -84,6 +73,58 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
             midpoints = levels[:-1] / 2 + levels[1:] / 2
             result[:, j] = levels[np.searchsorted(midpoints, table[:, j])]
         return result
+
+
+class _Summary(NamedTuple):
+    """For each column, its number of values, its ends, how many values lie at each, and what else they show."""
+
+    counts: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    at_least: np.ndarray
+    at_most: np.ndarray
+    is_near_zero: np.ndarray
+    whole: np.ndarray
+    levels: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray) -> "_Summary":
+        """Read a few columns at a time, which stay in the cache, on several threads."""
+        height, width = table.shape
+        lots = slices(max(width, 1), height, _AT_ONCE)
+        found = {}
+
+        def read(lo: int, hi: int) -> None:
+            for k in range(lo, hi):
+                found[k] = cls._of_lines(table[:, lots[k]].T.astype(np.float64, order="C"))
+
+        run(read, even_edges(len(lots), _SORT_WORK * table.size))
+        return cls(*map(np.concatenate, zip(*(found[k] for k in range(len(lots))), strict=True)))
+
+    @classmethod
+    def _of_lines(cls, lines: np.ndarray) -> "_Summary":
+        lines.sort()  # The gaps come last.
+        seen = ~np.isnan(lines)
+        counts = np.count_nonzero(seen, axis=1)
+        least = lines[:, 0]
+        most = lines[np.arange(len(lines)), counts - 1]
+
+        is_new = seen.copy()
+        is_new[:, 1:] &= lines[:, 1:] > lines[:, :-1]
+        distinct = np.count_nonzero(is_new, axis=1)
+        is_scale = (distinct > 1) & (distinct <= MOST_LEVELS) & (counts >= RECURRENCE * distinct)
+        is_scale |= (distinct == 2) & (least == 0) & (most == 1)
+        largest = np.maximum(np.maximum(np.abs(least), np.abs(most)), np.finfo(float).tiny)
+        return cls(
+            counts=counts,
+            least=least.copy(),
+            most=most,
+            at_least=np.count_nonzero(lines == least[:, None], axis=1),
+            at_most=np.count_nonzero(lines == most[:, None], axis=1),
+            is_near_zero=_is_near_zero(lines / largest[:, None]),
+            whole=np.all((lines == np.round(lines)) | ~seen, axis=1) & (counts > 0),
+            levels=_levels(lines, is_new & is_scale[:, None]),
+        )
 
 
 def evident_scale(values: np.ndarray, allreduce: Reduce) -> tuple[float, float] | None:
@@ -119,11 +160,12 @@ def _is_near_zero(lines: np.ndarray) -> np.ndarray:
     return squared_means < NEAR**2 * variances
 
 
-def _natural_limits(ordered: np.ndarray, least: np.ndarray, most: np.ndarray) -> Pair:
+def _natural_limits(found: _Summary, height: int) -> Pair:
     """Keep the sign of values that crowd towards zero, and keep shares under their whole."""
+    least, most = found.least, found.most
     largest = np.maximum(np.maximum(np.abs(least), np.abs(most)), np.finfo(float).tiny)
-    is_near_zero = _is_near_zero(ordered / largest[:, None])
-    width, height = ordered.shape
+    is_near_zero = found.is_near_zero.copy()
+    width = len(least)
     if width > height and np.any(least < 0) and np.any(most > 0):
         is_near_zero[:] = False  # Among many short columns, some have one sign by chance.
     elif width > height and not np.any(least < 0):

@@ -10,6 +10,8 @@ from typing import Self
 import numpy as np
 
 from fpcnum._records import Record
+from fpcnum.data.levels import moments
+from fpcnum.linalg.lines import cached
 
 POWERS = (1.0, 0.5, 0.0)  # None, the square root of counts, and the logarithm of sizes.
 # A power must raise the log-likelihood by this much in all (a test at 0.5%), and for each value.
@@ -17,6 +19,7 @@ SIGNIFICANT, WORTHWHILE = 4, 0.02
 WIDE_RANGE = 1.4  # With this deviation of the logarithms, nine values in ten span two decades.
 LARGEST_LOGARITHM = 300  # Its exponential can still be squared.
 TAIL = np.array([-4, -2, -1, -0.5])  # Further knots lie so far under the least score.
+APART = 32  # All of a column's scores lie within a narrower range than this.
 KNOTS = 33  # Normal scores are linear between so many quantiles, and beyond them.
 
 
@@ -36,19 +39,23 @@ class Powers(Record, form="powers", fields="power shift floor"):
     @classmethod
     def of(cls, table: np.ndarray, *, pooled: bool) -> Self:
         """Choose the most likely power for each column without negative values; if `pooled`, one for all."""
-        values = np.ma.masked_invalid(table.reshape(-1, 1) if pooled else table)
-        least = values.min(axis=0).filled(-1)
-        least_positive = np.ma.masked_less_equal(values, 0).min(axis=0).filled(1)
+        values = table.reshape(-1, 1) if pooled else table
+        counts = np.count_nonzero(~np.isnan(values), axis=0)
+        least = np.fmin.reduce(values, initial=np.inf)
+        most = np.fmax.reduce(values, initial=-np.inf)
+        least_positive = np.min(values, axis=0, where=values > 0, initial=np.inf)
+        least_positive[np.isinf(least_positive)] = 1
         shift = np.where(least == 0, least_positive, 0)  # As in log(1 + count).
-        logs = np.ma.log(values + shift)
+        logs = np.log(values + shift, out=np.full(values.shape, np.nan), where=least >= 0)
 
-        likelihoods = np.ma.array([_log_likelihood(logs, power) for power in POWERS])
-        gains = (likelihoods - likelihoods[0]).filled(0)
-        needed = np.maximum(SIGNIFICANT / np.maximum(values.count(axis=0), 1), WORTHWHILE)
-        spans_decades = (least > 0) & (logs.std(axis=0) > WIDE_RANGE).filled(False)
+        mean_logs, log_spreads = moments(logs)
+        likelihoods = np.array([_log_likelihood(logs, mean_logs, power) for power in POWERS])
+        gains = likelihoods - likelihoods[0]
+        needed = np.maximum(SIGNIFICANT / np.maximum(counts, 1), WORTHWHILE)
+        spans_decades = (least > 0) & (log_spreads > WIDE_RANGE)
         is_worthwhile = (gains.max(axis=0) > needed) | spans_decades
         # Every increasing map of two values is the same.
-        has_three_values = ((values > least) & (values < values.max(axis=0))).filled(False).any(axis=0)
+        has_three_values = np.any((values > least) & (values < most), axis=0)
 
         best = np.take(POWERS, gains.argmax(axis=0))
         power = np.where((least >= 0) & has_three_values & is_worthwhile, best, 1)
@@ -61,6 +68,11 @@ class Powers(Record, form="powers", fields="power shift floor"):
         """Whether each column is changed."""
         return self.power < 1
 
+    @cached
+    def changes_nothing(self) -> bool:
+        """Whether no column is changed."""
+        return not self.skewed.any()
+
     def padded(self, width: int) -> "Powers":
         """Return the map of a table of that width, whose further columns stay as they are."""
         more = width - len(self.power)
@@ -69,7 +81,7 @@ class Powers(Record, form="powers", fields="power shift floor"):
 
     def of_sizes(self, table: np.ndarray) -> "Powers":
         """Keep only the logarithms of positive columns that span orders of magnitude."""
-        spread = np.ma.masked_invalid(self.forward(table)).std(axis=0).filled(0)
+        _, spread = moments(self.forward(table))
         is_size = (self.power == 0) & (self.shift == 0) & (spread > WIDE_RANGE)
         return Powers(np.where(is_size, 0.0, 1.0), np.zeros_like(self.shift), self.floor)
 
@@ -79,9 +91,9 @@ class Powers(Record, form="powers", fields="power shift floor"):
 
     def forward(self, values: np.ndarray, cols: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Map a table, or the `values` in those `cols`."""
-        power = self.power[cols]
-        if np.all(power == 1):
+        if self.changes_nothing:
             return values
+        power = self.power[cols]
         shifted = values + self.shift[cols]
         result = np.where((shifted <= 0) & (power < 1), self.floor[cols], shifted)
         np.log(result, out=result, where=power == 0)
@@ -89,19 +101,20 @@ class Powers(Record, form="powers", fields="power shift floor"):
 
     def back(self, values: np.ndarray, cols: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Undo `forward`."""
-        power = self.power[cols]
-        if np.all(power == 1):
+        if self.changes_nothing:
             return values
+        power = self.power[cols]
         result = np.where(power == 0.5, np.maximum(values, 0) ** 2, values)
         np.exp(np.clip(values, -LARGEST_LOGARITHM, LARGEST_LOGARITHM), out=result, where=power == 0)
         return result - self.shift[cols]
 
 
-def _log_likelihood(logs: "np.ma.MaskedArray", power: float) -> "np.ma.MaskedArray":
+def _log_likelihood(logs: np.ndarray, mean_logs: np.ndarray, power: float) -> np.ndarray:
     """Return the mean log-likelihood of each column, up to a constant, if that `power` of it is Gaussian."""
-    spread = logs.std(axis=0) if power == 0 else np.ma.exp(power * logs).std(axis=0) / power
-    jacobian = (power - 1) * logs.mean(axis=0)
-    return jacobian - np.ma.log(spread)
+    # Over their geometric mean, the values have a Jacobian of one on every scale.
+    centred = np.minimum(logs - mean_logs, LARGEST_LOGARITHM)
+    _, spread = moments(centred if power == 0 else np.exp(power * centred) / power)
+    return -np.log(spread)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +141,18 @@ class Scores(Record, form="scores", fields="knots"):
 
     def back(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the values of scores in those `cols`, which run along the last axis."""
-        result = np.empty_like(values)
-        edges = np.cumsum(np.bincount(cols, minlength=len(self.knots)))[:-1]
-        by_column = np.split(np.argsort(cols, kind="stable"), edges)
-        for own, (knot_values, knot_scores) in zip(by_column, self.knots, strict=True):
-            result[..., own] = _linear(values[..., own], knot_scores, knot_values)
-        return result
+        scores, knot_values, ends, slopes = self._side_by_side
+        inside = values.clip(*ends[:, cols])
+        return np.interp(inside + APART * cols, scores, knot_values) + (values - inside) * slopes[cols]
+
+    @cached
+    def _side_by_side(self) -> tuple[np.ndarray, ...]:
+        """All the knots' scores, moved apart by column, and their values; each column's ends and mean slope."""
+        scores = np.concatenate([own[1] + APART * j for j, own in enumerate(self.knots)])
+        values = np.concatenate([own[0] for own in self.knots])
+        firsts, lasts = np.transpose([own[:, [0, -1]] for own in self.knots], (2, 1, 0))
+        rises, spans = lasts - firsts
+        return scores, values, np.array([firsts[1], lasts[1]]), rises / spans
 
 
 def _knots(ordered: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """When each row was taken: by a column of times, by the rows' labels, or by numbers such as a year."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,14 +21,21 @@ GLANCE = 100  # So many labels show whether text spells times.
 _WIDEST_NAMED = 1024
 
 
-def find_stamps(rows: Rows, col_labels: Any) -> list[np.ndarray]:
-    """Return each way of dating the rows, as numbers in any unit, with NaN where a row has no time."""
-    found = [_instants(cells) for cells in rows.schema.cells_of("time")]
+class Stamps(NamedTuple):
+    """The rows' `times` in any unit, with NaN where one has none; and the matrix's columns that give them."""
+
+    times: np.ndarray
+    cols: tuple[int, ...] = ()
+
+
+def find_stamps(rows: Rows, col_labels: Any) -> list[Stamps]:
+    """Return each way of dating the rows."""
+    found = [Stamps(_instants(cells)) for cells in rows.schema.cells_of("time")]
     if rows.labels is not None:
-        found += _of_labels(rows.labels)
+        found += map(Stamps, _of_labels(rows.labels))
     if col_labels is not None and len(col_labels) <= _WIDEST_NAMED:
         found += _of_numbers(rows.entries, [str(name) for name in col_labels])
-    return [stamp for stamp in found if len(np.unique(stamp[~np.isnan(stamp)])) >= FEWEST_TIMES]
+    return [each for each in found if len(np.unique(each.times[~np.isnan(each.times)])) >= FEWEST_TIMES]
 
 
 def row_hashes(rows: Rows) -> np.ndarray:
@@ -95,17 +102,17 @@ def _of_labels(labels: "pd.Index") -> Iterator[np.ndarray]:
                 yield _instants(cells)
 
 
-def _of_numbers(entries: Compressed, names: list[str]) -> Iterator[np.ndarray]:
+def _of_numbers(entries: Compressed, names: list[str]) -> Iterator[Stamps]:
     """Yield the columns of the matrix that are named like times. The parts of a date make one together."""
     parts = {calendar_part(name): j for j, name in enumerate(names)}
     present = [part for part in CALENDAR if part in parts]
     used = []
     if len(present) > 1:
         used = [parts[part] for part in present]
-        yield _from_parts({part: column_of(entries, parts[part]) for part in present})
+        yield Stamps(_from_parts({part: column_of(entries, parts[part]) for part in present}), tuple(used))
     for j, name in enumerate(names):
         if j not in used and names_a_clock(name):
-            yield column_of(entries, j)
+            yield Stamps(column_of(entries, j), (j,))
 
 
 def _from_parts(parts: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,12 +1,11 @@
 """What the cells of a table show: which columns are skewed, and whether there is an order."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fpcnum.data.baseline import in_one_unit
-from fpcnum.data.order import Order, find_order
+from fpcnum.data.order import Clues, Order, find_order
 from fpcnum.data.scales import Powers
 
 SAMPLED_CELLS = 50_000  # So many cells show which columns are skewed.
@@ -25,14 +24,7 @@ class Traits(NamedTuple):
     order: Order | None
 
     @classmethod
-    def of(
-        cls,
-        numbers: np.ndarray,
-        whole: np.ndarray,
-        keys: Sequence[np.ndarray],
-        stamps: Sequence[np.ndarray],
-        ordered: bool | None,
-    ) -> "Traits":
+    def of(cls, numbers: np.ndarray, whole: np.ndarray, clues: Clues, ordered: bool | None) -> "Traits":
         """Look at the `numbers`, of which some columns are `whole`. See `find_order` for the rest."""
         m, n = numbers.shape
         if not n:
@@ -44,8 +36,9 @@ class Traits(NamedTuple):
         powers = shared if is_pooled else Powers.of(sample, pooled=False)
         order = None
         if ordered is not False:
-            keys = [*keys, *_keys_among(numbers, whole)] if n > 1 else keys
-            order = find_order(numbers, powers, keys, stamps, forced=bool(ordered), one_unit=one_unit)
+            if n > 1:
+                clues = clues._replace(keys=[*clues.keys, *_keys_among(numbers, whole, clues)])
+            order = find_order(numbers, powers, clues, forced=bool(ordered), one_unit=one_unit)
         if order is not None and not order.runs_down_rows:
             powers = shared  # The columns are one quantity at several times.
         return cls(powers, powers.of_sizes(sample), order)
@@ -62,6 +55,8 @@ def _some_rows(table: np.ndarray) -> np.ndarray:
     return table[:: max(step, 1)]
 
 
-def _keys_among(numbers: np.ndarray, whole: np.ndarray) -> list[np.ndarray]:
-    first = [numbers[:, j] for j in np.flatnonzero(whole[:KEY_COLUMNS])]
+def _keys_among(numbers: np.ndarray, whole: np.ndarray, clues: Clues) -> list[np.ndarray]:
+    """Return the first columns of whole numbers as codes. A series' own clock does not name it."""
+    clocks = [stamps.cols[0] for stamps in clues.stamps if len(stamps.cols) == 1]
+    first = [numbers[:, j] for j in np.flatnonzero(whole[:KEY_COLUMNS]) if j not in clocks]
     return [np.unique(column, return_inverse=True)[1] for column in first if not np.isnan(column).any()]

@@ -26,16 +26,16 @@ TILE = len(SMALL_TILE)
 
 
 @subroutine
-def invert(matrix: Array, size: int, vectors: int, room: tuple, least: float) -> float:
-    """Invert a positive definite matrix in place, and return its determinant.
+def invert(matrix: Array, size: int, vectors: int, room: tuple, least: float) -> None:
+    """Invert a positive definite matrix in place.
 
     It needs rows up to a multiple of TILE. The `room` holds one row and two such matrices. The diagonal is
     scaled to one first, which lets every step work on whole rows without cancellation. `least` is added to
     it, and bounds the pivots, so that rounding cannot make the matrix indefinite.
     """
     scales, lower, scaled_lower = room
-    determinant = _scale_to_unit_diagonal(matrix, size, vectors, scales, least)
-    determinant *= _eliminate(matrix, size, vectors, room, least)
+    _scale_to_unit_diagonal(matrix, size, vectors, scales, least)
+    _eliminate(matrix, size, vectors, room, least)
 
     # With the matrix as L·D·Lᵀ, its inverse is the sum of the outer products of the rows of L⁻¹ and D⁻¹·L⁻¹.
     lanes = VECTOR_BYTES // matrix.itemsize
@@ -48,34 +48,30 @@ def invert(matrix: Array, size: int, vectors: int, room: tuple, least: float) ->
             for a in range(top, top + TILE):
                 store(matrix, a * vectors + v, zero_row(matrix, ONE))
             add_to(matrix, top * vectors + v, vectors, tile)
-    return determinant
 
 
 @subroutine
-def _scale_to_unit_diagonal(matrix: Array, size: int, vectors: int, scales: Array, least: float) -> float:
-    """Set `scales`, multiply the rows and columns by them, and return the old diagonal's product."""
+def _scale_to_unit_diagonal(matrix: Array, size: int, vectors: int, scales: Array, least: float) -> None:
+    """Set `scales`, and multiply the rows and columns by them."""
     lanes = VECTOR_BYTES // matrix.itemsize
     one = matrix.dtype.type(1)
     zero = zero_row(matrix, ONE)
-    whole = 1.0
     for v in range(vectors):
         store(scales, v, zero)
     for a in range(size):
         diagonal = matrix[np.uintp(a * vectors * lanes + a)]
         scales[np.uintp(a)] = one / np.sqrt(diagonal)
-        whole *= diagonal
     for v in range(vectors):
         by_column = load(scales, v, ONE)
         for a in range(size):
             row = axpy(scales[np.uintp(a)], product(load(matrix, a * vectors + v, ONE), by_column), zero)
             row = before_lane(row, size - v * lanes)  # The padding may hold anything.
             store(matrix, a * vectors + v, with_lane(row, a - v * lanes, 1 + least))
-    return whole
 
 
 @subroutine
-def _eliminate(matrix: Array, size: int, vectors: int, room: tuple, least: float) -> float:
-    """Write L⁻¹ and D⁻¹·L⁻¹, with the scales undone, to the `room`. Return the product of the pivots.
+def _eliminate(matrix: Array, size: int, vectors: int, room: tuple, least: float) -> None:
+    """Write L⁻¹ and D⁻¹·L⁻¹, with the scales undone, to the `room`.
 
     This is the sweep operator, applied only to the rows after each pivot. A row's entries before its own
     pivot then come to hold minus those of L⁻¹. Rows wait for the earlier pivots' updates until their tile's
@@ -86,7 +82,6 @@ def _eliminate(matrix: Array, size: int, vectors: int, room: tuple, least: float
     width = vectors * lanes
     one = matrix.dtype.type(1)
     zero = zero_row(matrix, ONE)
-    pivots = 1.0
     steps = scaled_lower  # Each pivot's row, divided by minus the pivot.
     for top in range(0, size, TILE):
         for v in range(vectors if top else 0):
@@ -97,7 +92,6 @@ def _eliminate(matrix: Array, size: int, vectors: int, room: tuple, least: float
         bottom = min(top + TILE, size)
         for p in range(top, bottom):
             pivot = matrix.dtype.type(max(matrix[np.uintp(p * width + p)], least))
-            pivots *= pivot
             factor = -one / pivot
             for v in range(vectors):
                 # One less than the pivot turns the column that is eliminated into its multipliers.
@@ -116,7 +110,6 @@ def _eliminate(matrix: Array, size: int, vectors: int, room: tuple, least: float
             row = product(with_lane(row, p - v * lanes, -one), load(scales, v, ONE))
             store(lower, p * vectors + v, row)
             store(scaled_lower, p * vectors + v, axpy(-factor, row, zero))
-    return pivots
 
 
 @subroutine

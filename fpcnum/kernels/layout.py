@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 VECTOR_BYTES = 64
+# A row that straddles cache lines slows a gather, which matters from so many values on.
+FEWEST_ALIGNED = 4096
 LARGEST_BATCH = 8  # The most rows that a pass gathers at once.
 LARGEST_TILE = 8  # The most rows of an outer product that are summed in registers at once.
 PANEL_ROWS = VECTOR_BYTES // 8  # Of a band of float64, which is then made of squares one vector wide.
@@ -32,8 +34,11 @@ def padded_width(width: int, dtype: DTypeLike) -> int:
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike, *, zero: bool = True) -> np.ndarray:
-    """Allocate an array that starts on a cache line."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
+    """Allocate an array that starts on a cache line, unless it is so small that this would gain nothing."""
+    count = math.prod(shape)
+    if count < FEWEST_ALIGNED:
+        return np.zeros(shape, dtype) if zero else np.empty(shape, dtype)
+    size = count * np.dtype(dtype).itemsize
     raw: Any = (np.zeros if zero else np.empty)(size + VECTOR_BYTES, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # Several times quicker than `raw.ctypes`.
     return np.ndarray(shape, dtype, raw, -address % VECTOR_BYTES)
@@ -50,8 +55,7 @@ def padded(factor: np.ndarray, dtype: DTypeLike | None = None, width: int = 0) -
 def as_padded(factor: np.ndarray) -> np.ndarray:
     """Return `factor` if the kernels can read it as it is, else a padded copy."""
     ready = factor.flags.carray and factor.shape[1] == padded_width(factor.shape[1], factor.dtype)
-    # A row that straddles cache lines slows a gather, which matters once the factor is not tiny.
-    if ready and (factor.size < 4096 or factor.ctypes.data % VECTOR_BYTES == 0):
+    if ready and (factor.size < FEWEST_ALIGNED or factor.ctypes.data % VECTOR_BYTES == 0):
         return factor
     return padded(factor)
 

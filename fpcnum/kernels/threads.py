@@ -103,6 +103,8 @@ def piece_count(work: float) -> int:
 
 def even_edges(size: int, work: float) -> list[int]:
     """Cut ``range(size)``, whose items cost the same and `work` in all, into pieces."""
+    if work < 2 * SMALLEST_PIECE:
+        return [0, size]
     pieces = piece_count(work)
     return [size * piece // pieces for piece in range(pieces + 1)]
 

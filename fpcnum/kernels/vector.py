@@ -4,8 +4,12 @@ Numba's loops keep a row in memory and finish each dot product on its own. These
 kernels three types instead: a `Row`, a `Batch` of gathered rows, and `Lanes`, one number for each row
 of a batch. They emit generic LLVM vectors, which lower to whatever the CPU has. Matrices must be
 C-contiguous and padded (see `layout`); `tag` is their `width_tag`.
+
+Rows also take Python's arithmetic, lane by lane, with each other or with a number.
 """
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -137,6 +141,34 @@ def _lane_sums(b: Any, vectors: list) -> Any:
         vectors = [b.fadd(_shuffle(b, x, y, low), _shuffle(b, x, y, high)) for x, y in pairs]
     assert vectors[0].type.count == count
     return vectors[0]
+
+
+def _teach(function: Callable[..., Any], emit_vector: Callable[..., Any]) -> None:
+    """Let kernels apply a function of two numbers to rows, given how to emit it for two vectors."""
+
+    def result_type(x: Any, y: Any) -> Any:
+        rows = {kind for kind in (x, y) if not isinstance(kind, types.Number)}
+        return rows.pop() if len(rows) == 1 and type(next(iter(rows))) is _Registers else None
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        row = signature.return_type
+        operands = []
+        for kind, value in zip(signature.args, args, strict=True):
+            if kind == row:
+                operands.append(_unpack(b, value))
+            else:
+                number = context.cast(b, value, kind, row.dtype)
+                operands.append([_splat(b, number, row.vector)] * row.llvm.count)
+        return cgutils.pack_array(b, [emit_vector(b, x, y) for x, y in zip(*operands, strict=True)])
+
+    extending.type_callable(function)(lambda _: result_type)
+    for pair in ((_Registers, _Registers), (_Registers, types.Number), (types.Number, _Registers)):
+        extending.lower_builtin(function, *pair)(emit)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _teach(_function, functools.partial(getattr(ir.IRBuilder, _instruction), flags=FAST_MATH))
 
 
 @intrinsic
@@ -325,6 +357,20 @@ def product(typing: Any, x: Any, y: Any) -> Any:
         return cgutils.pack_array(b, list(map(b.fmul, _unpack(b, args[0]), _unpack(b, args[1]))))
 
     return x(x, x), emit
+
+
+@intrinsic
+def larger(typing: Any, x: Any, least: Any) -> Any:
+    """Return a number, or each lane of a row of one vector, raised to a `least` number."""
+
+    def emit(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        if isinstance(x, types.Float):
+            return b.select(b.fcmp_ordered("<", *args), args[1], args[0])
+        (own,) = _unpack(b, args[0])
+        floor = _splat(b, args[1], x.vector)
+        return cgutils.pack_array(b, [b.select(b.fcmp_ordered("<", own, floor), floor, own)])
+
+    return x(x, getattr(x, "dtype", x)), emit
 
 
 @intrinsic

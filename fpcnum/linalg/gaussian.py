@@ -11,14 +11,16 @@ from fpcnum.kernels.threads import even_edges, piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
 from fpcnum.linalg.lines import Lines, Weights, alone
 from fpcnum.linalg.small import in_vectors, inverse, room_for_a_matrix, whole_tiles
+from fpcnum.linalg.tall import slices
 
 # The lines' k×k blocks that exist at a time stay in a core's cache. When each lot of them is a message
 # between shards, it is large enough to need few messages.
 _LOT_BYTES = 2**19
 _MERGED_LOT_BYTES = 2**26
-_RUN = (
-    64  # The factors of so many entries stay in the first-level cache while their outer products are summed.
-)
+# The factors of so many entries stay in the first-level cache while their outer products are summed.
+_RUN = 64
+_CACHED_CELLS = 2**15  # A table is written in lots of so many cells, whose indices stay in the cache.
+_CELL_WORK = 16  # Writing one costs about so many multiply-adds.
 _LINE_ENTRIES = 24  # Combining a line's quadratic with its prior costs as much as so many entries.
 
 
@@ -205,8 +207,19 @@ class _Update:
 
 def dense(entries: Compressed, scale: float) -> np.ndarray:
     """Return the entries, divided by `scale`, as a table with NaN in its gaps."""
-    table = np.full((len(entries.indptr) - 1, entries.length), np.nan, np.result_type(entries.values, float))
-    table[entries.lines(), entries.positions] = entries.values / scale
+    indptr, positions, values, width, _ = entries
+    table = np.empty((len(indptr) - 1, width), np.result_type(values, float))
+
+    def spread(lo: int, hi: int) -> None:
+        for part in slices(hi - lo, width, _CACHED_CELLS):
+            rows = table[lo:hi][part]
+            offsets = indptr[lo + part.start :][: len(rows) + 1]
+            own = slice(offsets[0], offsets[-1])
+            firsts = np.repeat(np.arange(len(rows)) * width, offsets[1:] - offsets[:-1])
+            rows.fill(np.nan)
+            rows.ravel()[firsts + positions[own]] = values[own] / scale
+
+    run(spread, even_edges(len(table), _CELL_WORK * table.size))
     return table
 
 

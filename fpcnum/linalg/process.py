@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.kernels import process
+from fpcnum.kernels.layout import VECTOR_BYTES
 from fpcnum.linalg.lines import Pair
 
 BEGINS = -1.0  # The step of a row that begins a stretch.
 _GAINS = 5  # The kernels keep so many numbers for each row.
+_ROOM_TO_SCORE = 10, VECTOR_BYTES // 8
 
 
 class Process(NamedTuple):
@@ -41,24 +43,22 @@ def steps_between(steps: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return np.where(begins, BEGINS, np.diff(times, prepend=0))
 
 
-def deviances(steps: np.ndarray, values: np.ndarray, processes: np.ndarray) -> Pair:
-    """Return each process's deviance on values without gaps, at its likeliest factor for the variances.
+def deviances(steps: np.ndarray, values: np.ndarray, points: np.ndarray, usual_step: float) -> Pair:
+    """Return the deviances of some processes on values without gaps, and those processes, as rows.
 
-    Also return those factors. Each row of `processes` holds the fields of a `Process`.
+    Each of the `points` has the fields of a `Process`: the logarithms of what its parts add over the
+    `usual_step`, and of its timescale in such steps. All its variances get the likeliest common factor.
     """
-    count = len(values)
-    sums = np.empty((len(processes), 2))
-    process.score(steps, values, processes, np.empty((count, _GAINS)), np.empty(count), sums)
-    squares, logarithms = sums.T
-    factors = np.maximum(squares / count, np.finfo(float).tiny)
-    found = count * np.log(factors) + logarithms
-    return np.where(np.isnan(found), np.inf, found), factors
+    assert len(steps) == len(values) and points.shape[1] == len(Process._fields)
+    out = np.empty((len(points), len(Process._fields) + 1))
+    process.score(steps, values, points, usual_step, np.empty(_ROOM_TO_SCORE), out)
+    return out[:, -1], out[:, :-1]
 
 
 def _forecasts(steps: np.ndarray, series: np.ndarray, own: Process) -> Pair:
     gains = np.empty((len(steps), _GAINS))
     forecasts = np.empty(series.shape)
-    process.forecast(steps, series, np.array(own, float), gains, forecasts)
+    process.forecast(steps, series, tuple(map(float, own)), gains, forecasts)
     return forecasts, gains
 
 
@@ -82,6 +82,6 @@ def smoothed(steps: np.ndarray, values: np.ndarray, own: Process) -> Pair:
 def drawn_misses(steps: np.ndarray, gaps: np.ndarray, own: Process, rng: np.random.Generator) -> np.ndarray:
     """Draw by how much the truth differs from the conditional means of those `gaps`, all together."""
     path = np.empty(len(steps))
-    process.simulate(steps, np.array(own, float), rng.standard_normal((len(steps), 4)), path)
+    process.simulate(steps, tuple(map(float, own)), rng.standard_normal((len(steps), 4)), path)
     mean, _ = smoothed(steps, np.where(gaps, np.nan, path), own)
     return path - mean

@@ -11,13 +11,13 @@ import numpy as np
 from fpcnum.data.dataset import FEW_COLUMNS, Dataset
 from fpcnum.data.levels import ROUNDING
 from fpcnum.linalg.factored import LowRank
-from fpcnum.models.protocols import Candidate, Fitter, Outcome, Search, Solver
+from fpcnum.models.protocols import Candidate, Outcome, Search, Solver
 from fpcnum.models.rescaled import InColumnUnits
 from fpcnum.robust.background import background_rank
 from fpcnum.robust.rounds import without_wrong_values
 from fpcnum.robust.screen import Finding, Pilot, Ruling, Screen
 from fpcnum.selection.arranging import in_time_order, with_lookups
-from fpcnum.selection.plan import Scoreboard, admitted_solver, all_plain
+from fpcnum.selection.plan import Scoreboard, admitted_solver
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
@@ -112,24 +112,9 @@ def _ending(
 def _referee(
     challenger: Candidate, dataset: Dataset, options: Options, monitor: Monitor, most_rank: int
 ) -> Ruling:
-    """Race a challenger against the plain candidates, all with at most that rank where they have a choice."""
-    from fpcnum.selection.folds import by_single_entries
-    from fpcnum.selection.race import Race, Trial
+    from fpcnum.selection.referee import ruling
 
-    options = dataclasses.replace(options, method="bayes")
-    rivals = [candidate for candidate in all_plain(options) if candidate.obstacle(dataset, options) is None]
-    judge = by_single_entries(dataset, dataclasses.replace(options, max_rank=most_rank), may_sample=False)
-    race = Race(dataset, judge, monitor, "bayes", resumable=False)
-    race.run(rivals)
-    trial = Trial(challenger, judge)
-    if not monitor.stop_reason:
-        race.advance(trial, min((rival.loss for rival in race.trials), default=np.inf))
-    if monitor.stop_reason or trial.last is None:
-        return Ruling(wins=False, fitter=None)
-    fitter: Fitter = trial.fitters[0]
-    best = min(race.trials, key=lambda rival: rival.loss, default=None)
-    wins = best is None or best.last is None or judge.prefers(trial.last.answers, best.last.answers)
-    return Ruling(wins, fitter)
+    return ruling(challenger, dataset, options, monitor, most_rank)
 
 
 def _add_categories(outcome: Outcome, dataset: Dataset, options: Options, monitor: Monitor) -> None:

@@ -25,13 +25,14 @@ class Evidence(Protocol):
 class Judge(ABC):
     """Some folds of a dataset, and the metric by which fits of their `trainings` are scored.
 
-    A fit's `answers` are an array with an item for each of this shard's held-out questions, of which all
-    the shards together have `size`.
+    A fit's `answers` are an array with an item for each of this shard's `count` held-out questions, of which
+    all the shards together have `size`.
     """
 
     trainings: list[Training]
     allreduce: Reduce
     size: int
+    count: int
 
     @abstractmethod
     def answers(self, fitters: Sequence[Fitter]) -> np.ndarray:
@@ -56,6 +57,10 @@ class Judge(ABC):
     @abstractmethod
     def doubt(self, evidence: Any) -> str:
         """Return what keeps the held-out entries from vouching for the winner, or nothing if they do."""
+
+    def heat(self) -> "Judge | None":
+        """Return a judge of the first few folds, whose answers begin this one's; or None if there is none."""
+        return None
 
     def as_if_on_all_rows(self, answers: np.ndarray, parameters: float) -> np.ndarray:
         """Return the answers to expect of a fit with so many parameters, had it not been of a sample."""

@@ -27,7 +27,7 @@ from fpcnum.selection.plan import (
     needs_a_blend,
     plan_race,
 )
-from fpcnum.selection.race import Entry, Race, Start, Trial, owned, resumable_state
+from fpcnum.selection.race import Entry, Race, Snapshot, Start, Trial, adds_to_a_blend, owned, resumable_state
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.selection.stacking import Stack
 from fpcnum.selection.verdict import REQUIRED_RATIO, verdict
@@ -77,6 +77,7 @@ class Meeting:
         self.start = options.start
         self.resume = options.resume if options.ranks else resumable_state(options.resume, self.dataset)
         self.stack: Stack | None = None
+        self.favourites: list[Snapshot] = []  # The plain fits of full rank.
         self.answers: np.ndarray | None = None  # The leader's, unless that is the baseline.
 
     def _lay_out(self) -> None:
@@ -217,8 +218,9 @@ class Meeting:
                 self.stack = Stack(judge)
         for entry in entries:
             is_leader = leader is not None and entry.trial is leader.trial
-            is_wanted = is_leader or self._adds_to_the_leader(entry.candidate)
+            is_wanted = is_leader or adds_to_a_blend(entry.candidate, self.dataset)
             self._note(entry, blends=is_wanted and not self._would_spoil_a_blend(entry))
+        self.favourites = [each.last for each in self.race.trials if each.candidate.is_full_rank and each.last]
         self.race.trials = []
         if leader is None or judge.rejects(leader.answers):
             self.evidence = judge.evidence(None, None)
@@ -232,11 +234,6 @@ class Meeting:
         if self.stack is None or not self.dataset.is_skewed:
             return False
         return self.dataset.has_only_sizes or self.judge.ratio(plain.answers) > 1
-
-    def _adds_to_the_leader(self, loser: Candidate) -> bool:
-        """Tell whether a plain loser may still blend. A beaten low rank has nothing that the leader lacks."""
-        knows_more = loser.uses_features and self.dataset.features.are_given
-        return loser.is_full_rank or knows_more or (loser.uses_weights and self.dataset.has_weights)
 
     def _note(self, entry: Entry, *, blends: bool = True) -> None:
         self.board.note(entry.candidate, held_out_error=self.judge.error(entry.answers), skipped=None)
@@ -260,6 +257,8 @@ class Meeting:
         outcome.has_own_draws = not (winner.is_blend or self.leader.candidate.is_full_rank)
         if winner.is_blend and self.dataset.relations is not None and not self.dataset.turned:
             outcome.related_columns = self.dataset.relations.cols.tolist()
+        for candidate, error in self.race.eliminated.items():
+            self.board.note(candidate, held_out_error=error, skipped=None)
         outcome.standings = self.board.standings(self._why_not_run(), winner.shares)
         return outcome
 
@@ -280,6 +279,8 @@ class Meeting:
         for candidate in self.plan.blending:
             if self.monitor.stop_reason or not self.judge.trainings:
                 break
+            if not self.race.qualifies(candidate, self.favourites):
+                continue
             trial = Trial(candidate, self.judge)
             self.race.advance(trial, bar, may_score_unfinished=False)
             if trial.last is not None:

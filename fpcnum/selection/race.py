@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.dataset import Dataset
+from fpcnum.data.levels import NEGLIGIBLE
 from fpcnum.linalg.factored import LowRank
 from fpcnum.models.protocols import Candidate, Fitter, Training
 from fpcnum.selection.judge import Judge
@@ -151,22 +152,43 @@ class Race:
         self.method = method
         self.resumable = resumable
         self.trials: list[Trial] = []
+        self.eliminated: dict[Candidate, float] = {}  # With the errors that their heats suggest.
 
     def run(self, candidates: Sequence[Candidate], resume: State | None = None) -> None:
         """Give each candidate its budget, and then more steps to those that may yet win."""
         owner = None if resume is None else str(resume["owner"])
-        trials = {}
+        trials: dict[str, Trial] = {}
         for candidate in sorted(candidates, key=lambda candidate: candidate.name != owner):
-            if not self.monitor.stop_reason:
-                trial = Trial(candidate, self.judge, resume if candidate.name == owner else None)
-                self.advance(trial, bar=0.0)
-                trials[candidate.name] = trial
+            favourites = [each.last for each in trials.values() if each.candidate.is_full_rank and each.last]
+            if self.monitor.stop_reason or not self.qualifies(candidate, favourites):
+                continue
+            trial = Trial(candidate, self.judge, resume if candidate.name == owner else None)
+            self.advance(trial, bar=0.0)
+            trials[candidate.name] = trial
         entered = [trials[candidate.name] for candidate in candidates if candidate.name in trials]
         self.trials += [trial for trial in entered if trial.last is not None]
         for trial in sorted(entered, key=lambda trial: trial.loss):
             rivals = [other.loss for other in self.trials if other is not trial]
             if trial.last is not None and not self.monitor.stop_reason:
                 self.advance(trial, min(rivals, default=np.inf))
+
+    def qualifies(self, candidate: Candidate, favourites: list[Snapshot]) -> bool:
+        """Run a heat for a low rank that is of use only if it beats the `favourites`. It must lead there."""
+        is_outsider = self.dataset.upright.units_differ and not adds_to_a_blend(candidate, self.dataset)
+        heat = self.judge.heat() if favourites and is_outsider else None
+        if heat is None:
+            return True
+        favourite = min(favourites, key=lambda snapshot: snapshot.loss)
+        mark = favourite.answers[: heat.count]
+        trial = Trial(candidate, heat)
+        self.advance(trial, heat.loss(mark))
+        if trial.last is None or self.monitor.stop_reason:
+            return False
+        if trial.loss < heat.loss(mark):
+            return True
+        ratio = heat.error(trial.last.answers) / (heat.error(mark) + NEGLIGIBLE)
+        self.eliminated[candidate] = ratio * self.judge.error(favourite.answers)
+        return False
 
     def run_from(self, candidate: Candidate, start: Start) -> None:
         """Let a candidate go on from an earlier estimate. After a stop it is only scored, for one step."""
@@ -223,6 +245,12 @@ class Race:
             if best is None or self.judge.prefers(entry.answers, best.answers):
                 best = entry
         return best
+
+
+def adds_to_a_blend(loser: Candidate, dataset: Dataset) -> bool:
+    """Tell whether a plain loser may still blend. A beaten low rank has nothing that the leader lacks."""
+    knows_more = loser.uses_features and dataset.features.are_given
+    return loser.is_full_rank or knows_more or (loser.uses_weights and dataset.has_weights)
 
 
 def owned(state: State, candidate: Candidate, dataset: Dataset) -> State:

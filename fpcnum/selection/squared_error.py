@@ -1,5 +1,6 @@
 """The metric for estimates of values: squared misses of held-out entries, beside those of the plain mean."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from fpcnum.selection.judge import Judge, Probe
 from fpcnum.selection.verdict import MOST_UNCHECKED, Errors
 
 HOPELESS = 1e30  # A larger miss tells no more, and its higher powers would overflow.
+# On this share of the folds, a candidate that would win by two standard errors is ahead by one.
+HEAT_SHARE = 0.25
 CELLS = 4000  # So many cells, drawn uniformly, stand for the gaps.
 # Remote entries that are a smaller share of all are exceptions, such as a folded chain's near contacts,
 # and no sample of the remote cells.
@@ -77,7 +80,8 @@ class SquaredError(Judge):
         self.values = np.concatenate([np.zeros(0), *(fold.values for fold in held)])
         weights = [fold.weights for fold in held if fold.weights is not None]
         self.roots = np.sqrt(np.concatenate(weights)) if weights else np.ones(len(self.values))
-        self.size = self.allreduce(len(self.values))
+        self.count = len(self.values)
+        self.size = self.allreduce(self.count)
         self._trained = trainings[0].operator.count if trainings else 1
 
         # The verdict is on the numbers, unless there are only indicators.
@@ -102,6 +106,14 @@ class SquaredError(Judge):
         """Return the squared misses, in comparable units."""
         misses = self._misses(answers, self.fair) / self.fair.baseline.units[self.cols]
         return misses.clip(-HOPELESS, HOPELESS) ** 2
+
+    def heat(self) -> "SquaredError | None":
+        """Return the judge of the first folds, if there are several."""
+        if len(self.held) < 2:
+            return None
+        folds = slice(math.ceil(HEAT_SHARE * len(self.held)))
+        yardsticks = self.raw, self.fair
+        return SquaredError(self.dataset, self.trainings[folds], self.held[folds], *yardsticks, self.handicap)
 
     def as_if_on_all_rows(self, answers: np.ndarray, parameters: float) -> np.ndarray:
         """Shrink the misses as Akaike's final prediction error says."""

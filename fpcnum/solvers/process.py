@@ -20,15 +20,19 @@ _STARTS = np.array(
     ],
     float,
 )
-_LEVEL = Process._fields.index("level")
+_NOISE, _LEVEL = map(Process._fields.index, ("noise", "level"))
 _RANDOM_EFFECT = np.array(_LEAST)
-_RANDOM_EFFECT[[Process._fields.index("noise"), _LEVEL]] = 0
+_RANDOM_EFFECT[[_NOISE, _LEVEL]] = 0
 
 MOST_VALUES = 1000  # So many values settle six parameters.
 BLOCKS = 8  # They are taken in so many blocks, from all along a longer series.
 FIRST_STRIDE, LAST_STRIDE = 2.0, 0.25  # In the logarithms. The estimates hardly feel a finer change.
 WORTHWHILE = 0.1  # A smaller fall of the deviance is not worth a further round.
 MOST_ROUNDS = 40
+# A search along the axes alone would zigzag. So it also leaps by these multiples of its recent moves, of
+# which this share is kept from round to round. With the axes, they fill two vectors.
+LEAPS = np.array([[0.5], [1], [2], [4]])
+MOMENTUM = 0.5
 PRIOR_DEVIATION = 1.5  # Draws keep each logarithm about so near its estimate, where the values say nothing.
 PROPOSALS = 6
 STRIDE_OF_ONE_VALUE = 3.0  # A proposal moves by this over the root of the count, as standard errors do.
@@ -49,13 +53,12 @@ class ProcessSearch:
         free = np.eye(len(_LEAST))
         self.directions = free if len(forward) else free[[_LEVEL]]
         self.point = self.estimate = self.starts[0]
-        self.factor = 1.0
+        self._fields = np.ones(len(Process._fields))
 
     @property
     def process(self) -> Process:
         """The current process."""
-        relative = Process(*self._processes(self.point[None])[0].tolist())
-        return Process(*(self.factor * part for part in relative))._replace(timescale=relative.timescale)
+        return Process(*self._fields.tolist())
 
     def maximise(self, values: np.ndarray) -> float:
         """Find the likeliest process for the `values` seen, by compass search. Return its deviance."""
@@ -63,8 +66,12 @@ class ProcessSearch:
         moves = np.vstack([self.directions, -self.directions])
         least = self._take_the_best(values, np.vstack([self.point, self.starts]), np.inf)
         stride = FIRST_STRIDE
+        heading = np.zeros(len(self.point))
         for _ in range(MOST_ROUNDS):
-            found = self._take_the_best(values, self.point + stride * moves, least)
+            before = self.point
+            points = before + np.vstack([stride * moves, LEAPS * heading])
+            found = self._take_the_best(values, points, least)
+            heading = MOMENTUM * heading + self.point - before
             if found > least - WORTHWHILE:
                 stride /= 2
             least = found
@@ -80,27 +87,21 @@ class ProcessSearch:
         moves = stride * rng.standard_normal((PROPOSALS + 1, len(self.directions))) @ self.directions
         # All the points scatter alike about one centre, so choosing by their density keeps the posterior.
         points = self.point - moves[0] + moves
-        found, factors = deviances(self.steps, values, self._processes(points))
+        found, processes = deviances(self.steps, values, points, self.usual_step)
         found += np.sum(((points - self.estimate) / PRIOR_DEVIATION) ** 2, axis=1)
         chosen = int(np.argmax(rng.gumbel(size=len(points)) - found / 2))
         self.point = points[chosen]
-        self.factor = float(factors[chosen])
+        self._fields = processes[chosen]
 
     def _take_the_best(self, values: np.ndarray, points: np.ndarray, bar: float) -> float:
-        points = points.clip(_LEAST, _MOST)
-        found, factors = deviances(self.steps, values, self._processes(points))
-        best = int(np.argmin(found))
+        points = np.minimum(np.maximum(points, _LEAST), _MOST)
+        found, processes = deviances(self.steps, values, points, self.usual_step)
+        best = found.argmin()
         if found[best] >= bar:
             return bar
         self.point = points[best]
-        self.factor = float(factors[best])
+        self._fields = processes[best]
         return float(found[best])
-
-    def _processes(self, points: np.ndarray) -> np.ndarray:
-        noise, serial, timescale, trend, level, slope = np.exp(points).T
-        unit = self.usual_step
-        stationary = serial / -np.expm1(-2 / timescale)
-        return np.column_stack([noise, stationary, timescale * unit, trend / unit**3, level, slope / unit**2])
 
 
 def _blocks(count: int) -> np.ndarray:

@@ -76,10 +76,11 @@ def _on_chains() -> Iterator[Specialisation]:
 
 def _on_processes() -> Iterator[Specialisation]:
     table = Array(DOUBLE, 2)
-    yield _whole("process.score", DOUBLES, DOUBLES, table, table, DOUBLES, table)
-    yield _whole("process.forecast", DOUBLES, table, DOUBLES, table, table)
+    process = (FLOAT,) * 6
+    yield _whole("process.score", DOUBLES, DOUBLES, table, FLOAT, table, table)
+    yield _whole("process.forecast", DOUBLES, table, process, table, table)
     yield _whole("process.smooth", DOUBLES, DOUBLES, table, DOUBLES, DOUBLES)
-    yield _whole("process.simulate", DOUBLES, DOUBLES, table, DOUBLES)
+    yield _whole("process.simulate", DOUBLES, process, table, DOUBLES)
 
 
 def _room_for_a_matrix(real: str, more_rows: int) -> tuple[Type, ...]:
@@ -91,12 +92,17 @@ def _on_tables() -> Iterator[Specialisation]:
     stack = Array(DOUBLE, 3)
     yield _in_pieces("trees.add_leaves", Array(DOUBLE, 2), POSITIONS, Array("int32", 2), DOUBLES, DOUBLES)
     yield _whole("gaussian.precisions", stack, stack, _room_for_a_matrix(DOUBLE, more_rows=0))
+    rows = Array(DOUBLE, 2)
+    gaussians = rows, stack, DOUBLES
+    room = rows, rows, stack, DOUBLES, COUNTERS
+    yield _in_pieces("mixture.add_sums", rows, gaussians, (DOUBLES, rows, stack), room)
+    yield _in_pieces("mixture.fill", rows, gaussians, (rows, rows), room)
     for cells, work in ((DOUBLE, DOUBLE), (DOUBLE, SINGLE), (SINGLE, SINGLE)):
         table = Array(cells, 2)
-        models = table, Array(work, 3), FLOAT, Array(DOUBLE, 2)
-        out = Array(cells, 3), Array(SINGLE, 3), stack
-        room = *_room_for_a_matrix(work, more_rows=4), COUNTERS
-        yield _in_pieces("conditioning.condition", table, models, out, stack, room)
+        model = Array(cells), Array(work, 2), FLOAT, DOUBLES
+        out = table, Array(SINGLE, 2), rows
+        own_room = *_room_for_a_matrix(work, more_rows=4), COUNTERS
+        yield _in_pieces("conditioning.condition", table, model, out, rows, own_room)
 
 
 def _on_values(real: str) -> Iterator[Specialisation]:

@@ -6,6 +6,7 @@ Walker and Ni, Anderson acceleration for fixed-point iterations, SIAM J. Numer. 
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -65,8 +66,8 @@ class Extrapolation:
     """Anderson's acceleration of EM, on the logarithm of the covariance, which keeps it positive definite."""
 
     def __init__(self) -> None:
-        self.points: list[np.ndarray] = []
-        self.steps: list[np.ndarray] = []
+        self.last: np.ndarray | None = None  # The last step of EM, above where it ended.
+        self.changes: list[np.ndarray] = []  # Of those two, from each step to the next.
         self.radius = 1.0
         self.point: np.ndarray | None = None  # That of the Gaussian that was returned last.
 
@@ -74,31 +75,30 @@ class Extrapolation:
         """Return the centre and covariance to try next, given that EM turned the `old` into the `new`."""
         before = _to_point(old) if self.point is None else self.point
         after = _to_point(new)
-        step = (after - before).ravel()
-        if self._overshot(step):
-            self.points = []
-            self.steps = []
+        latest = np.array([after - before, after]).reshape(2, -1)
+        if self.last is not None and _length(latest[0]) > _length(self.last[0]):  # The last leap overshot.
+            self.changes = []
             self.radius /= 2
+        elif self.last is not None:
+            self.changes = [*self.changes[1 - MEMORY :], latest - self.last]
         self.radius = min(REGROWTH * self.radius, 1)
-        self.points = [*self.points[-MEMORY:], after.ravel()]
-        self.steps = [*self.steps[-MEMORY:], step]
+        self.last = latest
+        if not self.changes:
+            self.point = after
+            return new
 
         # Combine the recent points with the weights under which their steps most nearly cancel.
-        step_changes = np.diff(self.steps, axis=0)
-        weights, *_ = np.linalg.lstsq(step_changes.T, step, rcond=COLLINEAR)
-        point_changes = np.diff(self.points, axis=0)
+        step_changes, point_changes = np.array(self.changes).swapaxes(0, 1)
+        weights, *_ = np.linalg.lstsq(step_changes.T, latest[0], rcond=COLLINEAR)
         leap = -(weights @ point_changes).reshape(after.shape)
-        if np.vdot(leap, leap) > self.radius**2:  # Otherwise its spectral norm is within the radius too.
+        if _length(leap) > self.radius:  # Otherwise its spectral norm is within the radius too.
             leap /= max(float(np.linalg.norm(leap, 2)) / self.radius, 1)
         gaussian, self.point = _from_point(after + leap)
         return gaussian
 
-    def _overshot(self, step: np.ndarray) -> bool:
-        """Tell whether the last leap went too far, so that EM's `step` is longer than the one before it."""
-        if not self.steps:
-            return False
-        previous = self.steps[-1]
-        return bool(step @ step > previous @ previous)
+
+def _length(array: np.ndarray) -> float:
+    return math.sqrt(np.vdot(array, array))
 
 
 def _to_point(gaussian: _Gaussian) -> np.ndarray:

@@ -22,7 +22,7 @@ class Effects(Record, form="effects", fields="key means variances covariance"):
 
 @dataclass(frozen=True, eq=False)
 class Multilevel(Record, form="multilevel", fields="means units centre covariance effects"):
-    """A row, standardised by `means` and `units`, is a `centre`, its `effects`, and noise of a `covariance`."""
+    """A standardised row is a `centre`, its `effects`, and noise with a `covariance`."""
 
     means: np.ndarray
     units: np.ndarray

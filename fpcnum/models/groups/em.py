@@ -6,6 +6,7 @@ Reference: Ghahramani and Jordan, Supervised learning from incomplete data via a
 import numpy as np
 
 from fpcnum.data.levels import moments
+from fpcnum.linalg.mixture import Sums
 from fpcnum.linalg.small import inverse
 from fpcnum.models.covariance.em import with_prior
 from fpcnum.models.groups.model import Groups
@@ -24,36 +25,28 @@ class GroupsEM:
         self.standardised = (table - self.means) / self.units
         farthest = np.sqrt(len(table))  # No value of a column can lie more deviations from its mean.
         start = np.clip((filled - self.means) / self.units, -farthest, farthest)
-        self.memberships = _clusters(start, count, rng)
-        width = table.shape[1]
-        origins = np.zeros((len(self.memberships), width))
-        self.groups = self._refitted(origins, start, gap_scatters=0.0, unexplained=np.ones(width))
+        memberships = _clusters(start, count, rng)
+        seconds = (start * memberships[:, :, None]).mT @ start
+        sums = Sums(memberships.sum(axis=1), memberships @ start, seconds)
+        self.groups = self._refitted(np.zeros_like(sums.firsts), sums, unexplained=np.ones(table.shape[1]))
 
     def sweep(self) -> None:
         """Find each row's memberships and fills, and estimate the groups again."""
-        # The gaps' covariances are summed in the pass that finds the new memberships, so with the old ones.
-        found, memberships = self.groups.conditioned(self.standardised, self.memberships)
-        growth = (memberships.sum(axis=1) + PRIOR_ROWS) / (self.memberships.sum(axis=1) + PRIOR_ROWS)
-        self.memberships = memberships
-        gap_scatters = found.scatter * growth[:, None, None]
+        sums = self.groups.mixture.sums(self.standardised)
         unexplained = 1 / inverse(self.groups.covariances.mean(axis=0)).diagonal()
-        self.groups = self._refitted(self.groups.centres, found.filled, gap_scatters, unexplained)
+        self.groups = self._refitted(self.groups.centres, sums, unexplained)
 
-    def _refitted(
-        self, origins: np.ndarray, rows: np.ndarray, gap_scatters: np.ndarray | float, unexplained: np.ndarray
-    ) -> Groups:
-        """Take the M step, given the `rows` as each group fills them and measures them from its origin."""
-        count, m = self.memberships.shape
-        n = origins.shape[1]
-        sizes = self.memberships.sum(axis=1)
-        sums = (self.memberships[:, None] @ rows)[:, 0]
-        centres = (sums + sizes[:, None] * origins) / np.maximum(sizes, PRIOR_ROWS)[:, None]
+    def _refitted(self, origins: np.ndarray, sums: Sums, unexplained: np.ndarray) -> Groups:
+        """Take the M step, given the `sums` of the rows as each group measures them from its origin."""
+        m, n = self.standardised.shape
+        count = len(origins)
+        sizes = sums.sizes
+        centres = (sums.firsts + sizes[:, None] * origins) / np.maximum(sizes, PRIOR_ROWS)[:, None]
 
-        # The scatter about the origins is moved to the new centres, which spares a copy of the rows.
+        # The scatter about the origins is moved to the new centres.
         shifts = centres - origins
-        moved = shifts[:, :, None] * (sums - sizes[:, None] * shifts / 2)[:, None]
-        about_origins = (rows * self.memberships[:, :, None]).mT @ rows
-        scatters = about_origins - moved - moved.mT + gap_scatters
+        moved = shifts[:, :, None] * (sums.firsts - sizes[:, None] * shifts / 2)[:, None]
+        scatters = sums.seconds - moved - moved.mT
         common = with_prior(scatters.sum(axis=0), m, unexplained) + RIDGE * np.eye(n)
         covariances = (scatters + POOLED_ROWS * n * common) / (sizes + POOLED_ROWS * n)[:, None, None]
         shares = (sizes + PRIOR_ROWS) / (m + PRIOR_ROWS * count)

@@ -185,7 +185,10 @@ class Smoother(_InTime):
 
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""
-        return Smoothing(series.table, series.order.steps())
+        order = series.order
+        count = series.train.dataset.number_count if order.runs_down_rows else series.table.shape[1]
+        filled = order.series(series.train.filled(series.scale))
+        return Smoothing(series.table, order.steps(), filled, count)
 
 
 class Neighbours(_InTime):

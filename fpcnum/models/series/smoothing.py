@@ -16,13 +16,18 @@ MOST_REGRESSORS = 32
 
 
 class Smoothing:
-    """The fit of a table whose rows are those `steps` apart."""
+    """The fit of a table whose rows are those `steps` apart.
 
-    def __init__(self, table: np.ndarray, steps: np.ndarray) -> None:
+    Its first `count` columns are series. The others, such as indicators, only predict them, as `filled`.
+    """
+
+    def __init__(self, table: np.ndarray, steps: np.ndarray, filled: np.ndarray, count: int) -> None:
+        self.count = count
         self.means, self.units = moments(table)
         self.table = (table - self.means) / self.units
         self.steps = steps
         self.found = Moments(np.nan_to_num(self.table), np.isnan(self.table).astype(float))
+        self.found.mean[:, count:] = ((filled - self.means) / self.units)[:, count:]
         self.alone: np.ndarray | None = None  # Each series as its own values fill it.
         self.searches: dict[int, tuple[ProcessSearch, float]] = {}
         self.done = False
@@ -32,6 +37,7 @@ class Smoothing:
         seen = ~np.isnan(self.table)
         counts = seen.sum(axis=0)
         is_fitted = (counts >= FEWEST_VALUES) & np.any(self.found.mean != 0, axis=0)
+        is_fitted[self.count :] = False
         if self.alone is None:
             for j in np.flatnonzero(is_fitted).tolist():
                 self._fit_alone(j, np.flatnonzero(seen[:, j]))

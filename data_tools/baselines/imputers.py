@@ -1,5 +1,7 @@
 """Other libraries' ways to fill a frame of numbers and categories."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -60,3 +62,45 @@ def by_iterated_lightgbm(frame: pd.DataFrame, passes: int = 3) -> pd.DataFrame:
 def by_interpolation(frame: pd.DataFrame) -> pd.DataFrame:
     """Join each column's values by straight lines."""
     return frame.select_dtypes("number").interpolate(limit_direction="both")
+
+
+def by_interpolation_in_time(frame: pd.DataFrame, clock: str = "time") -> pd.DataFrame:
+    """Join each column's values by straight lines in time. Values with one stamp are averaged."""
+    filled = frame.copy()
+    seconds = (frame[clock] - frame[clock].min()).dt.total_seconds()
+    for name, column in frame.drop(columns=clock).items():
+        known = column.groupby(seconds).mean().dropna()
+        filled[name] = column.fillna(pd.Series(np.interp(seconds, known.index, known), frame.index))
+    return filled
+
+
+def draws_by_iterative_imputer(frame: pd.DataFrame, count: int, seed: int, **settings: Any) -> list:
+    """Draw copies by scikit-learn's Bayesian regressions. A category is its largest indicator."""
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+    from sklearn.impute import IterativeImputer
+
+    numbers = frame.select_dtypes("number")
+    text = frame.select_dtypes(exclude="number")
+    indicators = {name: pd.get_dummies(cells, dtype=float).mask(cells.isna()) for name, cells in text.items()}
+    table = np.hstack([numbers, *indicators.values()])
+    widths = np.cumsum([numbers.shape[1], *(part.shape[1] for part in indicators.values())])
+    copies = []
+    for k in range(count):
+        imputer = IterativeImputer(sample_posterior=True, random_state=seed * count + k, **settings)
+        first, *shares = np.split(imputer.fit_transform(table), widths[:-1], axis=1)
+        pairs = zip(indicators.items(), shares, strict=True)
+        levels = {name: part.columns[share.argmax(axis=1)] for (name, part), share in pairs}
+        copies.append(frame.assign(**dict(zip(numbers, first.T, strict=True)), **levels))
+    return copies
+
+
+def draws_by_miceforest(frame: pd.DataFrame, count: int, seed: int, passes: int) -> list:
+    """Draw copies by miceforest, with its mean matching."""
+    import miceforest
+
+    coded = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
+    kernel = miceforest.ImputationKernel(
+        coded.reset_index(drop=True), count, random_state=seed, save_all_iterations_data=False
+    )
+    kernel.mice(passes, num_threads=1)
+    return [kernel.complete_data(k) for k in range(count)]

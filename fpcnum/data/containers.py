@@ -90,7 +90,10 @@ def is_series(data: Any) -> bool:
     """Tell whether it is a sequence of values with one dimension, which stands for a column."""
     if isinstance(data, list | tuple):
         return not any(np.ndim(item) for item in data[:1])
-    return getattr(data, "ndim", None) == 1 and not is_sparse(data)
+    if hasattr(data, "coords"):  # A DataArray is read with its coordinates, whatever its dimensions.
+        return False
+    is_of_polars = type(data).__name__ == "Series" and hasattr(data, "to_frame")
+    return is_of_polars or (getattr(data, "ndim", None) == 1 and not is_sparse(data))
 
 
 def as_column(series: Any) -> Any:

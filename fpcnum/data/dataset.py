@@ -31,7 +31,7 @@ from fpcnum.data.ranges import Ranges
 from fpcnum.data.relations import Relations, find_relations
 from fpcnum.data.scales import Powers, Scores
 from fpcnum.data.schema import Schema, beside_indicators
-from fpcnum.data.stamps import Stamps, find_stamps, row_hashes
+from fpcnum.data.stamps import FixedSequence, Stamps, find_stamps, row_hashes
 from fpcnum.data.table import Traits, has_variables_in_rows
 from fpcnum.linalg.gaussian import dense, present
 from fpcnum.linalg.holdout import folds
@@ -370,7 +370,9 @@ class Dataset:
         named = [*aside_keys(self.schema, "category", "group"), *label_keys(self.row_labels)]
         keys = [keyed.codes for keyed in named if keyed.size > 1]
         whole = self.ranges.whole  # It takes a dense table of its own, which is freed before the next.
-        return Traits.of(self.numbers(), whole, Clues(keys, self.stamps, not self.was_sorted), self.ordered)
+        return Traits.of(
+            self.numbers(), whole, Clues(keys, self.stamps, self._lots, not self.was_sorted), self.ordered
+        )
 
     @property
     def rows(self) -> Rows:
@@ -385,22 +387,27 @@ class Dataset:
     @cached
     def stamps(self) -> list[Stamps]:
         """The ways in which the rows are dated."""
+        if self.widened is not None:
+            return self.widened.stamps
         if self.ordered is False or self.is_symmetric or (self.row_labels is None and not self.schema.aside):
             return []
         return find_stamps(self.rows, self.col_labels)
 
-    def fixed_sequence(self) -> np.ndarray | None:
-        """Return an order of stamped rows that does not depend on the one they came in, unless it is that.
+    @cached
+    def _lots(self) -> np.ndarray | None:
+        return row_hashes(self.rows, self.features.rows) if self.stamps else None
+
+    def fixed_sequence(self) -> FixedSequence | None:
+        """Return an order of stamped rows that does not depend on the one they came in.
 
         Rows stay as they are if that is clearly their order in time, whatever their stamps say.
         """
-        if not self.is_table or not self.stamps:
+        if not self.is_table or self._lots is None:
             return None
         order = self.evened().order
         if order is not None and order.runs_down_rows and order.times is None:
             return None
-        sequence = np.lexsort([row_hashes(self.rows), *(each.times for each in reversed(self.stamps))])
-        return None if np.array_equal(sequence, np.arange(len(sequence))) else sequence
+        return FixedSequence.of(self.stamps, self._lots)
 
     @cached
     def keys(self) -> list[Keyed]:

@@ -56,6 +56,8 @@ def _filled_series(series: Any, column: Any) -> Any:
     """Turn a filled matrix of one column back into a series like the one given."""
     if is_frame(column):
         return column.iloc[:, 0].rename(series.name)
+    if hasattr(column, "to_series"):
+        return column.to_series()
     return np.ma.MaskedArray(column[:, 0], mask=False) if is_masked_array(series) else column[:, 0]
 
 

@@ -85,12 +85,13 @@ def _in_dictionary(original: Any, values: list[Any]) -> Any:
 
 def _from_xarray(data: Any) -> Foreign:
     is_set = hasattr(data, "data_vars")
-    if len(data.sizes) != (1 if is_set else 2):
-        wanted = "a DataArray with two dimensions or a Dataset with one"
+    if len(data.sizes) not in ((1,) if is_set else (1, 2)):
+        wanted = "a DataArray with one or two dimensions, or a Dataset with one"
         raise ValueError(f"data must be {wanted}, but has {tuple(data.sizes)}; stack some of them")
     if is_set:
         frame = data.to_pandas()[list(data.data_vars)]
         return Foreign(
             frame, lambda filled: data.copy(data={name: filled[name].to_numpy() for name in filled})
         )
-    return Foreign(data.to_pandas(), lambda filled: data.copy(data=filled.to_numpy(copy=True)))
+    frame = data.to_pandas() if data.ndim == 2 else data.to_pandas().to_frame()
+    return Foreign(frame, lambda filled: data.copy(data=filled.to_numpy(copy=True).reshape(data.shape)))

@@ -23,6 +23,8 @@ MOST_INDICATORS = 128  # A row costs the square of its width.
 ID_DIGITS = 13  # No measurement has so many exact digits, but card numbers, barcodes and hashes do.
 EXACT_FLOATS = 2**53  # From here on every float is whole, so being whole says nothing.
 DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
+_DOTTED_TIME = r"([01]?\d|2[0-4])\.([0-5]\d)\.([0-5]\d)"
+_TIME_OF_DAY = r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 
 
 class Declared(NamedTuple):
@@ -132,7 +134,9 @@ def in_time_order(name: Any, cells: "pd.Series") -> Coded:
     import pandas as pd
 
     if pd.api.types.infer_dtype(cells) == "string":
-        cells = _spelled_times(name, cells)
+        spellings, distinct = pd.factorize(cells)  # Each is read once, since that may take long.
+        times = _spelled_times(name, pd.Series(distinct))
+        cells = pd.Series(times.array.take(spellings, allow_fill=True))
     try:
         codes, levels = pd.factorize(cells, sort=True)
     except TypeError:
@@ -149,16 +153,25 @@ def if_times(name: Any, cells: "pd.Series") -> Coded | None:
 
 
 def _spelled_times(name: Any, cells: "pd.Series") -> "pd.Series":
-    """Read text as numbers, or else as dates in the one order of day and month that makes sense."""
+    """Read text as numbers, as times of day, or as dates in the one order of day and month that makes sense."""
     import pandas as pd
 
     cells = cells.astype(object).mask(cells == "")
     present = cells.notna()
     numbers = pd.to_numeric(cells, errors="coerce")
-    readings = [numbers, pd.to_datetime(cells, errors="coerce", utc=True, format="ISO8601")]
-    for reading in readings:
-        if reading.notna().equals(present):
-            return reading
+    if numbers.notna().equals(present):
+        return numbers
+    text = cells[present]
+    # No day or month is zero, which tells "18.00.00" from a date.
+    if text.str.fullmatch(_DOTTED_TIME).all() and text.str.contains(r"(?:^|\.)00\.").any():
+        text = text.str.replace(".", ":")
+    if text.str.fullmatch(_TIME_OF_DAY).all():
+        with_seconds = text.where(text.str.count(":") == 2, text + ":00")
+        return pd.to_timedelta(with_seconds).reindex(cells.index)
+    cells = cells.str.replace(f" {_DOTTED_TIME}$", r" \1:\2:\3", regex=True)
+    reading = pd.to_datetime(cells, errors="coerce", utc=True, format="ISO8601")
+    if reading.notna().equals(present):
+        return reading
     with warnings.catch_warnings(action="ignore"):  # pandas tells which format it has guessed.
         readings = [pd.to_datetime(cells, errors="coerce", utc=True, dayfirst=flag) for flag in (False, True)]
     readings = [reading for reading in readings if reading.notna().equals(present)]

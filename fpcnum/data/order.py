@@ -7,7 +7,7 @@ import numpy as np
 
 from fpcnum.data.levels import moments
 from fpcnum.data.scales import Powers
-from fpcnum.data.stamps import Stamps
+from fpcnum.data.stamps import Stamps, clock_columns
 from fpcnum.linalg.process import BEGINS
 
 
@@ -87,10 +87,14 @@ class Order(NamedTuple):
 
 
 class Clues(NamedTuple):
-    """What may put rows in order: `keys` that name series, `stamps`, and whether the rows `stand_as_given`."""
+    """What may put rows in order: `keys` that name series, `stamps`, and whether the rows `stand_as_given`.
+
+    Rows with equal stamps follow each other by their `lots`, since their places are another clue.
+    """
 
     keys: Sequence[np.ndarray] = ()
     stamps: Sequence[Stamps] = ()
+    lots: np.ndarray | None = None
     stand_as_given: bool = True
 
 
@@ -109,7 +113,7 @@ def find_order(
     size = SAMPLED_CELLS // n + SHORTEST
     means, units = moments(powers.forward(table[:: max(m // size, 1)]))
     # Sorted by itself, any clock is a smooth series. It is no evidence, unless there is nothing else.
-    clocks = sorted({j for stamps in clues.stamps for j in stamps.cols})
+    clocks = clock_columns(clues.stamps)
     witnesses = np.delete(np.arange(n), clocks if len(clocks) < n else [])
 
     def sampled_series(order: Order) -> np.ndarray:
@@ -148,9 +152,9 @@ def _orders_of_rows(m: int, clues: Clues) -> Iterator[Order]:
     groupings = [np.zeros(m, int), *(key for key in clues.keys if SHORTEST * len(np.unique(key)) <= m)]
     for stamps in clues.stamps:
         for key in groupings:
-            yield _order_of_rows(np.where(key >= 0, key, -1 - np.arange(m)), stamps.times)
+            yield _order_of_rows(np.where(key >= 0, key, -1 - np.arange(m)), stamps.times, clues.lots)
     for key in groupings if clues.stand_as_given else ():
-        yield _order_of_rows(_with_gaps_guessed(key), None)
+        yield _order_of_rows(_with_gaps_guessed(key), None, None)
 
 
 def _with_gaps_guessed(codes: np.ndarray) -> np.ndarray:
@@ -163,9 +167,9 @@ def _with_gaps_guessed(codes: np.ndarray) -> np.ndarray:
     return np.where(codes >= 0, codes, np.where(above == below, above, -1 - rows))
 
 
-def _order_of_rows(key: np.ndarray, stamp: np.ndarray | None) -> Order:
+def _order_of_rows(key: np.ndarray, stamp: np.ndarray | None, lots: np.ndarray | None) -> Order:
     rows = np.arange(len(key))
-    sequence = np.lexsort([key] if stamp is None else [stamp, key])
+    sequence = np.lexsort([each for each in (lots, stamp, key) if each is not None])
     begins = np.append(True, key[sequence[1:]] != key[sequence[:-1]])
     times = None
     if stamp is not None:

@@ -121,7 +121,8 @@ def names_a_time(name: str) -> bool:
 
 def names_a_clock(name: str) -> bool:
     """Tell whether numbers of this name may say when their rows were taken. A unit may follow: "time (s)"."""
-    return _plain(re.sub(r"\s*[(\[].*|_(s|ms|sec|min|h|days?|utc)$", "", name)) in _CLOCKS
+    bare = re.sub(r"\s*[(\[].*|_(s|ms|sec|min|h|days?|utc)$", "", name)
+    return _plain(bare) in _CLOCKS and bare != "T"  # That is a temperature.
 
 
 def calendar_part(name: str) -> str | None:

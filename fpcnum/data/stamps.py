@@ -1,6 +1,6 @@
 """When each row was taken: by a column of times, by the rows' labels, or by numbers such as a year."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FEWEST_TIMES = 6  # Fewer different ones, such as three years, are classes of rows rather than a series.
+DAY = 86_400
 GLANCE = 100  # So many labels show whether text spells times.
 # Among more columns, no name is looked at: they are items, and one may be called "Time".
 _WIDEST_NAMED = 1024
@@ -28,24 +29,69 @@ class Stamps(NamedTuple):
     cols: tuple[int, ...] = ()
 
 
+class FixedSequence(NamedTuple):
+    """The `rows` by their stamps. For each place in it, the first that holds an equal row is its `twin`."""
+
+    rows: np.ndarray
+    twins: np.ndarray
+
+    @classmethod
+    def of(cls, stamps: list[Stamps], hashes: np.ndarray) -> "FixedSequence":
+        """Sort by the first of the `stamps`, then by any others, and then by the rows' `hashes`."""
+        keys = [hashes, *(np.nan_to_num(each.times, nan=np.inf) for each in reversed(stamps))]
+        rows = np.lexsort(keys)
+        differs = np.any([key[rows[1:]] != key[rows[:-1]] for key in keys], axis=0)
+        return cls(rows, np.maximum.accumulate(np.append(0, differs * np.arange(1, len(rows)))))
+
+
 def find_stamps(rows: Rows, col_labels: Any) -> list[Stamps]:
     """Return each way of dating the rows."""
-    found = [Stamps(_instants(cells)) for cells in rows.schema.cells_of("time")]
+    instants = [_instants(cells) for cells in rows.schema.cells_of("time")]
     if rows.labels is not None:
-        found += map(Stamps, _of_labels(rows.labels))
+        instants += _of_labels(rows.labels)
+    found = [Stamps(times) for times in _with_times_of_day(instants)]
     if col_labels is not None and len(col_labels) <= _WIDEST_NAMED:
         found += _of_numbers(rows.entries, [str(name) for name in col_labels])
     return [each for each in found if len(np.unique(each.times[~np.isnan(each.times)])) >= FEWEST_TIMES]
 
 
-def row_hashes(rows: Rows) -> np.ndarray:
+def clock_columns(stamps: Sequence[Stamps]) -> list[int]:
+    """Return the columns of the matrix that give any of them."""
+    return sorted({j for each in stamps for j in each.cols})
+
+
+def _with_times_of_day(instants: list[np.ndarray]) -> list[np.ndarray]:
+    """Join dates and times of day, which are in seconds here, if there is one of each."""
+    dates = [each for each in instants if not np.any(each % DAY > 0)]
+    clocks = [each for each in instants if not np.any(each >= DAY) and np.any(each > 0)]
+    if len(dates) != 1 or len(clocks) != 1:
+        return instants
+    return [dates[0] + clocks[0], *(each for each in instants if each is not clocks[0])]
+
+
+def row_hashes(rows: Rows, features: np.ndarray | None) -> np.ndarray:
     """Return a number for each row that its content alone decides, and that says nothing of its values."""
     entries = rows.entries
-    cells = _mixed(entries.values.astype(float).view(np.uint64) ^ _mixed(entries.positions))
+    cells = _mixed(_bits(entries.values) ^ _mixed(entries.positions))
+    if entries.weights is not None:
+        cells = _mixed(cells + _bits(entries.weights))
     hashes = np.diff(np.append(np.uint64(0), np.cumsum(cells))[entries.indptr])
+    censored = rows.schema.censored
+    if censored is not None:
+        np.add.at(
+            hashes,
+            censored.rows,
+            _mixed(_bits(censored.limits) + _mixed(censored.sides * (censored.cols + 1))),
+        )
+    for feature in () if features is None else features.T:
+        hashes = _mixed(hashes) + _bits(feature)
     for keyed in [*aside_keys(rows.schema, "category", "group"), *label_keys(rows.labels)]:
         hashes = _mixed(hashes) + _mixed(keyed.codes)
     return hashes
+
+
+def _bits(values: np.ndarray) -> np.ndarray:
+    return values.astype(float).view(np.uint64)
 
 
 def _mixed(numbers: np.ndarray) -> np.ndarray:
@@ -57,7 +103,7 @@ def _mixed(numbers: np.ndarray) -> np.ndarray:
 
 
 def _instants(cells: Coded) -> np.ndarray:
-    """Return each row's time since the first. The levels rise."""
+    """Return each row's time since the first; in seconds, if they are times by their type. The levels rise."""
     return np.append(_since_the_first(cells.levels), np.nan)[cells.codes]
 
 

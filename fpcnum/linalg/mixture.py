@@ -1,5 +1,6 @@
 """A mixture of Gaussians, conditioned on each row of a table whose gaps are NaN."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class Mixture:
         shapes = (self.lanes,), (n, self.lanes), (n, n, self.lanes)
         pieces = {lo: tuple(aligned(shape, float) for shape in shapes) for lo in edges[:-1]}
         run(lambda lo, hi: mixture.add_sums(lo, hi, table, self.gaussians, pieces[lo], self._room()), edges)
-        sizes, firsts, triangles = (sum(parts).T[: self.count] for parts in zip(*pieces.values(), strict=True))
+        totals = (functools.reduce(np.add, parts) for parts in zip(*pieces.values(), strict=True))
+        sizes, firsts, triangles = (total.T[: self.count] for total in totals)
         # Off the diagonal, one of each pair of mirror images is zero.
         return Sums(sizes, firsts, (triangles + triangles.mT) * (1 - np.eye(n) / 2))
 

@@ -152,6 +152,7 @@ class Candidate(Entrant):
     only_blends = False  # Whether it needs a dense table, and can win only as a part of a blend.
     smooths = True  # Whether it also estimates the observed cells, rather than repeating them.
     needs_neighbours = False  # Whether a row's estimates depend on the rows around it.
+    is_baseline_in_time = False  # Whether it fills a series alone unless a blend is clearly better.
     takes_a_start = False  # Of those that do, only the one that `continues` an earlier estimate runs.
     uses_weights = False
     uses_features = False
@@ -244,6 +245,7 @@ class Search(ABC):
 
     shortfall = ""  # Why it has had no outcome.
     has_met_noise = False  # Whether its last fit is so clearly the signal that `lent_start` will give it.
+    has_left_only_noise = False  # Whether, moreover, its residual shows that no component is missing.
 
     @abstractmethod
     def attempt(self) -> Outcome | None:

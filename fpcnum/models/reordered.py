@@ -1,6 +1,5 @@
 """A model that was fitted to the rows in another order."""
 
-import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,13 +11,17 @@ from fpcnum.models.wrapper import Wrapper
 
 
 @dataclass(frozen=True, eq=False)
-class InOtherOrder(Wrapper, form="in other order", fields="places"):
-    """Row i is the inner model's row ``places[i]``."""
+class InOtherOrder(Wrapper, form="in other order", fields="places twins"):
+    """Row i is the inner model's row ``places[i]``.
+
+    Rows that nothing tells apart have a draw each, but one estimate: that of the inner row ``twins[i]``.
+    """
 
     places: np.ndarray
+    twins: np.ndarray
 
     def _inner_rows(self, rows: np.ndarray) -> np.ndarray:
-        return np.where(rows < 0, -1, self.places[rows])
+        return np.where(rows < 0, -1, self.twins[rows])
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the estimate at pairs of positions."""
@@ -35,15 +38,15 @@ class InOtherOrder(Wrapper, form="in other order", fields="places"):
     def factored(self) -> FactorModel:
         """Return the factors."""
         own = self.inner.factored()
-        return own.with_rows({name: field[self.places] for name, field in own.row_fields().items()})
+        return own.with_rows({name: field[self.twins] for name, field in own.row_fields().items()})
 
     def draws(self, rng: np.random.Generator) -> Iterator[Model]:
         """Yield the draws."""
-        return (dataclasses.replace(self, inner=drawn) for drawn in self.inner.draws(rng))
+        return (InOtherOrder(drawn, self.places, self.places) for drawn in self.inner.draws(rng))
 
     def filled_categories(self) -> tuple[Coded, ...]:
         """Return the categories."""
-        return tuple(each.with_codes(each.codes[self.places]) for each in self.inner.filled_categories())
+        return tuple(each.with_codes(each.codes[self.twins]) for each in self.inner.filled_categories())
 
     def given(self, new: NewRows) -> Model:
         """Return the model of new rows, which keep their own order."""
@@ -51,4 +54,6 @@ class InOtherOrder(Wrapper, form="in other order", fields="places"):
 
     def is_sound(self) -> bool:
         """Tell whether each row has one place."""
-        return np.array_equal(np.sort(self.places), np.arange(self.shape[0])) and self.inner.is_sound()
+        is_order = np.array_equal(np.sort(self.places), np.arange(self.shape[0]))
+        has_twins = self.twins.shape == self.places.shape and np.isin(self.twins, self.places).all()
+        return bool(is_order and has_twins) and self.inner.is_sound()

@@ -17,13 +17,15 @@ Solve = Callable[[Dataset, Options], Outcome]
 
 def in_time_order(solve: Solve, dataset: Dataset, options: Options) -> Outcome:
     """Solve with stamped rows in one fixed order, so that the order in which they came changes nothing."""
-    sequence = dataset.fixed_sequence()
-    if sequence is None:
+    fixed = dataset.fixed_sequence()
+    if fixed is None:
         return solve(dataset, options)
+    sequence = fixed.rows
     if options.start is not None:
         options = dataclasses.replace(options, start=options.start._replace(U=options.start.U[sequence]))
     outcome = solve(dataset.in_sequence(sequence), options)
-    outcome.model = InOtherOrder(outcome.model, np.argsort(sequence))
+    places = np.argsort(sequence)
+    outcome.model = InOtherOrder(outcome.model, places, fixed.twins[places])
     if outcome.outliers is not None:
         outcome.outliers = outcome.outliers._replace(rows=sequence[outcome.outliers.rows])
     if "undetermined_rows" in outcome.details:

@@ -29,6 +29,7 @@ class Weighing(NamedTuple):
     Each has its calibration. `typical` is each column's variance at its values, and the `shares` are the
     parts' mean weights. The part at `smoother` estimates the observed cells, and that at `best` does best.
     The smoother knows no neighbours or groups, and has only this much `say` in each column against the value.
+    Any `baseline` alone fills the gaps between two values of a series.
     """
 
     parts: list[Part]
@@ -41,6 +42,7 @@ class Weighing(NamedTuple):
     smoother: int
     best: int
     say: np.ndarray | None = None
+    baseline: int | None = None
 
     @classmethod
     def of(cls, stack: Stack, of_censored: Candidate | None) -> tuple["Weighing", np.ndarray]:
@@ -66,6 +68,7 @@ class Weighing(NamedTuple):
             shares=stack.shares(mix),
             smoother=int(np.argmin(np.where(smooths, losses, np.inf))),
             best=int(np.argmin(losses)),
+            baseline=mix.baseline,
         )
         if stack.judge.dataset.order is not None or stack.judge.dataset.groupings:
             alone = stack.typical(stack.parts[weighing.smoother].moments.mean)
@@ -152,7 +155,11 @@ class Blender:
         """Yield each part's weights and moments in the gaps, holding only one part's table at a time."""
         weighing = self.weighing
         for k, part in enumerate(weighing.parts):
-            is_needed = k in (weighing.smoother, weighing.best) or self._knows_the_unobserved(k)
+            is_needed = k in (
+                weighing.smoother,
+                weighing.best,
+                weighing.baseline,
+            ) or self._knows_the_unobserved(k)
             has_weight = weighing.weights[k].any() or weighing.row_weights[k].any()
             is_at_hand = part.candidate is self.leader.candidate
             # After a stop, only what is at hand or needed is joined, each for the cost of one step.
@@ -191,6 +198,8 @@ class Blender:
         if fit.model is not None and self.row_weights[k].any():
             self.members[k] = Member(fit.scale, fit.model, fit.unit)
         in_time = self.weighing.weights[k, self.shape.classes, cols]
+        if self.weighing.baseline is not None:
+            in_time[~self.shape.one_sided & (cols < self.dataset.number_count)] = k == self.weighing.baseline
         weights = np.where(self.has_neighbours, in_time, self.row_weights[k, cols])
         if k == self.smoother:
             weights = np.maximum(weights, TRACE)

@@ -90,7 +90,7 @@ def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monito
             return ending
         start = search.lent_start(lead)
         if start is not None:
-            meeting.run_from(start, is_at_noise_floor=search.has_met_noise)
+            meeting.run_from(start, is_at_noise_floor=search.has_left_only_noise)
         del lead, start, search  # They hold copies of the entries.
     return screen.after(meeting.fit_leader()) or meeting.finish()
 

@@ -220,7 +220,9 @@ class Meeting:
             is_leader = leader is not None and entry.trial is leader.trial
             is_wanted = is_leader or adds_to_a_blend(entry.candidate, self.dataset)
             self._note(entry, blends=is_wanted and not self._would_spoil_a_blend(entry))
-        self.favourites = [each.last for each in self.race.trials if each.candidate.is_full_rank and each.last]
+        self.favourites = [
+            each.last for each in self.race.trials if each.candidate.is_full_rank and each.last
+        ]
         self.race.trials = []
         if leader is None or judge.rejects(leader.answers):
             self.evidence = judge.evidence(None, None)

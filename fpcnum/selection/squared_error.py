@@ -12,6 +12,7 @@ from fpcnum.data.levels import NEGLIGIBLE, ROUNDING, SIGNIFICANCE
 from fpcnum.data.scales import Powers
 from fpcnum.linalg.pattern import STUCK, occupied, slow_modes
 from fpcnum.models.protocols import Fitter, Training
+from fpcnum.selection.gaps import Shape
 from fpcnum.selection.judge import Judge, Probe
 from fpcnum.selection.verdict import MOST_UNCHECKED, Errors
 
@@ -22,6 +23,7 @@ CELLS = 4000  # So many cells, drawn uniformly, stand for the gaps.
 # Remote entries that are a smaller share of all are exceptions, such as a folded chain's near contacts,
 # and no sample of the remote cells.
 FEWEST_WITNESSES = 0.01
+USUAL_REACH = 0.95  # The held-out cells vouch for gaps up to this quantile of their reach.
 REMOTE = -0.25  # A walk on the entries links the row and the column of a remote cell this much less often.
 
 
@@ -234,17 +236,29 @@ class SquaredError(Judge):
         operator = self.trainings[0].operator
         counts = operator.cols.counts
         any_cols = np.random.default_rng(0).choice(len(counts), len(self.rows), p=counts / counts.sum())
+        is_flanked = self._are_flanked(self.rows, any_cols)
         for stuck in (STUCK, np.inf):
             modes = slow_modes(operator, np.random.default_rng(0), stuck)
             if modes is None:
                 break
             row_modes, col_modes = modes
             remote_cells = np.vecdot(row_modes[self.rows], col_modes[any_cols]) < REMOTE
+            remote_cells &= ~is_flanked
             remote_held = np.vecdot(row_modes[self.rows], col_modes[self.cols]) < REMOTE
             remote, count = self.allreduce((int(remote_cells.sum()), len(remote_cells)))
             if remote > MOST_UNCHECKED * count and not self._show_a_gain(answers, remote_held):
                 return remote / count
         return 0.0
+
+    def _are_flanked(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Mark the cells between values of their own series, as near to those as held-out cells usually are."""
+        train, held = self.trainings[0], self.held[0]
+        if train.order is None:
+            return np.zeros(len(rows), bool)
+        gaps = np.isnan(train.table)
+        tested = Shape.of(gaps, train.order, (held.rows, held.cols)).reach
+        shape = Shape.of(gaps, train.order, (rows, cols))
+        return ~shape.one_sided & (shape.reach <= np.quantile(tested, USUAL_REACH, method="lower"))
 
     def _show_a_gain(self, answers: np.ndarray, among: np.ndarray) -> bool:
         """Tell whether the marked held-out entries are enough to prove the answers better than the mean."""

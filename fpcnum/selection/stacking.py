@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.levels import ROUNDING, moments
+from fpcnum.data.stamps import clock_columns
 from fpcnum.models.blend.space import Space, averaged
 from fpcnum.models.model import Moments
 from fpcnum.models.protocols import Candidate, TableFit, Training
@@ -15,6 +16,8 @@ from fpcnum.selection.weights import Calibration, stacked
 from fpcnum.solvers.run import State
 
 STRETCHES = 16  # Held-out cells are halved in so many stretches, which keeps most runs whole.
+# A gain of this share of interpolation's squared error counts even if it lies in too few cells to be sure.
+LARGE_GAIN = 0.1
 RUNS_MATTER = 0.25  # From this mean class of the held-out runs on, a lone model's error bars are too narrow.
 
 
@@ -27,11 +30,15 @@ class Part(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """Weights by part, class of run and column; the error bars' factors; the held-out cells' estimates."""
+    """Weights by part, class of run and column; the error bars' factors; the held-out cells' estimates.
+
+    Any `baseline` is the part that alone fills the gaps between two values of a series.
+    """
 
     weights: np.ndarray
     calibration: Calibration
     estimates: np.ndarray
+    baseline: int | None
 
 
 class Stack:
@@ -109,15 +116,36 @@ class Stack:
         from_even = weights_from(~odd & self.telling)[:, classes, cols]
         blend = averaged(zip(np.where(odd, from_even, from_odd), found, strict=True))
 
+        weights = np.zeros((len(self.parts), len(RUN_CLASSES) + 1, self.width))
+        weights[allowed] = weights_from(self.telling)
+        is_inner = linked & ~self.shape.one_sided & (cols < self.judge.dataset.number_count)
+        baseline = self._unbeaten_baseline(blend.mean, is_inner & self.telling)
+        if baseline is not None:
+            blend = Moments(*np.where(is_inner, self.parts[baseline].moments, blend))
+
         misses = np.abs(blend.mean - self.truth) * self.judge.roots / (np.sqrt(blend.variance) + ROUNDING)
         telling = self.telling
-        # Only numbers have error bars, and an indicator's misses are of quite another shape.
-        own = telling & (cols < self.judge.dataset.number_count)
+        # Only numbers have error bars, and the misses of indicators and clocks are of quite another shape.
+        dataset = self.judge.dataset
+        own = telling & (cols < dataset.number_count) & ~np.isin(cols, clock_columns(dataset.stamps))
         own = own if own.any() else telling
         calibration = Calibration.of(misses[own], shares[own], reach[own], cols[own], self.width)
-        weights = np.zeros((len(self.parts), len(RUN_CLASSES) + 1, self.width))
-        weights[allowed] = weights_from(telling)
-        return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean))
+        return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean), baseline)
+
+    def _unbeaten_baseline(self, estimates: np.ndarray, cells: np.ndarray) -> int | None:
+        """Return the best part that only joins neighbours, unless one or the `estimates` beat it in the `cells`.
+
+        On a random walk nothing can, and weights that were fitted to chance would only add to its error.
+        """
+        baselines = [k for k, part in enumerate(self.parts) if part.candidate.is_baseline_in_time]
+        if not baselines or not cells.any():
+            return None
+        answers = [*(part.moments.mean for part in self.parts), estimates]
+        squares = [self._errors(each)[cells] ** 2 for each in answers]
+        best = min(baselines, key=lambda k: squares[k].sum())
+        gains = squares[best] - min(squares, key=np.sum)
+        is_beaten = self.judge.margin(gains) > 0 or gains.sum() > LARGE_GAIN * squares[best].sum()
+        return None if is_beaten else best
 
     def answers(self, estimates: np.ndarray) -> np.ndarray:
         """Return estimates in the blend's space as the judge takes them."""
@@ -126,7 +154,11 @@ class Stack:
     def shares(self, mix: Mix) -> np.ndarray:
         """Return each part's mean weight over the held-out cells."""
         classes = np.where(np.isfinite(self.shape.reach), self.shape.classes, 0)
-        return mix.weights[:, classes, self.judge.cols].mean(axis=1)
+        weights = mix.weights[:, classes, self.judge.cols]
+        if mix.baseline is not None:
+            is_inner = ~self.shape.one_sided & (self.judge.cols < self.judge.dataset.number_count)
+            weights[:, is_inner] = np.eye(len(self.parts))[:, [mix.baseline]]
+        return weights.mean(axis=1)
 
     def typical(self, estimates: np.ndarray) -> np.ndarray:
         """Return the mean square of each column's misses; where it has none, that of all."""

@@ -12,6 +12,7 @@ from fpcnum.models.blend.space import COVERAGE, TWO_SIDED
 from fpcnum.selection.gaps import RUN_CLASSES, Shape
 
 POOLED_RUNS = 30  # What the other columns show counts as so many held-out runs, or cells, of a column's own.
+POOLED_FOR_A_SHAPE = 100  # With so many, a column's own quantile of its misses is known to a tenth.
 RIDGE = 0.05  # Parts whose squared errors differ by less than this share get like weights.
 OUTCLASSED = 2  # A part with so many times the best one's RMSE adds more risk than accuracy.
 SMALLEST = 0.04  # A part that never has this much weight is not worth fitting again.
@@ -112,6 +113,13 @@ def _on_the_simplex(grams: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def _quantiles(sizes: np.ndarray, cols: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Return the size that covers enough of each column's. One that has none gets any."""
+    by_column = sizes[np.lexsort([sizes, cols])]
+    places = np.cumsum(counts) - counts + np.ceil(COVERAGE * (counts - 1)).astype(int)
+    return by_column[places.clip(0, len(sizes) - 1)]
+
+
 class Calibration(NamedTuple):
     """A gap's error bar grows by the root of its column's `inflation`, and its reach to the `growth`."""
 
@@ -143,7 +151,10 @@ class Calibration(NamedTuple):
         sizes = misses / reach**growth
         level = levels(sizes)
         covering = np.quantile(sizes / level[cols], COVERAGE, method="higher")
-        deviation = level * (covering / TWO_SIDED)
+        # A column's misses may have a shape of their own, which takes more of them to show than their size.
+        own_trust = runs / (runs + POOLED_FOR_A_SHAPE)
+        own_ends = _quantiles(sizes, cols, counts)
+        deviation = (own_trust * own_ends + (1 - own_trust) * level * covering) / TWO_SIDED
         return cls(inflation=deviation**2, growth=growth)
 
     def factors(self, shape: Shape, cols: np.ndarray) -> np.ndarray:

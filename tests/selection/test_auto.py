@@ -143,3 +143,12 @@ def test_a_fit_far_above_its_noise_floor_is_not_widened_and_loses_nothing():
     assert {step["rank"] for step in fit.history if step["method"] == "bayes"} == {5}
     searched = fpcnum.complete(table, "bayes")
     assert np.linalg.norm(fit.to_dense() - truth) < 1.005 * np.linalg.norm(searched.to_dense() - truth)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_components_that_hide_behind_a_large_mean_are_found(seed):
+    rng = np.random.default_rng(seed)
+    taste = rng.normal(size=(300, 3)) @ rng.normal(size=(3, 200)) / 2
+    stars = np.clip(np.round(3 + taste + 0.3 * rng.normal(size=taste.shape)), 1, 5)
+    fit = fpcnum.complete(np.where(rng.random(stars.shape) < 0.08, stars, np.nan))
+    assert np.sqrt(np.mean((fit.to_dense() - stars) ** 2)) < 0.6 * stars.std()

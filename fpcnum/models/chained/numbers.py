@@ -13,6 +13,9 @@ from fpcnum.models.chained.context import Context
 from fpcnum.models.chained.regression import Regression
 
 SAMPLED_VALUES = 2000  # So many show whether a column is skewed.
+# So many of the largest values show how the tail falls. At that rate, it is cut off where under one table in
+# e to the second number would have a value beyond.
+TAIL_VALUES, TAIL_LENGTHS = 8, 4
 
 
 class Given(NamedTuple):
@@ -67,6 +70,9 @@ class Numbers(Column):
         if self.is_whole:  # Rounding must not add to a pile.
             low[np.isin(low, self.points)] += 0.5
             high[np.isin(high, self.points)] -= 0.5
+        if quantity.is_skewed:
+            # From a curved scale, a wide Gaussian would come back any factor beyond all that was ever seen.
+            high = np.minimum(high, _tail_ends(self.values, ~is_open & context.is_fitted))
         if given.censored is not None:
             rows, _, limits, sides = given.censored
             high[rows[sides == UNDER]] = limits[sides == UNDER]
@@ -126,3 +132,12 @@ class Numbers(Column):
             predictors = np.vstack([predictors, around])
         found, self.deviations[rows] = self.amounts.draw(self.values, rows, peers, predictors, rng)
         self.values[rows] = np.round(found) if self.is_whole else found
+
+
+def _tail_ends(values: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
+    """Return how high each row may be drawn: a little beyond all that was seen, or beyond its own estimate."""
+    largest = np.sort(values[is_seen])[-TAIL_VALUES - 1 :]
+    if len(largest) <= TAIL_VALUES:
+        return np.full(len(values), np.inf)
+    mean_excess = np.mean(largest[1:] - largest[0])
+    return np.maximum(values, largest[-1]) * (1 + TAIL_LENGTHS * mean_excess / largest[-1])

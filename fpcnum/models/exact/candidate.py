@@ -13,6 +13,7 @@ from fpcnum.models.exact.budget import Budget
 from fpcnum.models.paper import OneAttempt
 from fpcnum.models.protocols import Lead, Outcome, Search, Solver
 from fpcnum.solvers.exact import driver
+from fpcnum.solvers.exact.floor import hides_nothing
 from fpcnum.solvers.exact.problem import TOL_SPREAD, Effort, Fit, Watch
 from fpcnum.solvers.exact.recovery import CHEAP, attempt_cost
 from fpcnum.solvers.exact.schedule import SCHEDULES
@@ -81,6 +82,7 @@ class _SearchForAProof(Search):
             return Outcome.of(driver.solution(found))
         self.fit = found.recovery.fit
         self.has_met_noise = self.fit.kind == "floor"
+        self.has_left_only_noise = hides_nothing(self.fit)
         self.was_cut_short = found.problem.effort.dropped and not found.is_proof
         return self._if_it_ends_the_race(found)
 
@@ -126,6 +128,7 @@ class _SearchForAProof(Search):
             self.shortfall = "it cannot use the features, so its exact fit started the factors"
             self.fit = found.recovery.fit
             self.has_met_noise = True
+            self.has_left_only_noise = True
             return None
         return Outcome.of(driver.solution(found))
 

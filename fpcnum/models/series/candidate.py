@@ -144,6 +144,7 @@ class Interpolation(_InTime):
     """Straight lines between each series' own values."""
 
     title = "interpolation"
+    is_baseline_in_time = True
 
     def fit(self, series: Series) -> SeriesFit:
         """Start the fit."""

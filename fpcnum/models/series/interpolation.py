@@ -21,7 +21,8 @@ def interpolated(table: np.ndarray, ages: np.ndarray, steps: np.ndarray | None =
     distances = neighbours(gaps, ages)[:, rows, cols]
     # Where there is no value on one side, the gap itself is read, and its NaN is left out of the sum.
     before, after = np.where(np.isinf(distances), 0, distances).astype(int)
-    ends = table[np.stack([rows - before, rows + after]), cols]
+    joined = table if steps is None else _averaged_by_time(table, steps)
+    ends = joined[np.stack([rows - before, rows + after]), cols]
     elapsed = np.ones(len(table))
     if steps is not None:
         elapsed = np.where(steps > 0, steps, SAME_TIME)
@@ -43,6 +44,17 @@ def interpolated(table: np.ndarray, ages: np.ndarray, steps: np.ndarray | None =
     mean[gaps] = np.divide(pulls, precisions, out=means[cols], where=has_neighbour)
     variance[gaps] = np.divide(step_variance[cols], precisions, out=units[cols] ** 2, where=has_neighbour)
     return Moments(mean, variance)
+
+
+def _averaged_by_time(table: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Replace each value by the mean of its series' values at the same time."""
+    if steps.all():
+        return table
+    is_first = steps != 0
+    firsts = np.flatnonzero(is_first)
+    seen = ~np.isnan(table)
+    means = np.add.reduceat(np.nan_to_num(table), firsts) / np.maximum(np.add.reduceat(1 * seen, firsts), 1)
+    return np.where(seen, means[np.cumsum(is_first) - 1], np.nan)
 
 
 def about_a_course(table: np.ndarray, ages: np.ndarray, steps: np.ndarray) -> Moments:

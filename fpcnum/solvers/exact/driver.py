@@ -54,7 +54,8 @@ def solve(operator: Sampling, options: Options, monitor: Monitor, watch: Watch |
     if options.rank is not None and observed_rank(operator, TOL_SPREAD * options.tol)[0] > options.rank:
         attempts = 0  # Continuation seeks an exact fit, and a fully observed block rules one out.
     found = search(operator, options, monitor, Effort(attempts, watch=watch))
-    X, _, kind = found.recovery.fit
+    X = found.recovery.fit.X
+    kind = found.recovery.fit.kind
     if found.problem.effort.called_off:
         return solution(found)
     if kind != "exact" and options.rank is not None and not monitor.stop_reason:
@@ -68,7 +69,8 @@ def solve(operator: Sampling, options: Options, monitor: Monitor, watch: Watch |
 
 def _at_the_optimum(operator: Sampling, found: Search) -> Search:
     """Go on from an inexact fit to the least-squares one, with the caller's own weights and scale."""
-    X, _, kind = found.recovery.fit
+    X = found.recovery.fit.X
+    kind = found.recovery.fit.kind
     problem = Problem(operator, found.problem.options, found.problem.monitor, Effort(0), whole=False)
     optimum = seek_optimum(problem, X)
     fit = optimum.fit if optimum.fit.kind == "exact" else optimum.fit._replace(kind=kind)
@@ -95,7 +97,9 @@ def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effor
     unfinished = problem.stopped or (effort.proof_only and not recovery.fit.is_noisy)
     if unfinished and not recovery.share and effort.best is not None:
         best = problem.measured(problem.balanced(effort.best.factors))
-        recovery = recovery._replace(fit=min(recovery.fit, best, key=lambda fit: problem.risk(*fit[:2])))
+        recovery = recovery._replace(
+            fit=min(recovery.fit, best, key=lambda fit: problem.risk(fit.X, fit.residual))
+        )
     if line_sizes is not None:
         scaled, problem = problem, Problem(operator, options, monitor, effort, whole=False)
         recovery = recovery._replace(fit=_unscaled(scaled, problem, recovery.fit, line_sizes))
@@ -183,7 +187,8 @@ def _unscaled(scaled: Problem, original: Problem, fit: Fit, line_sizes: list[np.
 def solution(found: Search) -> Solution:
     """Put a recovery and its verdict into the form that all methods return."""
     problem, recovery, labels, optimum = found
-    operator, (X, residual, kind) = problem.operator, recovery.fit
+    operator = problem.operator
+    X, residual, kind, _ = recovery.fit
     noise = residual**2 / max(1 - problem.freedom_ratio(X.rank), LEAST_FREE)
     estimate = Estimate(X.leading(X.rank), noise, operator.scale, problem.sides)
     masks = [np.concatenate(problem.sides[side].allreduce([recovery.known[side]])) for side in (0, 1)]

@@ -34,7 +34,13 @@ def judge_residual(problem: Problem, fit: Fit, peak: float) -> Fit:
         sure = peak < SURE_PEAK and wider_FR <= AMPLE_FR
         if not sure and fit.residual > EARLY_RESIDUAL:
             return fit
-    return fit._replace(kind="floor" if sure and (1 - FR) * problem.count > LEAST_SAMPLE else "plateau")
+    is_floor = sure and (1 - FR) * problem.count > LEAST_SAMPLE
+    return fit._replace(kind="floor" if is_floor else "plateau", peak=peak)
+
+
+def hides_nothing(fit: Fit) -> bool:
+    """Tell whether the residual itself is plain noise. A mere gap, as after a large mean, may hide more."""
+    return fit.kind == "floor" and fit.peak < SURE_PEAK
 
 
 def has_gap(problem: Problem, fit: Fit) -> bool:

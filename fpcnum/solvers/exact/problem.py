@@ -51,11 +51,13 @@ class Fit(NamedTuple):
     """An iterate, its relative residual, and what that residual is.
 
     It is "exact" under the tolerance, noise at a "floor", perhaps noise on a "plateau", or else "open".
+    Where that was judged, the `peak` is its leading singular value over the level that noise stays under.
     """
 
     X: Iterate
     residual: float
     kind: Literal["exact", "floor", "plateau", "open"] = "open"
+    peak: float = np.inf
 
     @property
     def is_noisy(self) -> bool:

@@ -39,12 +39,13 @@ def joined(problem: Problem, parts: list[tuple[Marks, int, Recovery]]) -> Recove
     rank = max(part.fit.X.rank for _, _, part in parts)
     factors = [padded(np.zeros((side.size, rank))) for side in problem.sides]
     known = [np.zeros(side.size, bool) for side in problem.sides]
-    for marks, _, ((X, _, _), part_known, _) in parts:
+    for marks, _, part in parts:
+        X = part.fit.X
         # Nothing links the parts' bases. Like signs at least keep positive data positive between them.
         signs = np.where(X.leading(X.rank)[1].sum(axis=0) < 0, -1, 1)
         for side in (0, 1):
             factors[side][marks[side], : X.rank] = X.leading(X.rank)[side] * signs
-            known[side][marks[side]] = part_known[side]
+            known[side][marks[side]] = part.known[side]
     share = sum(count * part.share for _, count, part in parts) / problem.count
     kind = max(parts, key=lambda part: part[1])[2].fit.kind
     return Recovery(problem.measured(problem.balanced(factors))._replace(kind=kind), known, share)
@@ -115,7 +116,7 @@ def _with_average_lines(problem: Problem, seed: Fit, marks: Marks) -> Fit:
         factors[side][~marks[side]] = problem.sides[side].allreduce(factors[side].sum(axis=0)) / count
     dtype = seed.X.factors[0].dtype
     whole = problem.measured(problem.balanced([padded(factor, dtype) for factor in factors]))
-    return whole._replace(kind=seed.kind) if seed.is_noisy else whole
+    return whole._replace(kind=seed.kind, peak=seed.peak) if seed.is_noisy else whole
 
 
 def _recover_seed(part: Problem) -> Recovery:

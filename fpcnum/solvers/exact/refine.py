@@ -62,7 +62,7 @@ def polish(problem: Problem, fit: Fit) -> Fit:
             break
         damping = problem.edge(residual) * DAMPING * DAMPING_DECAY**step
         factors, residual, gain = newton_step(problem, X, np.zeros(X.rank), damping, *POLISH_CG)
-        X, residual, _ = without_stragglers(problem, Fit(problem.balanced(factors), residual))
+        X, residual, *_ = without_stragglers(problem, Fit(problem.balanced(factors), residual))
         problem.report(X, residual, "newton")
         least_gain = LATE_GAIN if residual <= problem.tol else STEP_GAIN
         if residual <= TOL_MARGIN * problem.tol or gain < least_gain:

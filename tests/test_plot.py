@@ -88,3 +88,11 @@ def test_poles_are_drawn_in_the_complex_plane(fit, ax):
     np.testing.assert_allclose(plot.poles(signal, ax).collections[0].get_offsets(), expected, atol=1e-8)
     with pytest.raises(ValueError, match="no poles"):
         plot.poles(fit, ax)
+
+
+def test_drawn_values_are_set_beside_the_observed_ones():
+    shown = TRUTH.mask(HIDDEN)
+    ax = plot.draws(shown, [shown.fillna(-1), shown.fillna(-2)], columns=["c0"])
+    heights = [sorted(points.get_offsets()[:, 1]) for points in ax.collections]
+    gaps = HIDDEN[:, 0].sum()
+    assert sorted(shown["c0"].dropna()) in heights and [-2] * gaps + [-1] * gaps in heights

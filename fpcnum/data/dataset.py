@@ -66,9 +66,9 @@ class Dataset:
 
     The other fields say how it differs from the caller's matrix. Its columns may have been divided by their
     `column_units`. It may be `turned` on its side. If it was `widened` from another, the entries also hold
-    the categories' indicators, in further columns, and stand-ins for the censored cells. If it `was_sorted` by its
-    stamps, the order of its rows says nothing more than those. Once gaps have been filled by `known_lookups`,
-    none is sought again.
+    the categories' indicators, in further columns, and stand-ins for the censored cells. If it `was_sorted`
+    by its stamps, the order of its rows says nothing more than those. Once gaps have been filled by
+    `known_lookups`, none is sought again.
     """
 
     operator: Sampling

@@ -153,7 +153,7 @@ def if_times(name: Any, cells: "pd.Series") -> Coded | None:
 
 
 def _spelled_times(name: Any, cells: "pd.Series") -> "pd.Series":
-    """Read text as numbers, as times of day, or as dates in the one order of day and month that makes sense."""
+    """Read text as numbers, times of day, or dates in the one order of day and month that makes sense."""
     import pandas as pd
 
     cells = cells.astype(object).mask(cells == "")

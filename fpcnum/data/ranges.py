@@ -76,7 +76,7 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
 
 
 class _Summary(NamedTuple):
-    """For each column, its number of values, its ends, how many values lie at each, and what else they show."""
+    """For each column, its number of values, its ends, how many lie at each, and what else they show."""
 
     counts: np.ndarray
     least: np.ndarray

@@ -147,7 +147,7 @@ class Scores(Record, form="scores", fields="knots"):
 
     @cached
     def _side_by_side(self) -> tuple[np.ndarray, ...]:
-        """All the knots' scores, moved apart by column, and their values; each column's ends and mean slope."""
+        """All the knots' scores, moved apart by column, and their values; each column's ends and slope."""
         scores = np.concatenate([own[1] + APART * j for j, own in enumerate(self.knots)])
         values = np.concatenate([own[0] for own in self.knots])
         firsts, lasts = np.transpose([own[:, [0, -1]] for own in self.knots], (2, 1, 0))

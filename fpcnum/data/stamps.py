@@ -103,7 +103,7 @@ def _mixed(numbers: np.ndarray) -> np.ndarray:
 
 
 def _instants(cells: Coded) -> np.ndarray:
-    """Return each row's time since the first; in seconds, if they are times by their type. The levels rise."""
+    """Return each row's time since the first; in seconds, if they are typed as times. The levels rise."""
     return np.append(_since_the_first(cells.levels), np.nan)[cells.codes]
 
 

@@ -251,7 +251,7 @@ class SquaredError(Judge):
         return 0.0
 
     def _are_flanked(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Mark the cells between values of their own series, as near to those as held-out cells usually are."""
+        """Mark the cells between values of their own series, as near to those as most held-out cells."""
         train, held = self.trainings[0], self.held[0]
         if train.order is None:
             return np.zeros(len(rows), bool)

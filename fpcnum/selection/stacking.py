@@ -133,7 +133,7 @@ class Stack:
         return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean), baseline)
 
     def _unbeaten_baseline(self, estimates: np.ndarray, cells: np.ndarray) -> int | None:
-        """Return the best part that only joins neighbours, unless one or the `estimates` beat it in the `cells`.
+        """Return the best part that only joins neighbours, unless another, or the `estimates`, beat it.
 
         On a random walk nothing can, and weights that were fitted to chance would only add to its error.
         """

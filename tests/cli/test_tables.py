@@ -79,3 +79,37 @@ def test_na_is_a_level_where_gaps_are_blank(cli, pets):
 def test_options_that_cannot_be_met_are_refused(cli, pets, options, message):
     result = cli(f"complete pets.csv {options}")
     assert result.code == 2 and message in result.err
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_draws_are_one_long_table_that_starts_with_the_original(cli, pets, suffix):
+    assert cli(f"complete pets.csv --draws 3 -o draws.{suffix} --plot draws.png").code == 0
+    long = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet}[suffix](f"draws.{suffix}")
+    assert list(long.columns) == [".imp", ".id", *pets.columns]
+    assert long[".imp"].tolist() == np.repeat(range(4), 80).tolist()
+    assert long[".id"].tolist() == list(range(1, 81)) * 4
+    original, *copies = (copy.reset_index() for _, copy in long.groupby(".imp"))
+    pd.testing.assert_series_equal(original["mass"], pets["mass"])
+    assert original["kind"].isna().equals(pets["kind"].isna())
+    for copy in copies:
+        assert copy.notna().all(axis=None) and copy["name"].tolist() == pets["name"].tolist()
+        assert copy["mass"][2:].equals(pets["mass"][2:]) and copy["mass"][0] < 10 < copy["mass"][1]
+        assert set(copy["indoors"]) == {0, 1} and copy["lead"][pets["lead"] == "<0.5"].max() <= 0.5
+        if suffix == "csv":  # A spreadsheet would run it as a formula.
+            assert "=cat" not in set(copy["kind"])
+    assert len({copy["mass"][1] for copy in copies}) == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--draws 2", "needs -o"), ("--draws 2 -o out.npy", "must end in"), ("--trees --method fpc", "trees")],
+)
+def test_draws_and_trees_that_cannot_be_had_are_refused(cli, pets, flags, message):
+    result = cli(f"complete pets.csv {flags}")
+    assert result.code == 2 and message in result.err
+
+
+def test_trees_enter_the_race(cli, pets):
+    candidates = cli("complete pets.csv --trees --explain --json").json()["candidates"]
+    (trees,) = (each for each in candidates if each["name"] == "boosted trees")
+    assert trees["skipped"] is None and trees["held_out_error"] < 0.9

@@ -135,7 +135,7 @@ class Numbers(Column):
 
 
 def _tail_ends(values: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
-    """Return how high each row may be drawn: a little beyond all that was seen, or beyond its own estimate."""
+    """Return how high each row may be drawn: a little beyond all that was seen, or beyond its estimate."""
     largest = np.sort(values[is_seen])[-TAIL_VALUES - 1 :]
     if len(largest) <= TAIL_VALUES:
         return np.full(len(values), np.inf)

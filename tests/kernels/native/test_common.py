@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fpcnum
-from data_tools import first_calls
+from data_tools import first_calls, stamped
 from data_tools.problems import random_problem
 from fpcnum.cli import main
 from fpcnum.kernels.native import common
@@ -64,4 +64,10 @@ def test_weights_and_new_rows_compile_nothing(uncommon):
     table[rng.random(table.shape) < 0.7] = np.nan
     fit = fpcnum.complete(table, weights=rng.uniform(0.5, 2, table.shape))
     fit.fold_in(table[:3]).predict_std(0, 0)
+    assert uncommon() == set()
+
+
+def test_stamps_groups_draws_and_trees_compile_nothing(uncommon):
+    for case in (stamped.readings("waves", "unequal", 0, rows=200), stamped.visits(40, 0)):
+        fpcnum.complete(case.shown(), trees=True).sample(case.shown(), 1)
     assert uncommon() == set()

@@ -13,6 +13,7 @@ STRENGTH = 1.0  # The log-odds of a gap rise by this much for each deviation of 
 CLUSTERS = 25
 PERSISTENCE = 0.6  # The correlation of neighbours in the series.
 RUN = 5
+SHAPE = 3  # Of a gamma distribution, which is then skewed, but less than a log-normal one.
 
 
 class Result(NamedTuple):
@@ -120,6 +121,21 @@ def skewed_in_logarithms(rng: np.random.Generator) -> Study:
     return Study(full, _hidden(full, "x", _gaps(full["y"].to_numpy(), rng)), truth, analysis)
 
 
+def skewed_outcome(rng: np.random.Generator) -> Study:
+    """Hide an outcome that has a gamma distribution about its mean, more often where the predictor is high."""
+    x, z = _correlated(rng)
+    full = pd.DataFrame({"x": x, "z": z, "y": rng.gamma(SHAPE, np.exp(SLOPE * x) / SHAPE)})
+    mean = np.exp(SLOPE**2 / 2)
+
+    def analysis(table: pd.DataFrame) -> Result:
+        y = table["y"].to_numpy()
+        # A peer may draw under zero.
+        slope = _least_squares(np.log(np.maximum(y, 0.01)), table["x"].to_numpy(), table["z"].to_numpy())
+        return _result(slope, _least_squares(y), ROWS - 3)
+
+    return Study(full, _hidden(full, "y", _gaps(x, rng)), (SLOPE, mean), analysis)
+
+
 def clustered(rng: np.random.Generator) -> Study:
     """Hide a predictor by the outcome, for pupils in schools. Errors are robust to the clusters."""
     school = np.repeat(np.arange(CLUSTERS), ROWS // CLUSTERS)
@@ -161,5 +177,14 @@ def series(rng: np.random.Generator) -> Study:
 
 DESIGNS = {
     design.__name__: design
-    for design in (predictor, outcome, category, skewed, skewed_in_logarithms, clustered, series)
+    for design in (
+        predictor,
+        outcome,
+        category,
+        skewed,
+        skewed_in_logarithms,
+        skewed_outcome,
+        clustered,
+        series,
+    )
 }

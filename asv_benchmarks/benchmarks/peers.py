@@ -25,12 +25,14 @@ UNLIKE = {
 }
 TARGET = 1e-4
 REPEATS = 8
+REST = 0.2  # After measuring an error, BLAS keeps a thread spinning for about half so many seconds.
 TOLS = (1e-1, 1e-2, 1e-3, 2e-4, 1e-4, 5e-5, 2e-5, 1e-5)
 EPOCHS = (2, 4, 6, *range(7, 16), 17, 20, 23, 26, 30, 40, 100)
 
 
 def timed(solve, problem):
     """Return the seconds and the true error of one run."""
+    time.sleep(REST)
     began = time.perf_counter()
     fit = solve()
     return time.perf_counter() - began, problem.error(fit)

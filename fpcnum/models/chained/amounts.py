@@ -5,22 +5,24 @@ regression alone is biased: von Hippel, Should a normal imputation model be modi
 variables?, Sociol. Methods Res. 42, 2013.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import boxcox, inv_boxcox, log_ndtr, ndtr, ndtri_exp
 
-from fpcnum.data.levels import SIGNIFICANCE
 from fpcnum.models.chained.inverse import Likelihood, bootstrap, chosen
 from fpcnum.models.chained.regression import Regression
 
 POWERS = np.linspace(0, 1, 7)  # Each draw of a skewed column takes one of these scales, by its likelihood.
 # A skewed column's own shape is sought on both sides of the logarithm, or its tail would be too light.
-MARGINAL_POWERS = np.linspace(-0.5, 1, 10).tolist()
+MARGINAL_POWERS = np.linspace(-0.5, 1, 10)
+POWER_DEVIATION = 0.3  # Of its prior, about the logarithm: most skewed columns need less than a square root.
 FARTHEST = 8  # No mean is taken more than so many deviations of its column beyond the values that were seen.
 SMALLEST = 1e-200  # It stands for zero under a logarithm.
 CANDIDATES = 10  # A skewed gap chooses among so many values; the chain makes up for there being no more.
 WIDENING = 1.5  # They scatter this much more than the regression says, so as to cover where it errs.
+PLAUSIBLE = 4  # So many of their deviations cover a tail that is somewhat heavier than theirs, too.
 
 
 class Quantity(NamedTuple):
@@ -62,14 +64,12 @@ class Standard(NamedTuple):
     spread: float
 
     @classmethod
-    def of(
-        cls, quantity: Quantity, power: float, values: np.ndarray, weights: np.ndarray | None = None
-    ) -> "Standard":
+    def of(cls, quantity: Quantity, power: float, values: np.ndarray) -> "Standard":
         """Standardise some values."""
         mapped = quantity.forward(values, power)
-        shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
-        centre = shares @ mapped
-        return cls(quantity, power, centre, float(np.sqrt(shares @ (mapped - centre) ** 2)) or 1.0)
+        centre = float(mapped.sum()) / len(values)
+        mapped = mapped - centre
+        return cls(quantity, power, centre, math.sqrt(mapped @ mapped / len(values)) or 1.0)
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Map values."""
@@ -169,12 +169,9 @@ class Amounts:
         rng: np.random.Generator,
     ) -> np.ndarray:
         """Choose among the regression's proposals and the last value, by importance weights."""
-        weights = bootstrap(peers, rng)
-        likelihood = Likelihood.of(
-            np.array([trait.forward(values) for trait in self.traits]), predictors, weights
-        )
-        scales = [Standard.of(self.quantity, power, values, weights) for power in MARGINAL_POWERS]
-        prior = max(scales, key=lambda scale: weights @ scale.log_slopes(values))
+        own_traits = np.array([trait.forward(values) for trait in self.traits])
+        likelihood = Likelihood.of(own_traits, predictors, bootstrap(peers, rng))
+        prior = _drawn_margin(self.quantity, values[peers], rng)
 
         proposal = predictive.widened(WIDENING)
         candidates = np.vstack([proposal.values(rng.standard_normal((CANDIDATES, len(rows)))), values[rows]])
@@ -183,12 +180,23 @@ class Amounts:
         log_odds += prior.log_slopes(candidates) - prior.forward(candidates) ** 2 / 2
         log_odds -= proposal.log_densities(candidates)
         # A last value that the regression could not have given, such as one on a pile, would never be left.
-        is_plausible = (
-            np.abs(proposal.scale.forward(values[rows]) - proposal.mean) < SIGNIFICANCE * proposal.deviation
-        )
+        distances = np.abs(proposal.scale.forward(values[rows]) - proposal.mean)
+        is_plausible = distances < PLAUSIBLE * proposal.deviation
         is_plausible &= (values[rows] > self.low[rows]) & (values[rows] < self.high[rows])
         log_odds[-1, ~is_plausible] = -np.inf
         return candidates[chosen(log_odds.T, rng), np.arange(len(rows))]
+
+
+def _drawn_margin(quantity: Quantity, values: np.ndarray, rng: np.random.Generator) -> Standard:
+    """Draw, from the posterior given some values, the scale on which they are standard normal."""
+    scales = [Standard.of(quantity, power, values) for power in MARGINAL_POWERS.tolist()]
+    log_odds = np.array([scale.log_slopes(values).sum() for scale in scales])
+    scale = scales[int(chosen(log_odds - (MARGINAL_POWERS / POWER_DEVIATION) ** 2 / 2, rng))]
+    count = len(values)
+    spread = scale.spread * np.sqrt(count / rng.chisquare(max(count - 1, 1)))
+    return scale._replace(
+        centre=scale.centre + spread * rng.standard_normal() / np.sqrt(count), spread=spread
+    )
 
 
 def _truncated(scores: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

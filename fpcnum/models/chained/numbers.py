@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.ranges import RECURRENCE, Ranges
-from fpcnum.data.scales import Powers
+from fpcnum.data.scales import LARGEST_LOGARITHM, Powers
 from fpcnum.data.schema import OVER, UNDER, Censored
 from fpcnum.models.chained.amounts import Amounts, Quantity, Standard
 from fpcnum.models.chained.column import Column, Levels
@@ -15,7 +15,7 @@ from fpcnum.models.chained.regression import Regression
 SAMPLED_VALUES = 2000  # So many show whether a column is skewed.
 # So many of the largest values show how the tail falls. At that rate, it is cut off where under one table in
 # e to the second number would have a value beyond.
-TAIL_VALUES, TAIL_LENGTHS = 8, 4
+TAIL_VALUES, TAIL_LENGTHS = 8, 5
 
 
 class Given(NamedTuple):
@@ -137,7 +137,9 @@ class Numbers(Column):
 def _tail_ends(values: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
     """Return how high each row may be drawn: a little beyond all that was seen, or beyond its estimate."""
     largest = np.sort(values[is_seen])[-TAIL_VALUES - 1 :]
-    if len(largest) <= TAIL_VALUES:
+    if len(largest) <= TAIL_VALUES or largest[0] <= 0:
         return np.full(len(values), np.inf)
-    mean_excess = np.mean(largest[1:] - largest[0])
-    return np.maximum(values, largest[-1]) * (1 + TAIL_LENGTHS * mean_excess / largest[-1])
+    log_excess = np.mean(
+        np.log(largest[1:] / largest[0])
+    )  # Hill's estimate, for a tail that falls as a power.
+    return np.maximum(values, largest[-1]) * np.exp(min(TAIL_LENGTHS * log_excess, LARGEST_LOGARITHM))

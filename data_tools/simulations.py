@@ -122,7 +122,7 @@ def skewed_in_logarithms(rng: np.random.Generator) -> Study:
 
 
 def skewed_outcome(rng: np.random.Generator) -> Study:
-    """Hide an outcome that has a gamma distribution about its mean, more often where the predictor is high."""
+    """Hide an outcome with a gamma distribution about its mean, more often where the predictor is high."""
     x, z = _correlated(rng)
     full = pd.DataFrame({"x": x, "z": z, "y": rng.gamma(SHAPE, np.exp(SLOPE * x) / SHAPE)})
     mean = np.exp(SLOPE**2 / 2)

@@ -208,7 +208,7 @@ def draws(data: Any, copies: Any, ax: "Axes | None" = None, *, columns: Any = No
         ylabel="value" if len(places) == 1 else "deviations from the observed mean",
         xlim=(-0.6, len(places) - 0.4),
     )
-    ax.set_title(f"Observed and drawn values, with quartiles; copies: {len(tables):,}")
+    ax.set_title(f"Observed and drawn, with quartiles; copies: {len(tables):,}")
     ax.legend(frameon=False, markerscale=2)
     return ax
 

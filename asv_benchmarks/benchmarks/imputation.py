@@ -30,7 +30,7 @@ DRAWERS = {
     "IterativeImputer": partial(imputers.draws_by_iterative_imputer, max_iter=1, skip_complete=True),
     "miceforest": partial(imputers.draws_by_miceforest, passes=1),
 }
-SIMULATIONS = {"fpcnum": 500, "IterativeImputer": 500, "miceforest": 100}
+SIMULATIONS = {"fpcnum": 500, "IterativeImputer": 500, "miceforest": 60}
 TIMED = DRAWERS | {"IterativeImputer's defaults": imputers.draws_by_iterative_imputer}
 
 

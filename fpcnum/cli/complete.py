@@ -14,7 +14,6 @@ from fpcnum.cli.arguments import (
     check_outputs,
     reading_options,
 )
-from fpcnum.cli.cluster import run_on_cluster
 from fpcnum.cli.holdout import add_errors, add_ranking, hold_out
 from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
@@ -62,6 +61,8 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     names = ("method", "rank", "max_rank", "tol", "bounds", "max_time", "checkpoint", "robust")
     settings = {name: getattr(arguments, name) for name in names} | {"rng": arguments.seed}
     if arguments.scheduler is not None:
+        from fpcnum.cli.cluster import run_on_cluster
+
         run_on_cluster(arguments, settings, report)
         return
     keeps = any(path is not None for path in (output, model, outliers, std, coordinates))

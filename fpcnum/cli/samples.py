@@ -2,10 +2,10 @@
 
 import argparse
 import os
+from collections.abc import Iterable
 from typing import IO
 
 import numpy as np
-import pandas as pd
 
 from fpcnum._extras import optional_import
 from fpcnum.cli.report import Report
@@ -35,8 +35,14 @@ def _pets(file: IO[bytes], rng: np.random.Generator) -> None:
 
     columns = {"kind": np.take(["cat", "dog", "pony"], kinds), "height_cm": measured([24, 55, 120], 1, 1)}
     columns |= {"mass_kg": measured([4, 25, 250], 3, 1), "food_kg": measured([0.06, 0.35, 4], 2, 3)}
-    frame = pd.DataFrame(columns, pd.Index([f"pet{k}" for k in range(150)], name="name"))
-    frame.mask(rng.random(frame.shape) < 0.1).to_csv(file)
+    cells = np.column_stack([column.astype(str) for column in columns.values()])
+    cells[rng.random(cells.shape) < 0.1] = ""
+    _write_lines(file, [["name", *columns], *([f"pet{k}", *row] for k, row in enumerate(cells))])
+
+
+def _write_lines(file: IO[bytes], lines: Iterable[Iterable[object]]) -> None:
+    """Write cells that need no quoting. Importing pandas for that would take most of the command's time."""
+    file.writelines((",".join(map(str, line)) + "\n").encode() for line in lines)
 
 
 def _ratings(file: IO[bytes], rng: np.random.Generator) -> None:
@@ -44,7 +50,7 @@ def _ratings(file: IO[bytes], rng: np.random.Generator) -> None:
     taste = rng.normal(size=(400, 3)) @ rng.normal(size=(3, 200)) / 2
     users, films = np.nonzero(rng.random(taste.shape) < 0.05 * np.exp(1.5 * taste + rng.normal(0, 0.5, 200)))
     stars = (3 + taste[users, films] + rng.normal(0, 0.5, len(users))).round().clip(1, 5).astype(int)
-    pd.DataFrame({"user": users + 1, "film": films + 1, "rating": stars}).to_csv(file, index=False)
+    _write_lines(file, [["user", "film", "rating"], *np.column_stack([users + 1, films + 1, stars]).tolist()])
 
 
 def _picture(file: IO[bytes], rng: np.random.Generator) -> None:

@@ -417,7 +417,9 @@ class Dataset:
         if not self.is_table or self.is_symmetric or not self.shape[1] <= min(WIDEST_NARROW, self.shape[0]):
             return []
         rows = self.rows
-        found = [*aside_keys(self.schema, "group", "time"), *label_keys(self.row_labels)]
+        found = [*aside_keys(self.schema, "group"), *label_keys(self.row_labels)]
+        if self.schema.cells_of("time") and self.order is None:  # Times that follow no course may yet differ.
+            found += aside_keys(self.schema, "time")
         found += aside_keys(self.schema, "category")
         if self.shape[1] <= FEW_COLUMNS:
             found += [column_key(rows.entries, j) for j in whole_columns(rows.entries)]

@@ -22,7 +22,11 @@ MOST_LEVELS, RECURRENCE = 32, 2
 MOST_INDICATORS = 128  # A row costs the square of its width.
 ID_DIGITS = 13  # No measurement has so many exact digits, but card numbers, barcodes and hashes do.
 EXACT_FLOATS = 2**53  # From here on every float is whole, so being whole says nothing.
-DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+")
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+DATE_OR_TIME = re.compile(
+    r"\d+([-/.:])\d+\1\d+.*|\d\d?:\d\d|\d{4}-\d\d|\d\d?[- ][A-Za-z]{3,9}[- ]\d+( \d\d?:.*)?"
+    rf"|{_MONTH} (\d\d?,? )?\d{{4}}(,? \d\d?:.*)?"
+)
 _DOTTED_TIME = r"([01]?\d|2[0-4])\.([0-5]\d)\.([0-5]\d)"
 _TIME_OF_DAY = r"\d\d?:[0-5]\d(?::[0-5]\d(?:\.\d+)?)?"
 

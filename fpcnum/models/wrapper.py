@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from fpcnum.linalg.lines import Pair
 from fpcnum.models.model import FactorModel, Model
 
 
-@dataclass(frozen=True, eq=False)
-class Wrapper(Model, fields="inner"):
+class Delegating(Model):
     """Leaves every question to an `inner` model, but for those that a subclass answers."""
 
-    inner: Model
+    if TYPE_CHECKING:
+
+        @property
+        def inner(self) -> Model:
+            """The model that answers."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,3 +57,10 @@ class Wrapper(Model, fields="inner"):
     def is_sound(self) -> bool:
         """Tell whether the inner model is."""
         return self.inner.is_sound()
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper(Delegating, fields="inner"):
+    """The same, where that model is stored by this name."""
+
+    inner: Model

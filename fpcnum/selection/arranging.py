@@ -23,7 +23,9 @@ def in_time_order(solve: Solve, dataset: Dataset, options: Options) -> Outcome:
     sequence = fixed.rows
     if options.start is not None:
         options = dataclasses.replace(options, start=options.start._replace(U=options.start.U[sequence]))
-    outcome = solve(dataset.in_sequence(sequence), options)
+    if not np.array_equal(sequence, np.arange(len(sequence))):
+        dataset = dataset.in_sequence(sequence)
+    outcome = solve(dataset, options)
     places = np.argsort(sequence)
     outcome.model = InOtherOrder(outcome.model, places, fixed.twins[places])
     if outcome.outliers is not None:

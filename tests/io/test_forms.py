@@ -11,12 +11,22 @@ POSTERIOR = (
 PROMISED = {
     "blend": "space members weights inflation typical relations",
     "blended table": f"{FACTORS} deviation unseen categories blend stand_in",
+    "boosted": "means units centre covariance sources first second",
     "category": "name levels codes",
+    "cells": "entries censored categories levels features",
+    "chained": "inner rows origin",
+    "effects": "key means variances covariance",
     "factor posterior": POSTERIOR,
     "factors": FACTORS,
+    "forest": "roots nodes values remaining",
     "groups": "means units shares centres covariances",
     "in column units": "inner units",
+    "in other order": "inner places twins",
+    "kept rows": "fitted keys time lookups resolution is_exact turned new",
+    "key": "home name levels",
+    "lookup": "key target answers",
     "member": "scale model unit",
+    "multilevel": "means units centre covariance effects",
     "pattern posterior": f"{POSTERIOR} left_pattern right_pattern",
     "powers": "power shift floor",
     "preferences": f"{FACTORS} left_totals right_totals typical power confidence penalty",
@@ -25,7 +35,9 @@ PROMISED = {
     "scores": "knots",
     "space": "logs low high",
     "table posterior": f"{POSTERIOR} usable",
+    "time": "sequence steps period",
     "with categories": "numbers categories blend scale units",
+    "with lookups": "inner lookups keys targets sharing",
 }
 
 

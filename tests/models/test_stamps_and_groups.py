@@ -43,6 +43,7 @@ def test_a_smooth_course_is_filled_better_than_by_interpolation(sampling):
 SPELLINGS = {
     "another zone": lambda time: {"time": time.dt.tz_localize("UTC").dt.tz_convert("America/New_York")},
     "text": lambda time: {"time": time.astype(str)},
+    "names of months": lambda time: {"time": time.dt.strftime("%b %d, %Y %H:%M")},
     "a date and a time of day": lambda time: {"time": time.dt.date, "clock": time.dt.strftime("%H.%M.%S")},
 }
 
@@ -52,7 +53,7 @@ def test_the_spelling_of_the_stamps_changes_no_fill(spelling):
     shown = stamped.readings("walk", "unequal", 0, rows=300).shown().sample(frac=1, random_state=0)
     shown["time"] = shown["time"].dt.round("min") + pd.Timedelta(days=65)  # The clocks change among these.
     respelled = shown.assign(**SPELLINGS[spelling](shown["time"]))
-    np.testing.assert_allclose(filled(respelled)["s0"], filled(shown)["s0"], atol=0.01)
+    np.testing.assert_allclose(filled(respelled)["s0"], filled(shown)["s0"], rtol=1e-6)
 
 
 def test_rows_of_one_date_keep_their_order_if_that_is_the_order_in_time():

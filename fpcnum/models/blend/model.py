@@ -8,12 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from fpcnum.data.schema import Coded, beside_indicators, most_likely, recoded_categories
-from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.gaussian import dense
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.models.blend.rows import Blend
 from fpcnum.models.model import NO_ROWS, DenseRows, FactorModel, Model, NewRows, table_as_factors
+from fpcnum.models.wrapper import Delegating
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def _filled(new: NewRows, blend: Blend, scale: float, fitted: tuple[Coded, ...])
 
 
 @dataclass(frozen=True, eq=False)
-class WithCategories(Model, form="with categories", fields="numbers categories blend scale units"):
+class WithCategories(Delegating, form="with categories", fields="numbers categories blend scale units"):
     """A model of the `numbers` alone, beside `categories` that a `blend` fills.
 
     The blend reads the numbers in units of `scale`, after dividing by any `units` of their columns.
@@ -129,33 +129,9 @@ class WithCategories(Model, form="with categories", fields="numbers categories b
     units: np.ndarray | None
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """The shape of the matrix."""
-        return self.numbers.shape
-
-    def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Return the estimate of the numbers."""
-        return self.numbers.predict(rows, cols)
-
-    def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray | None:
-        """Return any error bars of the numbers."""
-        return self.numbers.std(rows, cols)
-
-    def block(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
-        """Return the estimates in a block of the numbers."""
-        return self.numbers.block(rows, cols)
-
-    def factored(self) -> FactorModel:
-        """Return the numbers' factors."""
-        return self.numbers.factored()
-
-    def experienced(self, entries: Compressed) -> Pair:
-        """Return the pattern that the numbers' model no longer offers."""
-        return self.numbers.experienced(entries)
-
-    def is_sound(self) -> bool:
-        """Tell whether the numbers' model is."""
-        return self.numbers.is_sound()
+    def inner(self) -> Model:
+        """The model of the numbers."""
+        return self.numbers
 
     def filled_categories(self) -> tuple[Coded, ...]:
         """Return the categories, with their most likely levels in the gaps."""

@@ -17,7 +17,9 @@ from fpcnum.models.chained.regression import Regression
 POWERS = np.linspace(0, 1, 7)  # Each draw of a skewed column takes one of these scales, by its likelihood.
 # A skewed column's own shape is sought on both sides of the logarithm, or its tail would be too light.
 MARGINAL_POWERS = np.linspace(-0.5, 1, 10)
-POWER_DEVIATION = 0.3  # Of its prior, about the logarithm: most skewed columns need less than a square root.
+# The deviation of that power's prior, about the logarithm. It is narrow because gaps tend to hide the tail,
+# which then looks lighter than it is.
+POWER_DEVIATION = 0.15
 FARTHEST = 8  # No mean is taken more than so many deviations of its column beyond the values that were seen.
 SMALLEST = 1e-200  # It stands for zero under a logarithm.
 CANDIDATES = 10  # A skewed gap chooses among so many values; the chain makes up for there being no more.

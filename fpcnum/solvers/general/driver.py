@@ -94,8 +94,9 @@ def _strong_part(problem: Problem, fit: Fit, mu: float) -> Iterate:
 
 def rank_is_clear(problem: Problem, found: Found, rank: int, error: float) -> bool:
     """Tell whether the relative `error` of a fit of that rank is noise, and not unfound components."""
-    # With hardly a measurement to spare, a false minimum leaves a small residual too, but predicts badly.
-    if found.is_clear and error < CLEAR_RISK:
+    # With hardly a measurement to spare, a false minimum leaves a small residual too. But it predicts worse,
+    # and no other schedule finds it again.
+    if found.is_clear and error < CLEAR_RISK and not found.is_lone:
         return True
     if error > LARGE_ERROR:
         rank *= 2

@@ -30,13 +30,15 @@ class Found(NamedTuple):
     """The best `fit` of a search, and its `risk`.
 
     An exact fit has the lines that are `known` to be determined. Otherwise it `has_gap` if it is a fit
-    without a penalty whose weakest component stands far above its residual.
+    without a penalty whose weakest component stands far above its residual. It `is_lone` if every other
+    schedule has ended elsewhere, as they do among false minima.
     """
 
     fit: Fit
     risk: float
     known: Pair | None = None
     has_gap: bool = False
+    is_lone: bool = False
 
     @property
     def is_exact(self) -> bool:
@@ -80,9 +82,9 @@ def search(problem: Problem, start: Iterate | None = None) -> Found:
             best = found
         is_scarce = best.risk > UNEXPLAINED or operator.freedom_ratio(best.fit.X.rank + 1) > SCARCE
         if problem.stopped or is_seen_again or not is_scarce or operator.equations > CHEAP:
-            break
+            return best
     assert best is not None
-    return best
+    return best._replace(is_lone=True)
 
 
 def _along(problem: Problem, schedule: Schedule) -> Found:

@@ -224,3 +224,11 @@ def test_a_psd_matrix_is_the_one_of_least_trace_where_that_recovers():
 
     case = maps.entries(25, 2, 4, 0, structure="psd")
     np.testing.assert_allclose(solved(case).to_dense(), least_trace(case.cells, case.values, 25), atol=1e-5)
+
+
+@pytest.mark.slow
+def test_a_false_minimum_that_leaves_little_and_is_found_only_once_gets_a_warning():
+    case = maps.entries(200, 5, 0.85 * 1.25, 0, structure="psd")
+    with warnings.catch_warnings(action="ignore"):
+        fit = solved(case)
+    assert fit.converged == (case.error(fit) < 1e-7)

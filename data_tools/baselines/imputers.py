@@ -75,22 +75,28 @@ def by_interpolation_in_time(frame: pd.DataFrame, clock: str = "time") -> pd.Dat
 
 
 def draws_by_iterative_imputer(frame: pd.DataFrame, count: int, seed: int, **settings: Any) -> list:
-    """Draw copies by scikit-learn's Bayesian regressions. A category is its largest indicator."""
+    """Draw copies by scikit-learn's Bayesian regressions.
+
+    A category without gaps is its indicators. One with gaps is its levels' numbers, rounded: drawn one at a
+    time, indicators would only repeat each other.
+    """
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer
 
     numbers = frame.select_dtypes("number")
-    text = frame.select_dtypes(exclude="number")
-    indicators = {name: pd.get_dummies(cells, dtype=float).mask(cells.isna()) for name, cells in text.items()}
-    table = np.hstack([numbers, *indicators.values()])
-    widths = np.cumsum([numbers.shape[1], *(part.shape[1] for part in indicators.values())])
+    text = frame.select_dtypes(exclude="number").astype("category")
+    gapped = text.loc[:, text.isna().any()]
+    codes = [cells.cat.codes.mask(cells.isna()) for _, cells in gapped.items()]
+    indicators = [pd.get_dummies(cells, dtype=float) for name, cells in text.items() if name not in gapped]
+    table = np.column_stack([numbers, *codes, *indicators])
     copies = []
     for k in range(count):
         imputer = IterativeImputer(sample_posterior=True, random_state=seed * count + k, **settings)
-        first, *shares = np.split(imputer.fit_transform(table), widths[:-1], axis=1)
-        pairs = zip(indicators.items(), shares, strict=True)
-        levels = {name: part.columns[share.argmax(axis=1)] for (name, part), share in pairs}
-        copies.append(frame.assign(**dict(zip(numbers, first.T, strict=True)), **levels))
+        columns = dict(zip([*numbers, *gapped], imputer.fit_transform(table).T, strict=False))
+        for name, cells in gapped.items():
+            levels = cells.cat.categories
+            columns[name] = levels[columns[name].round().clip(0, len(levels) - 1).astype(int)]
+        copies.append(frame.assign(**columns))
     return copies
 
 

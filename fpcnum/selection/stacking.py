@@ -17,7 +17,8 @@ from fpcnum.solvers.run import State
 
 STRETCHES = 16  # Held-out cells are halved in so many stretches, which keeps most runs whole.
 # A gain of this share of interpolation's squared error counts even if it lies in too few cells to be sure.
-LARGE_GAIN = 0.1
+# So does one of so many cells' worth, which is more than weights that were fitted to chance would cost.
+LARGE_GAIN, CELLS_WORTH = 0.1, 25
 RUNS_MATTER = 0.25  # From this mean class of the held-out runs on, a lone model's error bars are too narrow.
 
 
@@ -144,7 +145,8 @@ class Stack:
         squares = [self._errors(each)[cells] ** 2 for each in answers]
         best = min(baselines, key=lambda k: squares[k].sum())
         gains = squares[best] - min(squares, key=np.sum)
-        is_beaten = self.judge.margin(gains) > 0 or gains.sum() > LARGE_GAIN * squares[best].sum()
+        enough = min(LARGE_GAIN * squares[best].sum(), CELLS_WORTH * squares[best].mean())
+        is_beaten = self.judge.margin(gains) > 0 or gains.sum() > enough
         return None if is_beaten else best
 
     def answers(self, estimates: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ TREES = {
 }
 # From the bottom up.
 LAYERS = [
-    "_version _warnings _extras _lazy _machine _records",
+    "_version _warnings _extras _lazy _machine _memo _records",
     "compat",
     "kernels",
     "linalg",
@@ -75,7 +75,7 @@ def models_imported_by(layer):
 
 
 def test_selection_names_no_candidate_outside_their_table():
-    blend = {"models.blend.model", "models.blend.rows", "models.blend.space"}
+    blend = {"models.blend.model", "models.blend.rows", "models.blend.space", "models.mixed.model"}
     wrappers = {"models.chained.model", "models.looked_up", "models.reordered", "models.rescaled"}
     assert models_imported_by("selection") == {"models.model", "models.protocols", *blend, *wrappers}
 

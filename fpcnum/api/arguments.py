@@ -13,8 +13,9 @@ from fpcnum.data.inference import Declared
 from fpcnum.data.labels import locate
 from fpcnum.data.levels import ROUNDING
 from fpcnum.data.limits import require_memory, require_room_to_solve
-from fpcnum.data.observed import Observed, entries_of, resolution_of, schema_of, widened
+from fpcnum.data.observed import Observed, entries_of, events_of, resolution_of, schema_of, widened
 from fpcnum.data.structure import Structure, inferred_structure
+from fpcnum.data.values import check_answers
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.result.completion import Completion, model_of
@@ -134,6 +135,10 @@ def dataset_of(observed: Observed, features: Features, ordered: bool | None, opt
     labels = observed.row_labels, observed.col_labels
     schema = schema_of(observed)
     dataset = Dataset(operator_of(observed), schema, features, ordered, *labels, resolution_of(observed))
+    if options.ranks:
+        dataset = dataset.replace(events=events_of(observed))
+    if options.link is not None:
+        _check_answers(observed)
     if dataset.has_weights:
         check_method(options.method, "weights", "with weights, ")
     if not len(observed):
@@ -151,6 +156,12 @@ def dataset_of(observed: Observed, features: Features, ordered: bool | None, opt
     if schema.categories and not dataset.is_table:
         raise ValueError(f"{dataset.why_no_table}; fit fewer rows, or make its categories labels with kinds=")
     return dataset
+
+
+def _check_answers(observed: Observed) -> None:
+    if not len(observed) or schema_of(observed).censored is not None:
+        raise ValueError('link="logit" needs yes or no as the numbers 1 and 0, or as booleans; recode them')
+    check_answers(observed.values)
 
 
 def check_numbers_are_not_needed(method: str) -> None:

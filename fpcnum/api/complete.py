@@ -1,36 +1,24 @@
 """The main call: input, dataset, race, verdict, result."""
 
-import dataclasses
 import os
 from collections.abc import Mapping
 from typing import Any
 
-from fpcnum.api.arguments import (
-    check_trees,
-    checked_options,
-    dataset_of,
-    observed_for,
-    operator_of,
-    starting_point,
-    with_features,
-    with_structure,
-)
-from fpcnum.api.methods import check_method, check_structure, chosen_method
-from fpcnum.api.solving import Outline, result, solving
+from fpcnum.api.arguments import check_trees, checked_options, observed_for, with_features, with_structure
+from fpcnum.api.earlier import basis_for
+from fpcnum.api.fitting import Problem, fitted
+from fpcnum.api.methods import check_link, check_method, check_structure, chosen_method
+from fpcnum.api.solving import solving
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import check_flag, optional
 from fpcnum.data.containers import is_measurements
-from fpcnum.data.dataset import Dataset
 from fpcnum.data.inference import Declared, check_kinds
 from fpcnum.data.long import check_not_long
-from fpcnum.data.observed import Observed, entries_of, is_complex, schema_of, with_matrix
-from fpcnum.data.structure import Structure
-from fpcnum.io.saved.checkpoint import Checkpoint, checksum, fingerprint
-from fpcnum.models.protocols import Outcome
+from fpcnum.data.observed import Observed, added_up, adding_up, is_complex, schema_of
+from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.result.completion import Completion
-from fpcnum.selection.flow import select
-from fpcnum.solvers.options import Options
-from fpcnum.solvers.run import Callback, Monitor
+from fpcnum.result.kept import Choices
+from fpcnum.solvers.run import Callback
 
 
 def complete(
@@ -54,6 +42,7 @@ def complete(
     col_features: Any = None,
     kinds: Mapping[Any, str] | None = None,
     structure: str | None = None,
+    link: str | None = None,
     trees: bool = False,
 ) -> Completion:
     """Complete a matrix of low or nearly low rank from some of its entries, or other measurements.
@@ -82,7 +71,8 @@ def complete(
         The range to clip predictions to; None leaves an end open. Each end is a number, or has one for each
         column, as an array or a mapping by label. A mapping from labels to pairs does too.
     start : Completion, optional
-        An earlier fit to start from.
+        An earlier fit to start from. If it is of nearly the same entries, with the same options, its tuning is
+        kept and a few steps do. See also `Completion.update`.
     max_time : float, optional
         Seconds after which to stop, at the end of the step under way, with the best predictor so far.
     rng : int, numpy.random.Generator or None
@@ -105,7 +95,7 @@ def complete(
         alike. Either way, neighbours are used only as far as held-out entries show that they help.
     row_features, col_features : array, sparse matrix or data frame, optional
         Numbers and categories that describe each row, or each column. They inform the priors of ``"bayes"``,
-        which ``"auto"`` then takes. A frame is matched by label, and a label that only it has becomes a line
+        which ``"auto"`` then takes, and let ``"implicit"`` rank lines without entries. A frame is matched by label, and a label that only it has becomes a line
         of the fit. A cell of text may list several levels, as in ``"Comedy|Drama"``.
     kinds : mapping, optional
         What some of a table's columns are, by label or else by position: ``"number"``, ``"category"``,
@@ -116,6 +106,9 @@ def complete(
         `rank` is the dimension; see `Completion.coordinates`. ``"hankel"`` takes a signal, with a row for
         each time and a column for each channel; `rank` is its order, and ``details["poles"]`` has its poles.
         By default, symmetry and distances are used if the entries show them.
+    link : {"logit"}, optional
+        For answers of yes or no, as 1 and 0: the log-odds are of low rank, and the estimates are chances. It
+        takes longer than the default, which calibrates a fit of the values themselves, and is more accurate.
     trees : bool
         Whether boosted trees may correct a table's fills, which helps where columns are related in ways that
         are not linear. It needs the extra ``trees``.
@@ -153,6 +146,7 @@ def complete(
         check_method(method, "features", "with features, ")
     if check_flag(trees, "trees"):
         check_trees(method, structure)
+    check_link(link, method, structure=structure, ordered=ordered, trees=trees, robust=robust)
     settings = {
         "method": method,
         "rank": rank,
@@ -169,6 +163,7 @@ def complete(
         "checkpoint": checkpoint,
         "robust=True": robust,
         "trees=True": trees,
+        "link": link,
         "row_features": row_features,
         "col_features": col_features,
     }
@@ -183,11 +178,14 @@ def complete(
 
     if not declared.kinds and structure != "hankel":  # Whoever names either has a table in mind.
         check_not_long(data)
-    keeper = Checkpoint(checkpoint, **settings)
+    keeper = Checkpoint(checkpoint, **settings, link=link)
     offer = None if checkpoint is None else keeper.offer
     with solving(max_time, callback, progress, offer) as monitor, keeper:
-        given = observed_for(structure, data, weights, declared)
-        observed, shown = with_structure(given, structure, method)
+        with adding_up(method == "implicit"):
+            given = observed_for(structure, data, weights, declared)
+        if method == "implicit":
+            given = added_up(given)
+        observed, shown = with_structure(given, "general" if link else structure, method)
         if is_complex(observed) or shown.has_its_own_solver:
             from fpcnum.api import structured
 
@@ -197,45 +195,18 @@ def complete(
             return structured.complete_entries(observed, shown, start, bounds, options, monitor)
 
         observed, features, shown = with_features(observed, shown, row_features, col_features)
-        options = dataclasses.replace(checked_options(observed.shape, **settings), trees=bool(trees))
-        dataset = dataset_of(shown.to_be_fitted(observed), features, ordered, options)
-        bounds = by_position(bounds, observed.shape[1], observed.col_labels, dataset.schema.places or ())
-        if checkpoint is not None:
-            keeper.open(dataset.shape, _fingerprint(dataset, given, shown) + checksum(features))
-        options = dataclasses.replace(
-            options,
-            tol=max(options.tol, dataset.resolution),
-            start=starting_point(start, dataset.shape, observed, dataset.scale),
-            resume=keeper.state,
+        options = checked_options(observed.shape, **settings)
+        choices = Choices(
+            method, options.rank, options.max_rank, options.robust, ordered, structure, bool(trees), link
         )
-        outcome = _selected(dataset, shown, options, monitor)
-        del dataset  # Its copies of the entries are not needed from here on.
-        fit = result(outcome, monitor.history, _outline(given, observed, shown, outcome), bounds)
-        keeper.finish(outcome.stop_reason)
+        bounds = by_position(bounds, observed.shape[1], observed.col_labels, schema_of(observed).places or ())
+        fit = fitted(
+            Problem(given, observed, shown, features, choices, bounds),
+            options,
+            monitor,
+            start=start,
+            basis=basis_for(start, observed, features, choices),
+            keeper=None if checkpoint is None else keeper,
+        )
+        keeper.finish(fit.stop_reason)
         return fit
-
-
-def _outline(given: Observed, observed: Observed, structure: Structure, outcome: Outcome) -> Outline:
-    """Return that of the entries as they were fitted. Only a declared symmetry changes what `top` offers."""
-    if structure.is_declared or structure.mirror is None or not outcome.model.is_symmetric:
-        return Outline.of(observed, outcome)
-    outline = Outline.of(with_matrix(observed, structure.mirror.whole), outcome)
-    return outline._replace(seen=outcome.model.experienced(entries_of(given)))
-
-
-def _fingerprint(dataset: Dataset, given: Observed, structure: Structure) -> int:
-    """Return that of the entries as the caller gave them, and not of their mirror images."""
-    operator = operator_of(given) if structure.is_symmetric else dataset.operator
-    return fingerprint(operator.entries)
-
-
-def _selected(dataset: Dataset, structure: Structure, options: Options, monitor: Monitor) -> Outcome:
-    if structure.mirror is None:
-        outcome = select(dataset, options, monitor)
-    else:
-        from fpcnum.structured.symmetric import select_square
-
-        outcome = select_square(dataset, structure, options, monitor)
-    if "structure" not in outcome.details:
-        outcome.hint = outcome.hint or structure.hint
-    return outcome

@@ -13,6 +13,7 @@ class Method(NamedTuple):
     ordered: bool = False
     features: bool = False
     trees: bool = False
+    link: bool = False
     only_categories: bool = False
     symmetry: bool = False
     any_structure: bool = False
@@ -26,6 +27,7 @@ _EVERYTHING = Method(
     ordered=True,
     features=True,
     trees=True,
+    link=True,
     only_categories=True,
     symmetry=True,
     any_structure=True,
@@ -36,7 +38,7 @@ METHODS = {
         checkpoints=True, shards=True, weights=True, robust=True, symmetry=True, any_structure=True
     ),
     "bayes": _EVERYTHING._replace(any_structure=False),
-    "implicit": Method(checkpoints=True, shards=True, weights=True),
+    "implicit": Method(checkpoints=True, shards=True, weights=True, features=True),
     "fpca": Method(),
     "fpc": Method(),
     "bregman": Method(),
@@ -44,6 +46,7 @@ METHODS = {
 
 
 STRUCTURES = ("general", "symmetric", "psd", "distances", "squared_distances", "hankel")
+LINKS = ("logit",)
 
 
 def check_structure(structure: Any, method: str) -> None:
@@ -53,6 +56,18 @@ def check_structure(structure: Any, method: str) -> None:
     if structure not in (None, "general"):
         needs = "symmetry" if structure in ("symmetric", "psd") else "any_structure"
         check_method(method, needs, f"with structure={structure!r}, ")
+
+
+def check_link(link: Any, method: str, **others: Any) -> None:
+    """Raise ValueError unless `link` is None, or one that goes with the method and those `others` options."""
+    if link is None:
+        return
+    if not isinstance(link, str) or link not in LINKS:
+        raise ValueError(f"link must be 'logit' or None, not {link!r}")
+    check_method(method, "link", 'with link="logit", ')
+    for name, value in others.items():
+        if value and value != "general":
+            raise ValueError(f'link="logit" does not go with {name}={value!r}; leave one of them out')
 
 
 def check_method(method: Any, needs: str = "", where: str = "") -> None:

@@ -16,6 +16,7 @@ from fpcnum.linalg.compressed import key_offsets
 from fpcnum.linalg.lines import Pair
 from fpcnum.models.protocols import Outcome
 from fpcnum.result.completion import Completion, fields_of
+from fpcnum.result.kept import Kept
 from fpcnum.solvers.run import Callback, Monitor, State
 
 Keeper = Callable[[Callable[[], State]], None]
@@ -73,9 +74,18 @@ def solving(
 
 
 def result(
-    outcome: Outcome, history: list[dict[str, Any]], outline: Outline, bounds: Bounds | None = None
+    outcome: Outcome,
+    history: list[dict[str, Any]],
+    outline: Outline,
+    bounds: Bounds | None = None,
+    kept: Kept | None = None,
+    *,
+    defers_the_svd: bool = False,
 ) -> Completion:
-    """Turn an outcome into the caller's result, with one warning if anything is amiss."""
+    """Turn an outcome into the caller's result, with one warning if anything is amiss.
+
+    Lists need no SVD, so that of a ranking is always put off until it is asked for.
+    """
     _warn(outcome, outline)
     details = dict(outcome.details)
     if outcome.outliers is not None:
@@ -87,7 +97,12 @@ def result(
         width = outcome.model.shape[1]
         kinds = outline.schema.kinds(range(width) if outline.col_labels is None else outline.col_labels)
     return Completion(
-        **fields_of(outcome.model, outline.seen, outcome.svd),
+        **fields_of(
+            outcome.model,
+            outline.seen,
+            outcome.svd,
+            is_deferred=defers_the_svd or outcome.method == "implicit",
+        ),
         method=outcome.method,
         converged=outcome.converged,
         stop_reason=outcome.stop_reason,
@@ -99,6 +114,8 @@ def result(
         _positional=outline.schema.positional,
         _ranges=outcome.ranges,
         _kinds=kinds,
+        _calibration=outcome.calibration,
+        _kept=kept,
         _candidates=[tuple(standing) for standing in outcome.standings],  # type: ignore[misc]
     )
 

@@ -12,11 +12,13 @@ import numpy as np
 from fpcnum.cli.arguments import check_outputs, reading_options
 from fpcnum.cli.lists import list_form, write_list
 from fpcnum.cli.report import Report
+from fpcnum.io.options import ReadOptions
 from fpcnum.io.pairs import as_labels_of, read_ids, read_pairs
 from fpcnum.io.saved.model import load
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.linalg.tall import slices
 from fpcnum.result.completion import Completion
+from fpcnum.result.labels import COLS, LINES, ROWS, side_of
 
 _LINES_AT_ONCE = 1 << 17
 
@@ -52,16 +54,20 @@ def top(arguments: argparse.Namespace, report: Report) -> None:
     check_outputs([arguments.output], inputs)
     form = list_form(arguments.output, arguments.json)
     fit = _with_new_lines(load(arguments.model), arguments)
-    among, exclude = (_columns(fit, name, getattr(arguments, name)) for name in ("among", "exclude"))
-    lists = _lists(partial(fit.top, among=among, exclude=exclude), fit, 0, arguments.rows, arguments.n)
-    write_list(lists, arguments.output, form)
+    among = _lines(fit, COLS, "among", arguments.among)
+    exclude = _lines(fit, COLS, "exclude", arguments.exclude)
+    ask = partial(fit.top, among=among, exclude=exclude, repeats=arguments.repeats)
+    write_list(_lists(ask, fit, ROWS, arguments.rows, arguments.n), arguments.output, form)
 
 
 def similar(arguments: argparse.Namespace, report: Report) -> None:
     """List the columns that are most like each column."""
-    check_outputs([arguments.output], [arguments.model])
-    form, fit = list_form(arguments.output, arguments.json), load(arguments.model)
-    write_list(_lists(fit.similar, fit, 1, arguments.cols, arguments.n), arguments.output, form)
+    check_outputs([arguments.output], [arguments.model, arguments.among])
+    form = list_form(arguments.output, arguments.json)
+    fit = load(arguments.model)
+    side = side_of(arguments.axis)
+    ask = partial(fit.similar, among=_lines(fit, side, "among", arguments.among), axis=arguments.axis)
+    write_list(_lists(ask, fit, side, arguments.cols, arguments.n), arguments.output, form)
 
 
 def _lists(ask: Callable[..., Any], fit: Completion, axis: int, texts: list[str], n: int) -> Iterator[Any]:
@@ -73,25 +79,26 @@ def _lists(ask: Callable[..., Any], fit: Completion, axis: int, texts: list[str]
     return (frame.assign(value=rounded(frame["value"].to_numpy())) for frame in frames)
 
 
-def _columns(fit: Completion, flag: str, given: str | None) -> Any:
-    """Return the ids that a flag lists or that its file holds; those to exclude may be pairs."""
+def _lines(fit: Completion, side: int, flag: str, given: str | None) -> Any:
+    """Return the ids of a side that a flag lists or that its file holds; those to exclude may be pairs."""
     if given is None:
         return None
+    labels = (fit.row_labels, fit.col_labels)[side]
     if given == "-" or os.path.exists(given):
-        return read_ids(given, (fit.row_labels, fit.col_labels), pairs=flag == "exclude")
+        return read_ids(given, (fit.row_labels, labels), pairs=flag == "exclude")
     with suppress(ValueError):
-        ids = as_labels_of(fit.col_labels, given.split(","), flag)
-        if fit.col_labels is None or fit.col_labels.isin(ids).any():
+        ids = as_labels_of(labels, given.split(","), flag)
+        if labels is None or labels.isin(ids).any():
             return ids
-    raise ValueError(f"--{flag} {given} is neither a file nor a list of the model's columns")
+    raise ValueError(f"--{flag} {given} is neither a file nor a list of the model's {LINES[side]}")
 
 
 def _with_new_lines(fit: Completion, arguments: argparse.Namespace) -> Completion:
     """Return the fit of any new rows or columns in place of the model's own."""
     if (path := arguments.new_rows or arguments.new_columns) is None:
         return fit
-    from fpcnum.io.newcomers import read_newcomers  # The readers are not loaded for nothing.
+    from fpcnum.io.newcomers import read_for  # The readers are not loaded for nothing.
 
     axis = int(arguments.new_rows is None)
-    new = read_newcomers(path, (fit.row_labels, fit.col_labels), axis, interactions=fit.method == "implicit")
+    new = read_for(fit, path, ReadOptions(), [1 - axis])
     return fit.fold_in(new, axis=("rows", "columns")[axis])

@@ -51,6 +51,8 @@ def _refuse_local_options(arguments: argparse.Namespace) -> None:
         for name in (
             "output",
             "holdout",
+            "test",
+            "link",
             "plot",
             "std",
             "ordered",

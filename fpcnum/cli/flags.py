@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from fpcnum._version import __version__
-from fpcnum.api.methods import METHODS, STRUCTURES
+from fpcnum.api.methods import LINKS, METHODS, STRUCTURES
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _PLOT_HELP = "draw the fit in a .png, .svg or .pdf file"
@@ -20,6 +20,7 @@ examples:
   fpcnum predict ratings.fpc --pair 42 1196        predict a rating
   fpcnum complete clicks.csv --method implicit --model clicks.fpc
   fpcnum top clicks.fpc 42                         recommend to user 42
+  fpcnum update clicks.fpc today.csv               add new events to the fit
 
 exit codes: 0 done, 1 the system failed (disk, memory), 2 bad input, 130 interrupted
 """
@@ -36,6 +37,7 @@ _COMPLETE_EXAMPLES = """
     fpcnum complete mileage.csv --structure distances --coordinates map.csv
     fpcnum complete signal.npy --structure hankel -o filled.npy --plot poles.png
     fpcnum complete plays.csv --method implicit --holdout 0.2 --model plays.fpc
+    fpcnum complete votes.csv --link logit --test later-votes.csv
     fpcnum complete 'parts/*.parquet' --scheduler tcp://127.0.0.1:8786 --model ratings.fpc
 """
 _INPAINT_EXAMPLES = """
@@ -64,7 +66,13 @@ _TOP_EXAMPLES = """
 """
 _SIMILAR_EXAMPLES = """
     fpcnum similar plays.fpc 1196 -n 5
+    fpcnum similar plays.fpc 42 --axis rows --among members.csv
 """
+_UPDATE_EXAMPLES = """
+    fpcnum update plays.fpc today.csv
+    fpcnum update ratings.fpc new-ratings.csv --model newer.fpc --test later.csv
+"""
+_TEST_HELP = "report the error on the entries of this file, or how well they are ranked"
 
 
 class Parser(argparse.ArgumentParser):
@@ -168,8 +176,9 @@ def _add_complete(commands: Any) -> Parser:
     add("--snap", action="store_true", help="fill in only values that a column can hold, such as 0 or 1")
     about = "write N copies with random draws in the gaps to -o, in one long table as R's mice reads it"
     add("--draws", type=_at_least(1), metavar="N", help=about)
-    about = "hide this share of the entries and report their error, or how well they are ranked"
+    about = "hide this share of the entries, or of events the latest, and report on those as --test does"
     add("--holdout", type=_share, metavar="SHARE", help=about)
+    add("--test", metavar="FILE", help=_TEST_HELP)
     add("--plot", metavar="FILE", help=_PLOT_HELP)
     add(
         "--explain",
@@ -180,6 +189,8 @@ def _add_complete(commands: Any) -> Parser:
     _add_method(add)
     about = f"{', '.join(STRUCTURES)}; by default, symmetry and distances are used if the entries show them"
     add("--structure", choices=STRUCTURES, metavar="NAME", help=about)
+    add("--link", choices=LINKS, help="fit the log-odds of answers that are 1 for yes and 0 for no")
+    add("--start", metavar="MODEL", help="an earlier fit to go on from")
     add("--rank", type=_at_least(1), metavar="N", help="the rank, dimension or order, if it is known")
     add("--max-rank", type=_at_least(1), metavar="N", help="the largest rank to consider")
     add("--bounds", type=float, nargs=2, metavar=("LOW", "HIGH"), help="clip estimates to this range")
@@ -208,6 +219,19 @@ def _share(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must lie between 0 and 1, such as 0.1, not {text}")
+
+
+def _add_update(commands: Any) -> Parser:
+    about = "Add new entries to a saved model, and keep its tuning."
+    parser = _add_command(commands, "update", "update.run", about, _UPDATE_EXAMPLES)
+    add = parser.add_argument
+    add("old", metavar="MODEL", help=_MODEL_HELP)
+    add("file", metavar="FILE", help="the new entries alone, laid out as the fitted ones; - for stdin")
+    about = "where to save the new fit; by default it replaces MODEL, whole or not at all"
+    add("--model", "-o", metavar="FILE", help=about)
+    add("--test", metavar="FILE", help=_TEST_HELP)
+    _add_reading(parser)
+    return parser
 
 
 def _add_predict(commands: Any) -> Parser:
@@ -240,6 +264,7 @@ def _add_top(commands: Any) -> Parser:
     add = parser.add_argument
     add("--among", metavar="IDS", help="offer only these columns: A,B,... or a file of their ids")
     add("--exclude", metavar="IDS", help="never offer these; or a file of pairs of a row and a column")
+    add("--repeats", action="store_true", help="also offer the columns that a row has entries in")
     _add_new_lines(parser)
     return parser
 
@@ -254,6 +279,9 @@ def _add_similar(commands: Any) -> Parser:
     about = "List the columns that are most like each column."
     parser = _add_command(commands, "similar", "asking.similar", about, _SIMILAR_EXAMPLES)
     _add_listing(parser, "cols", "COL", "column", "others for each")
+    add = parser.add_argument
+    add("--among", metavar="IDS", help="list only these: A,B,... or a file of their ids")
+    add("--axis", choices=("columns", "rows"), default="columns", help="which lines to compare")
     return parser
 
 
@@ -300,6 +328,7 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for add in (
         _add_complete,
+        _add_update,
         _add_predict,
         _add_top,
         _add_similar,

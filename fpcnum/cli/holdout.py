@@ -1,4 +1,4 @@
-"""``--holdout``: hiding some entries, and reporting how well they are predicted, or found."""
+"""``--holdout`` and ``--test``: how well entries that were not fitted are predicted, or found."""
 
 import dataclasses
 
@@ -6,10 +6,14 @@ import numpy as np
 
 from fpcnum.cli.report import Report
 from fpcnum.data.mirrors import without_mirror_images
-from fpcnum.data.observed import Observed, entries_of, with_entries
-from fpcnum.linalg.holdout import folds, split
-from fpcnum.result.completion import Completion, model_of
-from fpcnum.selection.ranking import LISTED, RankingJudge
+from fpcnum.data.observed import Observed, entries_of, events_of, only, with_entries
+from fpcnum.data.timeline import Timeline
+from fpcnum.linalg.holdout import folds
+from fpcnum.linalg.lines import alone
+from fpcnum.linalg.sampling import Sampling
+from fpcnum.result.completion import Completion
+from fpcnum.result.scoring import root_mean_square
+from fpcnum.selection.ranking import LISTED, are_of_known_lines
 
 MOST_LISTED = 60  # A wider table's errors by column are given only as JSON.
 
@@ -20,23 +24,48 @@ def hold_out(observed: Observed, share: float, seed: int, *, in_pairs: bool) -> 
     if not 0 < count < len(observed):
         purpose = "fit" if count else "test"
         raise ValueError(f"--holdout {share:g} of {len(observed):,} entries leaves none to {purpose}")
-    training, held = split(entries_of(observed), folds(len(observed), count, np.random.default_rng(seed))[0])
+    (places,) = folds(len(observed), count, np.random.default_rng(seed))
+    training = only(observed, np.delete(np.arange(len(observed)), places))
+    held = only(observed, places)
     if in_pairs:
-        training = without_mirror_images(training, held)
-    return with_entries(observed, training), with_entries(observed, held)
+        training = with_entries(training, without_mirror_images(entries_of(training), entries_of(held)))
+    return training, held
 
 
-def add_ranking(report: Report, fit: Completion, held: Observed, training: Observed) -> None:
+def hold_out_the_latest(observed: Observed, share: float) -> tuple[Observed, Observed] | None:
+    """Return the earlier events, and the later ones that lists could find; or None if there are none."""
+    timeline = Timeline.of(events_of(observed), alone)
+    if timeline is None:
+        return None
+    is_later = timeline.times > timeline.before_the_latest(share, alone).now
+    later = np.flatnonzero(is_later)
+    asked = later[are_of_known_lines(Sampling(entries_of(observed), scale=1.0), later)]
+    return (only(observed, np.flatnonzero(~is_later)), only(observed, asked)) if len(asked) else None
+
+
+def add_ranking(report: Report, fit: Completion, held: Observed) -> None:
     """Report how many of the `held` entries the rows' lists find, beside a list of the most popular."""
-    model, seen = model_of(fit).factored(), entries_of(training)
-    judge = RankingJudge(seen, entries_of(held))
-    ours = judge.places(model.left[judge.rows], model.right)
-    popular = judge.by_popularity(np.bincount(seen.positions[seen.values > 0], minlength=seen.length))
+    figures = fit.score(held)
     report.add("held out", f"{len(held):,}", held_out=len(held))
-    for title, measure in (("NDCG", judge.ndcg), ("recall", judge.recall)):
-        own, plain = (judge.mean(measure(places)) for places in (ours, popular))
-        values = {title.lower(): own, f"popularity_{title.lower()}": plain}
-        report.add(f"{title}@{LISTED}", f"{own:.4g}, against {plain:.4g} for the most popular", **values)
+    for title, key in (("NDCG", "ndcg"), ("recall", "recall")):
+        own, plain = figures[key], figures[f"baseline_{key}"]
+        text = f"{own:.4g}, against {plain:.4g} for {fit.details.get('baseline', 'the most popular')}"
+        report.add(f"{title}@{LISTED}", text, **{key: own, f"popularity_{key}": plain})
+
+
+def add_test(report: Report, fit: Completion, test: Observed) -> None:
+    """Report a fit's score on the entries of a file."""
+    figures = fit.score(test)
+    report.add("tested on", f"{figures['entries']:,} entries", test=figures)
+    baseline = fit.details.get("baseline", "the most popular") if "ndcg" in figures else "the plain mean"
+    titles = {"rmse": "RMSE", "mae": "MAE", "log_loss": "log loss"}
+    titles |= {"ndcg": f"NDCG@{LISTED}", "recall": f"recall@{LISTED}"}
+    for key, title in titles.items():
+        if key in figures:
+            report.add(
+                f"test {title}",
+                f"{figures[key]:.4g}, against {figures[f'baseline_{key}']:.4g} for {baseline}",
+            )
 
 
 def add_errors(
@@ -45,7 +74,7 @@ def add_errors(
     """Report the errors on the `held` ones of the `observed` entries."""
     by_position = dataclasses.replace(fit, row_labels=None, col_labels=None)
     errors = np.abs(by_position.predict(held.rows, held.cols) - held.values)
-    rmse, mae = _rms(errors), float(errors.mean())
+    rmse, mae = root_mean_square(errors), float(errors.mean())
     span = float(np.max(fit.bounds[1]) - np.min(fit.bounds[0])) if fit.bounds else np.inf
     span = span if np.isfinite(span) else float(np.ptp(observed.values.real))
     report.add("held out", f"{len(held):,}", held_out=len(held))
@@ -70,7 +99,7 @@ def _add_columns(report: Report, errors: np.ndarray, held: Observed, observed: O
     )
     for name, own in zip(names, parts, strict=True):
         if len(own):
-            ours, mean = _rms(errors[own]), _rms(baseline[own])
+            ours, mean = root_mean_square(errors[own]), root_mean_square(baseline[own])
             columns.append({"column": name, "held_out": len(own), "rmse": ours, "baseline_rmse": mean})
             if n <= MOST_LISTED:
                 report.add(
@@ -78,8 +107,3 @@ def _add_columns(report: Report, errors: np.ndarray, held: Observed, observed: O
                     f"RMSE {ours:.4g}, against {mean:.4g} for its mean ({len(own):,} held out)",
                 )
     report.note(column_errors=columns)
-
-
-def _rms(errors: np.ndarray) -> float:
-    largest = np.abs(errors).max() or 1.0  # Squares of the errors themselves could overflow.
-    return float(largest * np.sqrt(np.mean((errors / largest) ** 2)))

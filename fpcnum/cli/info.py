@@ -53,7 +53,10 @@ def _describe_reading(document: Document, report: Report) -> None:
     if grid is not None and plan is not None and plan.triples:
         titles = clean_labels([plan.head.title(j) for j in plan.ids + plan.values], grid.name)
         roles = zip(("rows", "columns", "values", "weights"), titles, strict=False)
-        report.add("triples", ", ".join(f"{role} from {title}" for role, title in roles))
+        sources = [f"{role} from {title}" for role, title in roles]
+        if plan.time is not None:
+            sources.append(f"times from {clean_labels([plan.head.title(plan.time)], grid.name)[0]}")
+        report.add("triples", ", ".join(sources))
         places = [*plan.ids, *plan.values[:1]]
         report.add("that is", f"--columns {','.join(map(str, places))}", columns=places)
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = (
     "missing layout columns exclude kinds separator decimal encoding sheet member "
-    "method rank max_rank max_time tol structure"
+    "method rank max_rank max_time tol structure link"
 )
 _KEYWORD = re.compile(rf"\b({'|'.join(_OPTIONS.split())})=(\[[^\]]*\])?")
 _MOST_NAMED = 12  # Of the columns of one kind. JSON has them all.
@@ -31,7 +31,8 @@ def in_flags(message: str) -> str:
     message = _SWITCH.sub(lambda match: f"--{'no-' * (match[2] == 'False')}{match[1]}", message)
     return (
         _KEYWORD.sub(flag, message)
-        .replace(", or go on with start=fit", "")
+        .replace("with fpcnum.complete(data, start=fit)", "with `fpcnum complete FILE --start MODEL`")
+        .replace("start=fit", "--start MODEL")
         .replace(" in fpcnum.read or Observed.from_frame", "")
         .replace("row_features", "--row-features")
         .replace("col_features", "--col-features")
@@ -92,12 +93,18 @@ class Report:
             self.add("form", fit.details["model"], form=fit.details["model"])
         if "held_out_ndcg" in fit.details:
             ours, popular = (fit.details[key] for key in ("held_out_ndcg", "baseline_ndcg"))
-            text = f"NDCG@10 {ours:.4g} on held-out entries, against {popular:.4g} for the most popular"
+            held_out = fit.details.get("held_out", "held-out entries")
+            baseline = fit.details.get("baseline", "the most popular")
+            text = f"NDCG@10 {ours:.4g} on {held_out}, against {popular:.4g} for {baseline}"
             self.add("ranking", text, held_out_ndcg=ours, baseline_ndcg=popular)
         if "held_out_rmse" in fit.details:
             ours, mean = (fit.details[key] for key in ("held_out_rmse", "baseline_rmse"))
             text = f"{ours:.4g} on held-out entries, against {mean:.4g} for the plain mean"
             self.add("error", f"RMSE {text}", held_out_rmse=ours, baseline_rmse=mean)
+        if "held_out_log_loss" in fit.details:
+            ours, mean = (fit.details[key] for key in ("held_out_log_loss", "baseline_log_loss"))
+            text = f"{ours:.4g} on held-out entries, against {mean:.4g} for the plain mean"
+            self.add("log loss", text, held_out_log_loss=ours, baseline_log_loss=mean)
 
     def _add_structure(self, details: dict[str, Any]) -> None:
         if "structure" in details:

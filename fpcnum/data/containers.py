@@ -14,8 +14,10 @@ from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import (
     Observed,
     entries_of,
+    events_of,
     resolution_of,
     schema_of,
+    with_entries,
     with_resolution,
     with_schema,
     without_columns,
@@ -202,6 +204,8 @@ def _with_weights(plain: Observed, weights: np.ndarray) -> Observed:
         raise ValueError("weights are for numbers, but the data has only categories; leave them out")
     labels = {"row_labels": plain.row_labels, "col_labels": plain.col_labels}
     weighted = Observed(plain.rows, plain.cols, plain.values, plain.shape, **labels, weights=weights)
+    events = events_of(plain).only(np.flatnonzero(np.asarray(weights) > 0))
+    weighted = with_entries(weighted, entries_of(weighted), events)
     return with_schema(with_resolution(weighted, resolution_of(plain)), schema_of(plain))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fpcnum.data.baseline import ONE_UNIT, Baseline, in_different_units, in_one_unit
+from fpcnum.data.events import NO_EVENTS, Events
 from fpcnum.data.features import NO_FEATURES, Features
 from fpcnum.data.keys import (
     ASIDE,
@@ -33,6 +34,8 @@ from fpcnum.data.scales import Powers, Scores
 from fpcnum.data.schema import Schema, beside_indicators
 from fpcnum.data.stamps import FixedSequence, Stamps, find_stamps, row_hashes
 from fpcnum.data.table import Traits, has_variables_in_rows
+from fpcnum.data.timeline import Timeline
+from fpcnum.data.values import Values, kind_of_values
 from fpcnum.linalg.gaussian import dense, present
 from fpcnum.linalg.holdout import folds
 from fpcnum.linalg.lines import alone, cached
@@ -62,7 +65,7 @@ class Dataset:
 
     It `is_symmetric` if each entry stands beside its mirror image.
     The caller may have said whether it is `ordered`. Its lines may have labels, and `resolution` is the
-    relative rounding of the values.
+    relative rounding of the values. Entries that are to be ranked come with their `events`.
 
     The other fields say how it differs from the caller's matrix. Its columns may have been divided by their
     `column_units`. It may be `turned` on its side. If it was `widened` from another, the entries also hold
@@ -84,6 +87,7 @@ class Dataset:
     is_symmetric: bool = False
     was_sorted: bool = False
     known_lookups: list[Lookup] | None = None
+    events: Events = NO_EVENTS
 
     # Other datasets of the same data.
 
@@ -198,6 +202,18 @@ class Dataset:
     def has_gaps(self) -> bool:
         """Whether any cell is missing."""
         return self.operator.count < math.prod(self.shape)
+
+    @cached
+    def timeline(self) -> Timeline | None:
+        """The events in time, if they have times."""
+        return Timeline.of(self.events, self.operator.allreduce)
+
+    @cached
+    def values(self) -> Values:
+        """Whether the numbers are all yes or no, or all counts."""
+        if self.widened is not None:
+            return self.widened.values
+        return kind_of_values(self.operator)
 
     @cached
     def columns(self) -> Columns:

@@ -13,6 +13,7 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
+from fpcnum.data.events import EARLIEST_SECOND, LATEST_SECOND
 from fpcnum.data.inference import MOST_LEVELS
 from fpcnum.data.roles import find_roles, names_a_label, names_a_rating, names_a_time
 
@@ -34,10 +35,7 @@ _MOST_SPARE_COLUMNS = 1  # Triples often carry one more column, such as a time. 
 _MOST_SPARE_IF_DISTINCT = 3  # Pairs that hardly repeat keep the question open for so many columns of numbers.
 _RANK_OF_OTHER_VALUES = 99  # Ratings rank by the length of their names, so this puts other values after them.
 
-# Times since 1970 are recognised from 1989 to 2039, in seconds or in milliseconds.
-_EARLIEST_SECOND = 6e8
-_LATEST_SECOND = 2.2e9
-_TICKS_PER_SECOND = (1, 1e3)
+_TICKS_PER_SECOND = (1, 1e3)  # Longer numbers without a name are as likely ids as times.
 
 _ROW_NUMBER_NAMES = ("", "rownames", "index", "unnamed: 0")  # As R and pandas write them.
 _RATING_WORDS = ("rating", "score")
@@ -100,7 +98,7 @@ class Column:
         low = min(self.numbers)
         high = max(self.numbers)
         return any(
-            low / ticks >= _EARLIEST_SECOND and high / ticks < _LATEST_SECOND for ticks in _TICKS_PER_SECOND
+            low / ticks >= EARLIEST_SECOND and high / ticks < LATEST_SECOND for ticks in _TICKS_PER_SECOND
         )
 
     @property

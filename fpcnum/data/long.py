@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fpcnum._warnings import warn
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.layout import MOSTLY, PAIR, TRIPLE, Column, Doubt, Keys, find_entries
-from fpcnum.data.roles import Roles, find_roles, names_a_time
+from fpcnum.data.roles import Roles, find_event_time, find_roles, names_a_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +45,15 @@ def entry_columns(names: Sequence[Any], given: Any = None) -> list[Any]:
     if places is None:
         raise ValueError(f"the columns are {_listed(names)}; {_CURE}")
     return [names[j] for j in places]
+
+
+def time_column(frame: Any, used: Sequence[Any]) -> Any:
+    """Return the name of the column, if any, that says when each line occurred, and is not `used` otherwise."""
+    types = [(name, dtype) for name, dtype in frame.dtypes.items() if name not in used]
+    place = find_event_time([str(name) for name, _ in types], [dtype.kind == "M" for _, dtype in types])
+    if place is None or list(frame.columns).count(types[place][0]) > 1:
+        return None
+    return types[place][0]
 
 
 def _check_given(names: Sequence[Any], given: Any) -> list[Any]:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.data.observed import averaged
-from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.data.events import NO_EVENTS
+from fpcnum.data.observed import sorted_events
+from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Pair
 
 SAMPLE = 1024  # So many entries nearly always hold a pair that shows a general matrix to be one.
@@ -75,7 +76,8 @@ def _merged(entries: Compressed, others: Compressed) -> Compressed:
     weights = None
     if entries.weights is not None and others.weights is not None:
         weights = np.concatenate([entries.weights, others.weights])
-    return averaged(*sorted_entries(rows, cols, values, (entries.length, entries.length), weights))[0]
+    square, _, _ = sorted_events((rows, cols, values), (entries.length, entries.length), weights, NO_EVENTS)
+    return square
 
 
 def _with_diagonal(entries: Compressed, diagonal: Compressed) -> Compressed:

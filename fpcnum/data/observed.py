@@ -1,7 +1,9 @@
 """Validated, labelled entries of a matrix."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +13,9 @@ from numpy.typing import ArrayLike
 from fpcnum._warnings import warn
 from fpcnum.compat.pickles import observed_state
 from fpcnum.data.checks import check_shape, narrow_positions, number_array, position_array, real_array
+from fpcnum.data.events import NO_EVENTS, Events, events_at, found_events, merged_repeats
 from fpcnum.data.labels import as_labels, factorize
-from fpcnum.data.long import as_frame, entry_columns
+from fpcnum.data.long import as_frame, entry_columns, time_column
 from fpcnum.data.schema import Schema
 from fpcnum.linalg.compressed import Compressed, sorted_entries
 from fpcnum.linalg.lines import Weights
@@ -20,12 +23,15 @@ from fpcnum.linalg.lines import Weights
 if TYPE_CHECKING:
     import pandas as pd
 
+_ADDING_UP: ContextVar[bool] = ContextVar("adding up", default=False)
+
 
 class Observed:
     """The observed entries of a matrix.
 
     Entries are copied and sorted by row, then by column. Zero is a value like any other; an entry whose
-    value is NaN is missing. A repeated pair is averaged, with a warning if its values differ.
+    value is NaN is missing. A repeated pair is averaged, with a warning if its values differ; under
+    ``method="implicit"`` it adds up.
 
     Parameters
     ----------
@@ -40,6 +46,8 @@ class Observed:
     weights : array_like of float, optional
         Each entry's relative precision: the inverse of its noise's variance, up to a common factor. Zero
         makes an entry missing. A repeated pair gets its weighted mean, and the mean of its weights.
+    times : sequence, optional
+        When each entry occurred, as numbers, dates or their text. Only ``method="implicit"`` reads them.
 
     Attributes
     ----------
@@ -65,7 +73,11 @@ class Observed:
         row_labels: Any = None,
         col_labels: Any = None,
         weights: ArrayLike | None = None,
+        times: Any = None,
     ) -> None:
+        events = NO_EVENTS
+        if times is not None:
+            events = times if isinstance(times, Events) else events_at(times, "times")
         cure = "for ids, use Observed.from_labels"
         i = position_array(rows, "rows", cure)
         j = position_array(cols, "cols", cure)
@@ -87,29 +99,48 @@ class Observed:
             shape = _smallest_shape(i, j)
         self.shape = check_shape(shape)
         self._schema = Schema()
-        i, j = narrow_positions(i, j, self.shape)
+        self._keep(*narrow_positions(i, j, self.shape), b, weights, events)
+
+    def _keep(
+        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: Any, events: Events
+    ) -> None:
+        """Drop the gaps, sort the rest, and merge the repeats."""
         # The rounding of narrow floats limits how exactly any matrix can fit them.
-        self._resolution = float(np.finfo(b.dtype).eps)
+        self._resolution = float(np.finfo(values.dtype).eps)
+        times = events.times
+        if times is not None and times.shape != values.shape:
+            raise ValueError(
+                f"times must have one item for each of the {len(values):,} entries, not {len(times):,}"
+            )
         with np.errstate(over="ignore", invalid="ignore"):
-            b = np.ascontiguousarray(b, np.complex128 if b.dtype.kind == "c" else np.float64)
-            w = None if weights is None else checked_weights(weights, b, lambda t: (i[t], j[t]))
+            values = np.ascontiguousarray(values, np.complex128 if values.dtype.kind == "c" else np.float64)
+            if weights is not None:
+                weights = checked_weights(weights, values, lambda t: (rows[t], cols[t]))
             # One sum finds any NaN or infinity, without a temporary array.
-            if w is not None or not np.isfinite(b.sum()):
-                i, j, b, w = without_gaps(i, j, b, w)
-        entries, repeats = sorted_entries(i, j, b, self.shape, w)
-        self._entries, conflicts = averaged(entries, repeats)
+            if weights is not None or not np.isfinite(values.sum()):
+                rows, cols, values, weights, times = without_gaps(rows, cols, values, weights, times)
+        self._entries, self._events, conflicts = sorted_events(
+            (rows, cols, values), self.shape, weights, events._replace(times=times)
+        )
         warn_of_conflicts(conflicts)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_schema": self._schema.record()}
+        return vars(self) | {"_schema": self._schema.record(), "_events": self._events.record()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(observed_state(state))
         self._schema = Schema.from_record(vars(self)["_schema"])
+        self._events = Events.from_record(state["_events"]) if "_events" in state else NO_EVENTS
 
     @classmethod
     def from_labels(
-        cls, rows: Any, cols: Any, values: ArrayLike | None = None, *, weights: ArrayLike | None = None
+        cls,
+        rows: Any,
+        cols: Any,
+        values: ArrayLike | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        times: Any = None,
     ) -> "Observed":
         """Build the entries from ids of any type, such as users and items.
 
@@ -122,6 +153,9 @@ class Observed:
             one, repeats add up, and `complete` ranks them with ``method="implicit"``.
         weights : array_like of float, optional
             The relative precision of each entry.
+        times : sequence, optional
+            When each entry occurred, as numbers, dates or their text. With them, ``method="implicit"`` is
+            judged on the latest events, and learns what is trending.
 
         Returns
         -------
@@ -130,8 +164,8 @@ class Observed:
         i, row_labels = factorize(rows, "rows")
         j, col_labels = factorize(cols, "cols")
         if values is None:
-            return counted(i, j, row_labels, col_labels, weights)
-        return cls(i, j, values, row_labels=row_labels, col_labels=col_labels, weights=weights)
+            return counted(i, j, row_labels, col_labels, weights, times)
+        return cls(i, j, values, row_labels=row_labels, col_labels=col_labels, weights=weights, times=times)
 
     @classmethod
     def from_frame(cls, frame: Any, columns: Sequence[Any] | None = None) -> "Observed":
@@ -143,6 +177,7 @@ class Observed:
         columns : sequence of names, optional
             The columns of the row id, the column id and the value. Two are interactions, as in
             `from_labels`. By default they are found by their names, or are the frame's only ones, in order.
+            A further column that is named or typed as the time of each line gives the times.
 
         Returns
         -------
@@ -155,7 +190,9 @@ class Observed:
         values = None
         if value_names:
             values = number_array(long[value_names[0]], f"column {value_names[0]!r}")
-        return cls.from_labels(long[row_name], long[col_name], values)
+        time_name = time_column(long, [row_name, col_name, *value_names])
+        times = None if time_name is None else found_events(long[time_name], time_name)
+        return cls.from_labels(long[row_name], long[col_name], values, times=times)
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -207,25 +244,35 @@ def _read_only(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def counted(rows: np.ndarray, cols: np.ndarray, row_labels: Any, col_labels: Any, weights: Any) -> Observed:
+def counted(
+    rows: np.ndarray, cols: np.ndarray, row_labels: Any, col_labels: Any, weights: Any, times: Any
+) -> Observed:
     """Return how often each pair occurs, marked as interactions."""
     labels = {"row_labels": row_labels, "col_labels": col_labels}
-    observed = Observed(rows, cols, np.ones(len(rows)), **labels, weights=weights)
-    if len(observed) < len(rows):
-        kept = slice(None) if weights is None else np.asarray(weights) > 0
-        cells = rows * np.int64(len(col_labels)) + cols
-        _, counts = np.unique(cells[kept], return_counts=True)
-        observed._entries = observed._entries._replace(values=counts.astype(float))
+    observed = Observed(rows, cols, np.ones(len(rows)), **labels, weights=weights, times=times)
+    repeats = observed._events.repeats
+    observed._entries.values[repeats.places] = repeats.totals
     return with_schema(observed, Schema(interactions=True))
 
 
-def with_entries(observed: Observed, entries: Compressed) -> Observed:
-    """Return some of the entries, with the labels and all else that is known of them."""
+def with_entries(observed: Observed, entries: Compressed, events: Events = NO_EVENTS) -> Observed:
+    """Return other entries and their `events`, with the labels and all else that is known of the matrix."""
     part = copy.copy(observed)
     for cached in ("rows", "cols"):
         vars(part).pop(cached, None)
     part._entries = entries
+    part._events = events
     return part
+
+
+def only(observed: Observed, places: np.ndarray) -> Observed:
+    """Return the entries at those sorted places."""
+    return with_entries(observed, observed._entries.only(places), observed._events.only(places))
+
+
+def added_up(observed: Observed) -> Observed:
+    """Return the entries as events, whose repeats add up."""
+    return with_entries(observed, observed._events.added_up(observed._entries), observed._events)
 
 
 def with_matrix(observed: Observed, entries: Compressed, labels: tuple[Any, Any] | None = None) -> Observed:
@@ -269,7 +316,13 @@ def checked_weights(weights: ArrayLike, values: np.ndarray, ids: Callable[[int],
     return checked
 
 
-def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: Weights = None) -> tuple:
+def without_gaps(
+    rows: np.ndarray,
+    cols: np.ndarray,
+    values: np.ndarray,
+    weights: Weights = None,
+    times: np.ndarray | None = None,
+) -> tuple:
     """Drop the entries whose value is NaN or whose weight is zero, and refuse infinite values."""
     present = ~np.isnan(values)
     if weights is not None:
@@ -279,39 +332,45 @@ def without_gaps(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights
         t = np.argmax(infinite)
         cure = "values must be finite, or NaN where they are missing"
         raise ValueError(f"the value at row {rows[t]}, column {cols[t]} is {values[t]}; {cure}")
-    return rows[present], cols[present], values[present], None if weights is None else weights[present]
+    return tuple(None if field is None else field[present] for field in (rows, cols, values, weights, times))
 
 
-def averaged(entries: Compressed, repeats: int) -> tuple[Compressed, int]:
-    """Replace each run of `repeats` at one position by its mean, and count the runs that disagree."""
-    if not repeats:
-        return entries, 0
-    values = entries.values
-    weights = entries.weights
-    repeat = np.zeros(len(values) + 1, bool)
-    np.equal(entries.positions[1:], entries.positions[:-1], out=repeat[1:-1])
-    repeat[entries.indptr] = False  # A row's first entry repeats nothing.
-    later = np.flatnonzero(repeat)
-    # Only the repeats are indexed, which keeps a few of them among many entries cheap.
-    starts = ~repeat[later - 1]
-    run = np.cumsum(starts) - 1
-    first = later[starts] - 1
-    differences = values[later] - values[first][run]
-    shares = np.ones(len(later)) if weights is None else weights[later] / weights[first][run]
-    totals = np.bincount(run, shares) + 1
-    shifts = np.zeros(len(first), values.dtype)
-    np.add.at(shifts, run, shares * differences)
-    values[first] += shifts / totals
-    if weights is not None:
-        weights[first] *= totals / (np.bincount(run) + 1)
-    return entries.without(later), len(np.unique(run[differences != 0]))
+def sorted_events(
+    triples: tuple[np.ndarray, np.ndarray, np.ndarray],
+    shape: tuple[int, int],
+    weights: Weights,
+    events: Events,
+) -> tuple[Compressed, Events, int]:
+    """Sort rows, columns and values, and merge the repeats. Also count those that disagree."""
+    rows, cols, values = triples
+    if events.times is not None:
+        times = np.ascontiguousarray(events.times)
+        events = events._replace(times=sorted_entries(rows, cols, times, shape)[0].values)
+    entries, repeats = sorted_entries(rows, cols, values, shape, weights)
+    return merged_repeats(entries, repeats, events)
+
+
+@contextmanager
+def adding_up(is_on: bool = True) -> Iterator[None]:
+    """Read entries that are known to be events meanwhile, whose repeats are no conflict."""
+    token = _ADDING_UP.set(is_on)
+    try:
+        yield
+    finally:
+        _ADDING_UP.reset(token)
 
 
 def warn_of_conflicts(count: int) -> None:
     """Warn, unless `count` is zero, of so many pairs that were repeated with different values."""
-    if count:
+    if count and not _ADDING_UP.get():
         pairs = "pair is" if count == 1 else "pairs are"
-        warn(f"{count:,} (row, column) {pairs} repeated with different values; each counts once, as its mean")
+        finding = f"{count:,} (row, column) {pairs} repeated with different values"
+        warn(f'{finding}; each counts once, as its mean, unless method="implicit" adds them up')
+
+
+def events_of(observed: Observed) -> Events:
+    """Return the entries' times and repeats."""
+    return observed._events
 
 
 def entries_of(observed: Observed) -> Compressed:
@@ -359,4 +418,16 @@ def without_columns(row_labels: "pd.Index") -> Observed:
     observed.shape = len(row_labels), 0
     observed.col_labels = as_labels([], "col_labels")
     observed._entries = observed._entries._replace(length=0)
+    return observed
+
+
+def assembled(entries: Compressed, events: Events, labels: tuple[Any, Any], schema: Schema) -> Observed:
+    """Return entries that have been checked before, under those labels or None."""
+    observed = Observed.__new__(Observed)
+    observed.row_labels, observed.col_labels = labels
+    observed.shape = len(entries.indptr) - 1, entries.length
+    observed._entries = entries
+    observed._events = events
+    observed._schema = schema
+    observed._resolution = float(np.finfo(float).eps)
     return observed

@@ -40,6 +40,11 @@ CALENDAR = {
 _LETTERS = (("i", "j"), ("u", "i"), ("r", "c"))  # Pairs that name a row id and a column id.
 _WIDEST_WITH_LETTERS = 4  # Two ids, a value and a time. Among more columns, letters are a table's variables.
 
+_EVENT_TIME = re.compile(
+    r"(event|order|invoice|purchase|transaction|click|view|visit|play|rating|review|checkin|created?|unix|utc)"
+    r"(time|date|datetime|timestamp|ts)|(timestamp|time|ts)(ms|utc|unix)"
+)
+_ENDS_IN_AT = re.compile(r"[a-z][_ ]at$|[a-z]At$")  # As in created_at and boughtAt.
 _ID_SUFFIX = re.compile(r"(?<=.)(ids?|idx|index|ind|name|no|nr|number|key|code)$")
 _ID_WORD = re.compile(r"[\W_](id|ID|Id)$|[a-z](Id|ID)$")
 
@@ -116,7 +121,17 @@ def names_a_sequence(name: str) -> bool:
 
 def names_a_time(name: str) -> bool:
     """Tell whether a column of this name says when something happened."""
-    return _plain(name) in _TIMES
+    return _plain(name) in _TIMES or bool(_EVENT_TIME.fullmatch(_plain(name)) or _ENDS_IN_AT.search(name))
+
+
+def find_event_time(names: list[str], are_dates: list[bool]) -> int | None:
+    """Return the place of the column that says when each line occurred: by its name, or as the only date."""
+    named = [j for j, name in enumerate(names) if names_a_time(name)]
+    dates = [j for j, is_date in enumerate(are_dates) if is_date]
+    if named:
+        # Beside a date, a "time" is only that of the day.
+        return min(named, key=lambda j: (j not in dates, _plain(names[j]) == "time"))
+    return dates[0] if len(dates) == 1 else None
 
 
 def names_a_clock(name: str) -> bool:

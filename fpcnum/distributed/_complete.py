@@ -13,7 +13,7 @@ from fpcnum.api.methods import check_method, chosen_method
 from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import real_array
-from fpcnum.data.long import entry_columns
+from fpcnum.data.long import entry_columns, time_column
 from fpcnum.distributed._internals import example_of
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.result.completion import Completion
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from dask.dataframe import DataFrame
     from distributed import Client
 
-_COUNT = "count of the pair"
+    from fpcnum.distributed._sharding import Fields
 
 
 def complete(
@@ -57,7 +57,8 @@ def complete(
         One entry a row, in any order. Ids are labels, a NaN value is missing, and repeats are averaged.
     columns : sequence of names
         The columns that hold the row id, the column id and the value. Put the longer side first. Two
-        columns are interactions, which are counted, and fitted by ``"implicit"``.
+        columns are interactions, which are counted, and fitted by ``"implicit"``. That method adds repeats
+        up, and finds any column of times as `Observed.from_frame` does.
     client : distributed.Client, optional
         By default the current client. If there is none, worker processes are started on this machine, for
         which a script needs the guard ``if __name__ == "__main__":``.
@@ -84,8 +85,9 @@ def complete(
     from fpcnum.distributed._session import Session
 
     check_method(method, "shards", "on a cluster, ")
-    limits, triples = check_bounds(bounds), _triples(frame, columns, weights)
-    method = chosen_method(method, interactions=len(columns) == 2)
+    limits = check_bounds(bounds)
+    fields = _fields(frame, columns, weights, method)
+    method = chosen_method(method, interactions=fields.value is None)
     check_start(start)
     settings = {
         "method": method,
@@ -107,7 +109,7 @@ def complete(
 
     with solving(max_time, callback, progress) as monitor, kept, connected(client) as client:
         hashed, has_callback = checkpoint is not None, callback is not None
-        session = Session(client, triples, prepare, monitor, kept, max_time, hashed, has_callback)
+        session = Session(client, frame, fields, prepare, monitor, kept, max_time, hashed, has_callback)
         outcome, outline = session.run()
         fit = result(
             outcome,
@@ -119,8 +121,10 @@ def complete(
         return fit
 
 
-def _triples(frame: Any, columns: Any, weights: Any) -> "DataFrame":
-    """Return the three columns and that of any weights, after the checks that need no data."""
+def _fields(frame: Any, columns: Any, weights: Any, method: str) -> "Fields":
+    """Return the columns to read, after the checks that need no data."""
+    from fpcnum.distributed._sharding import Fields
+
     if not isinstance(frame, sys.modules["dask.dataframe"].DataFrame):
         raise TypeError(
             f"frame must be a Dask DataFrame, not {type(frame).__module__.partition('.')[0]}'s "
@@ -128,24 +132,19 @@ def _triples(frame: Any, columns: Any, weights: Any) -> "DataFrame":
         )
     present = list(frame.columns)
     names = entry_columns(present, columns)
-    if len(names) == 2:
-        if weights is not None:
-            raise ValueError("weights need a column of values; for interactions, add a column of ones")
-        return (
-            frame[names]
-            .groupby(names, dropna=False, observed=True)
-            .size(split_out=True)
-            .rename(_COUNT)
-            .reset_index()
-        )
+    fields = Fields(*names)
+    if weights is not None and fields.value is None:
+        raise ValueError("weights need a column of values; for interactions, add a column of ones")
     if weights is not None:
         if not isinstance(weights, Hashable) or present.count(weights) != 1 or weights in names:
             raise ValueError(f"weights must name one of the frame's other columns, not {weights!r}")
-        names.append(weights)
-    for name in names[2:]:
-        if frame[name].dtype != object:
+        fields = fields._replace(weight=weights)
+    for name in (fields.value, fields.weight):
+        if name is not None and frame[name].dtype != object:
             real_array(example_of(frame)[name], f"column {name!r}")
-    return frame[names]
+    ranks = chosen_method(method, interactions=fields.value is None) == "implicit"
+    time = time_column(frame, fields.used) if ranks else None
+    return fields._replace(time=time, add_up=ranks or fields.value is None)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import operator
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import dask
@@ -17,7 +18,7 @@ from fpcnum.api.solving import Outline
 from fpcnum.data.observed import warn_of_conflicts
 from fpcnum.distributed import _tasks
 from fpcnum.distributed._messages import WorkerLostError
-from fpcnum.distributed._sharding import SAMPLE_PER_SHARD, boundaries, piece_of, sample_of
+from fpcnum.distributed._sharding import SAMPLE_PER_SHARD, Fields, boundaries, piece_of, sample_of
 from fpcnum.distributed._tasks import Request, Result, Summary
 from fpcnum.distributed._workers import Workers
 from fpcnum.io.saved.checkpoint import Checkpoint
@@ -33,7 +34,7 @@ _FEW_STEPS = 3
 
 @dataclasses.dataclass
 class Session:
-    """A solve of `frame`, whose columns are the row id, the column id, the value and any weight.
+    """A solve of those `fields` of a `frame`.
 
     `prepare` makes the options, given the data's outline, its scale and its resolution. If the data is
     `hashed`, `checkpoint` learns its fingerprint. If the client `has_callback`, it may stop any step.
@@ -41,6 +42,7 @@ class Session:
 
     client: Client
     frame: Any
+    fields: Fields
     prepare: Callable[[Outline, float, float], Options]
     monitor: Monitor
     checkpoint: Checkpoint
@@ -84,15 +86,19 @@ class Session:
 
     def _load(self, workers: Workers) -> tuple[list[Future], list[Summary], float]:
         """Shard the frame. Return the shards, what is known of each, and the rounding error of the values."""
-        client, checked = self.client, dask.delayed(piece_of, pure=False)
-        pieces = workers.own(client.compute([checked(partition) for partition in self.frame.to_delayed()]))
+        client = self.client
+        checked = dask.delayed(partial(piece_of, fields=self.fields), pure=False)
+        partitions = self.frame[self.fields.used].to_delayed()
+        pieces = workers.own(client.compute([checked(partition) for partition in partitions]))
         size = SAMPLE_PER_SHARD * len(workers.addresses) // len(pieces) + 16
         sampling = workers.own(client.map(sample_of, pieces, size=size, pure=False))
         samples = workers.results(sampling)
         firsts = boundaries(samples, len(workers.addresses))
         del workers.addresses[len(firsts) + 1 :]
         shares = _shares(pieces, client.who_has(pieces), workers.addresses)
-        shards = workers.start(_tasks.load, [(share, firsts, self.hashed) for share in shares])
+        shards = workers.start(
+            _tasks.load, [(share, firsts, self.hashed, self.fields.add_up) for share in shares]
+        )
         summarising = [
             client.submit(operator.getitem, shard, 1, workers=[address])
             for shard, address in zip(shards, workers.addresses, strict=True)

@@ -1,15 +1,16 @@
 """From a frame's partitions to shards: runs of the sorted row labels, with equally many entries."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fpcnum.data.checks import check_shape, real_array
+from fpcnum.data.events import NO_EVENTS, Events, found_events
 from fpcnum.data.labels import factorize
-from fpcnum.data.observed import averaged, checked_weights, without_gaps
+from fpcnum.data.observed import checked_weights, sorted_events, without_gaps
 from fpcnum.distributed._collective import Group
-from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.linalg.compressed import Compressed
 
 # So many sampled entries for each shard make their sizes agree to a few percent.
 SAMPLE_PER_SHARD = 4096
@@ -24,6 +25,7 @@ class Piece(NamedTuple):
     row_labels: pd.Index
     col_labels: pd.Index | None  # None once `cols` are positions among the columns of all the pieces.
     weights: np.ndarray | None = None
+    events: Events = NO_EVENTS
 
 
 # A worker's pieces, by the number of their partition in the frame.
@@ -45,26 +47,50 @@ class Shard(NamedTuple):
     row_labels: pd.Index
     col_labels: pd.Index
     conflicts: int
+    events: Events
 
 
-def piece_of(partition: pd.DataFrame) -> Piece:
-    """Check a partition, whose columns are the row id, the column id, the value and any weight."""
-    names = [f"column {name!r}" for name in partition.columns]
-    row_ids, col_ids, numbers = (partition.iloc[:, k] for k in range(3))
-    for name, ids in zip(names, (row_ids, col_ids), strict=False):
+class Fields(NamedTuple):
+    """The names of a frame's columns. Interactions have no `value`. If they `add_up`, so do their repeats."""
+
+    row: Any
+    col: Any
+    value: Any = None
+    weight: Any = None
+    time: Any = None
+    add_up: bool = False
+
+    @property
+    def used(self) -> list[Any]:
+        """The columns that are read."""
+        return [name for name in (self.row, self.col, self.value, self.weight, self.time) if name is not None]
+
+
+def piece_of(partition: pd.DataFrame, fields: Fields) -> Piece:
+    """Check a partition."""
+    row_ids = partition[fields.row]
+    col_ids = partition[fields.col]
+    for ids in (row_ids, col_ids):
         if ids.hasnans:
-            raise ValueError(f"{name} has a missing id; every entry needs an id")
-    (rows, row_labels), (cols, col_labels) = factorize(row_ids, names[0]), factorize(col_ids, names[1])
+            raise ValueError(f"column {ids.name!r} has a missing id; every entry needs an id")
+    rows, row_labels = factorize(row_ids, f"column {fields.row!r}")
+    cols, col_labels = factorize(col_ids, f"column {fields.col!r}")
     _check_sorted(row_labels)
-    values = real_array(numbers, names[2])
+    values = np.ones(len(rows))
+    if fields.value is not None:
+        values = real_array(partition[fields.value], f"column {fields.value!r}")
     weights = None
-    if len(names) > 3:
-        weights = checked_weights(partition.iloc[:, 3], values, lambda t: (row_ids.iloc[t], col_ids.iloc[t]))
+    if fields.weight is not None:
+        weights = checked_weights(
+            partition[fields.weight], values, lambda t: (row_ids.iloc[t], col_ids.iloc[t])
+        )
         values = np.where(weights > 0, values, values.dtype.type(np.nan))
-    if (infinite := np.isinf(values)).any():  # Raises the error of a single machine, with the ids in it.
+    infinite = np.isinf(values)
+    if infinite.any():  # Raises the error of a single machine, with the ids in it.
         without_gaps(row_ids.to_numpy()[infinite], col_ids.to_numpy()[infinite], values[infinite])
-    rows, cols, values, weights = without_gaps(rows, cols, values, weights)
-    return Piece(rows, cols, values, row_labels, col_labels, weights)
+    events = NO_EVENTS if fields.time is None else found_events(partition[fields.time], fields.time)
+    rows, cols, values, weights, times = without_gaps(rows, cols, values, weights, events.times)
+    return Piece(rows, cols, values, row_labels, col_labels, weights, events._replace(times=times))
 
 
 def sample_of(piece: Piece, size: int) -> Sample:
@@ -88,8 +114,8 @@ def boundaries(samples: list[Sample], most: int) -> pd.Index:
     return labels[firsts[firsts < len(labels)]]
 
 
-def shard_of(pieces: Pieces, firsts: pd.Index, group: Group) -> Shard:
-    """Exchange this worker's pieces for the entries of its own rows."""
+def shard_of(pieces: Pieces, firsts: pd.Index, group: Group, add_up: bool) -> Shard:
+    """Exchange this worker's pieces for the entries of its own rows, whose repeats may `add_up`."""
     own_labels = [piece.col_labels for piece in pieces.values()]
     col_labels = _united(group.allreduce([_united(own_labels)[1]] if own_labels else []))[1]
     mine = _exchanged(pieces, firsts, col_labels, group)
@@ -99,10 +125,21 @@ def shard_of(pieces: Pieces, firsts: pd.Index, group: Group) -> Shard:
     values = np.concatenate([part.values for part in mine], dtype=np.float64)
     weighted = [part.weights for part in mine if part.weights is not None]
     weights = np.concatenate(weighted) if weighted else None
+    events = _joined([part.events for part in mine])
     del mine, weighted
     shape = check_shape((len(row_labels), len(col_labels)))
-    entries, conflicts = averaged(*sorted_entries(rows, cols, values, shape, weights))
-    return Shard(entries, row_labels, col_labels, conflicts)
+    entries, events, conflicts = sorted_events((rows, cols, values), shape, weights, events)
+    if add_up:
+        return Shard(events.added_up(entries), row_labels, col_labels, 0, events)
+    return Shard(entries, row_labels, col_labels, conflicts, NO_EVENTS)
+
+
+def _joined(parts: list[Events]) -> Events:
+    """Return the events of a part of every piece, with times only if all of them have some."""
+    times = [part.times for part in parts if part.times is not None]
+    if len(times) < len(parts):
+        return Events(fault=max(part.fault for part in parts))
+    return Events(np.concatenate(times), are_dates=any(part.are_dates for part in parts))
 
 
 def _exchanged(pieces: Pieces, firsts: pd.Index, col_labels: pd.Index, group: Group) -> list[Piece]:
@@ -115,11 +152,18 @@ def _exchanged(pieces: Pieces, firsts: pd.Index, col_labels: pd.Index, group: Gr
 
     def part(k: int, shard: int) -> Piece:
         """Cut a part only when it is due to be sent, to spare memory."""
-        rows, cols, values, labels, _, weights = pieces[k]
+        piece = pieces[k]
         lo, hi = edges[k][shard : shard + 2]
-        chosen = np.flatnonzero((rows >= lo) & (rows < hi))
-        own = None if weights is None else weights[chosen]
-        return Piece(rows[chosen] - lo, columns[k][cols[chosen]], values[chosen], labels[lo:hi], None, own)
+        chosen = np.flatnonzero((piece.rows >= lo) & (piece.rows < hi))
+        return Piece(
+            rows=piece.rows[chosen] - lo,
+            cols=columns[k][piece.cols[chosen]],
+            values=piece.values[chosen],
+            row_labels=piece.row_labels[lo:hi],
+            col_labels=None,
+            weights=None if piece.weights is None else piece.weights[chosen],
+            events=piece.events.only(chosen),
+        )
 
     arrived = group.exchange(lambda shard: {k: part(k, shard) for k in pieces})
     return [piece for _, piece in sorted(item for sent in arrived for item in sent.items())]

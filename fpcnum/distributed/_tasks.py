@@ -70,10 +70,13 @@ def _joining(assignment: Assignment) -> Iterator[tuple[Channel, Group, list[Caug
             yield channel, group, caught
 
 
-def load(assignment: Assignment, pieces: Pieces, firsts: pd.Index, hashed: bool) -> tuple[Shard, Summary]:
+def load(
+    assignment: Assignment, pieces: Pieces, firsts: pd.Index, hashed: bool, add_up: bool
+) -> tuple[Shard, Summary]:
     """Gather this worker's rows from all the workers' pieces; `hashed` asks for their fingerprint."""
     with _joining(assignment) as (_, group, caught):
-        entries, row_labels, col_labels, conflicts = shard = shard_of(pieces, firsts, group)
+        shard = shard_of(pieces, firsts, group, add_up)
+        entries, row_labels, col_labels, conflicts, _ = shard
         operator = Sampling(entries, allreduce=group.allreduce)
         used = np.zeros(entries.length, np.int32)
         used[entries.positions] = 1
@@ -100,13 +103,15 @@ def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
             max_time=request.max_time, callback=reporter.step, allreduce=allreduce, keeper=reporter.offer
         )
         operator = Sampling.of(shard.entries, allreduce, place=group.place, scale=summary.scale)
-        outcome = select(Dataset(operator), request.options, monitor)
+        outcome = select(Dataset(operator, events=shard.events), request.options, monitor)
         model = outcome.model
         _check_alike(group, {"right": model.factored().right})
         rows = model.row_fields()
         if group.place:
             return Result(rows, channel.bytes_sent, caught)
-        outcome = dataclasses.replace(outcome, details=outcome.details | {"exchanges": group.calls})
+        outcome = dataclasses.replace(
+            outcome, details=outcome.details | {"exchanges": group.calls}, tuning=None
+        )
         return Result(rows, channel.bytes_sent, caught, outcome, monitor.history, reporter.state)
 
 

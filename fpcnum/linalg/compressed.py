@@ -92,6 +92,17 @@ class Compressed(NamedTuple):
             np.arange(indptr[-1]) + np.repeat(self.indptr[lines] - indptr[:-1], counts), indptr
         )
 
+    def is_sound(self) -> bool:
+        """Tell whether arrays that were read from a file agree. Kernels do not check indices."""
+        indptr = self.indptr
+        positions = self.positions
+        if (indptr.dtype, positions.dtype, indptr.ndim) != (np.int64, np.int32, 1) or not len(indptr):
+            return False
+        fields = [positions, self.values, *([] if self.weights is None else [self.weights])]
+        if indptr[0] != 0 or np.any(np.diff(indptr) < 0) or any(f.shape != (indptr[-1],) for f in fields):
+            return False
+        return not len(positions) or bool(positions.min() >= 0 and positions.max() < self.length)
+
     def lines(self) -> np.ndarray:
         """Return the line of each entry."""
         return np.repeat(np.arange(len(self.indptr) - 1, dtype=np.int32), np.diff(self.indptr))

@@ -21,6 +21,7 @@ from fpcnum.linalg.factored import LowRank, whitening
 from fpcnum.linalg.gaussian import present
 from fpcnum.linalg.lines import Lines, Pair, Reduce, alone
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.scores import Scores
 from fpcnum.linalg.tall import inner, slices
 
 # How many numbers a temporary array may hold, wherever work is done in blocks.
@@ -52,7 +53,8 @@ class NewRows(NamedTuple):
     """The `entries` of new rows, on the model's columns, and the `schema` of any further columns.
 
     `known` has each row's position in the model, or -1, if the rows have ids; those are their `labels`.
-    If their values have been changed, the `source` has them as they were given.
+    If their values have been changed, the `source` has them as they were given. Events may have the `times`
+    at which they last occurred.
     """
 
     entries: Compressed
@@ -60,6 +62,7 @@ class NewRows(NamedTuple):
     schema: Schema = Schema()
     labels: Any = None
     source: Rows | None = None
+    times: np.ndarray | None = None
 
     @property
     def rows(self) -> Rows:
@@ -152,8 +155,13 @@ class Model(Record, ABC):
         scale = float(s.max(initial=0)) or 1.0
         return FactorModel.from_factors((U * (s / scale), V), 0.0, scale)
 
+    def scores(self, rows: np.ndarray) -> Scores:
+        """Return what orders the columns in those rows, in units of the `factored` model's scale."""
+        factors = self.factored()
+        return Scores(factors.left_rows(rows), factors.right)
+
     def from_scores(self, scores: np.ndarray) -> np.ndarray:
-        """Return the estimates in cells where the `factored` model has those values. It keeps their order."""
+        """Return the estimates in cells with those `scores`, times that scale. It keeps their order."""
         return scores
 
     def svd(self) -> LowRank:

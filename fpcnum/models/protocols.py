@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fpcnum.data.calibration import Calibration
 from fpcnum.data.dataset import Dataset
 from fpcnum.data.features import Features
 from fpcnum.data.order import Order
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.scales import Scale
+from fpcnum.data.timeline import FOR_EVER, Timeline
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.gaussian import dense
-from fpcnum.linalg.lines import Pair, cached
+from fpcnum.linalg.lines import cached
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.scores import Scores
 from fpcnum.models.model import FactorModel, Model, Moments, RowModel
 from fpcnum.solvers.exact.problem import Watch
 from fpcnum.solvers.options import Options
@@ -34,7 +37,8 @@ class Training:
     `in_table` if the race may end in a blend; `fills` then keeps the first filled table on each scale.
 
     A fold for ranking keeps its held-out entries, to spare a copy: they are at the `hidden` places, and must
-    get no weight. There a fitter may tune itself by asking for its held-out `loss`.
+    get no weight. There a fitter may tune itself by asking for its held-out `loss`. Events may have a
+    `timeline`, which ends where the fold does, and on which popularity has a `half_life`.
     """
 
     dataset: Dataset
@@ -48,6 +52,8 @@ class Training:
     fills: dict[Scale, np.ndarray] = field(default_factory=dict)
     hidden: np.ndarray | None = None
     loss: Callable[["Fitter"], float | None] | None = None
+    timeline: Timeline | None = None
+    half_life: float = FOR_EVER
 
     @cached
     def table(self) -> np.ndarray:
@@ -109,10 +115,13 @@ class Fitter(ABC):
         """Return the estimate in some gaps, if there is a quicker way than by the `model`."""
         return self.model().predict(rows, cols)
 
-    def factors_at(self, rows: np.ndarray) -> Pair:
-        """Return factors whose product ranks the columns in those rows."""
-        model = self.model().factored()
-        return model.left_rows(rows), model.right
+    def scores(self, rows: np.ndarray) -> Scores:
+        """Return what ranks the columns in those rows, if there is a quicker way than by the `model`."""
+        return self.model().scores(rows)
+
+    def tuning(self, model: Model) -> State:
+        """Return what a later fit needs to go on from this one's `model`: see `Candidate.carried`."""
+        return self.state()
 
     def table_fit(self, train: Training) -> TableFit:
         """Return what a blend needs, given the entries that it was started on."""
@@ -134,6 +143,7 @@ class Entrant(ABC):
 
     name: str
     methods: tuple[str, ...] = ("auto", "bayes")
+    link: str | None = None  # It runs only if this is the caller's.
 
     @abstractmethod
     def obstacle(self, dataset: Dataset, options: Options) -> str | None:
@@ -156,6 +166,7 @@ class Candidate(Entrant):
     takes_a_start = False  # Of those that do, only the one that `continues` an earlier estimate runs.
     uses_weights = False
     uses_features = False
+    share_per_step = 0.025  # An update takes a step for each such share of new entries.
 
     @abstractmethod
     def start(self, train: Training, state: State | None) -> Fitter:
@@ -164,6 +175,13 @@ class Candidate(Entrant):
     def continues(self, start: LowRank, dataset: Dataset, options: Options) -> bool:
         """Tell whether it is the one to go on from an earlier estimate, as ``train.options.start``."""
         return False
+
+    def carried(self, tuning: State, rows: np.ndarray, cols: np.ndarray) -> State | None:
+        """Return an earlier fit's `tuning` as a state, if it can be one for lines that were at those places.
+
+        A line at -1 is new.
+        """
+        return None
 
 
 class Standing(NamedTuple):
@@ -207,6 +225,8 @@ class Outcome:
     standings: tuple[Standing, ...] = ()
     svd: LowRank | None = None  # That of the matrix of low rank, if that is not the model's own.
     has_own_draws: bool = True  # Whether the model can be drawn from without the rows that it was fitted to.
+    calibration: Calibration | None = None
+    tuning: State | None = None  # What a fit of a few more entries can go on from.
     hint: str = ""  # What to know of the answer even if it has converged.
 
     @classmethod

@@ -5,7 +5,7 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-from fpcnum.data import ranges  # noqa: F401
+from fpcnum.data import calibration, ranges  # noqa: F401
 from fpcnum.models import looked_up, reordered, rescaled  # noqa: F401
 
 # A folder keeps its forms in these modules, which import no fitter, so that loading a fit stays quick.

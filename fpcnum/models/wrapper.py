@@ -42,6 +42,10 @@ class Delegating(Model):
         """Return the factors."""
         return self.inner.factored()
 
+    def from_scores(self, scores: np.ndarray) -> np.ndarray:
+        """Return the estimates in cells with those scores."""
+        return self.inner.from_scores(scores)
+
     def draws(self, rng: np.random.Generator) -> Iterator[Model]:
         """Yield the draws."""
         return self.inner.draws(rng)

@@ -6,35 +6,40 @@ import importlib
 import os
 import warnings
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fpcnum._memo import Memo
 from fpcnum._records import described, rebuilt
 from fpcnum._warnings import warn
 from fpcnum.compat.pickles import fit_record
 from fpcnum.data.bounds import clip
+from fpcnum.data.calibration import Calibration
 from fpcnum.data.checks import check_flag, check_integer, check_rng
 from fpcnum.data.containers import Dense, as_observed
 from fpcnum.data.filling import filled
 from fpcnum.data.inference import Declared
-from fpcnum.data.labels import flat_labels
 from fpcnum.data.limits import require_memory
 from fpcnum.data.mirrors import copy_mirror_images
+from fpcnum.data.observed import Observed, check_real
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.schema import Coded, Schema
 from fpcnum.kernels.threads import single_blas_thread
+from fpcnum.linalg.catalogue import FEW_ROWS
 from fpcnum.linalg.factored import LowRank
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.tall import slices
-from fpcnum.models.model import BLOCK, FactorModel, Model
+from fpcnum.models.model import BLOCK, Model
 from fpcnum.models.saved import import_forms
 from fpcnum.result.coordinates import coordinates
-from fpcnum.result.labels import COLS, ROWS, Labels, warn_of_unseen
+from fpcnum.result.kept import Kept
+from fpcnum.result.labels import COLS, LINES, ROWS, Labels, side_of, warn_of_unseen
 from fpcnum.result.lists import Hidden, best_unseen, most_similar
 from fpcnum.result.matching import are_pairs, excluded, offers
-from fpcnum.result.newcomers import newcomers, with_history
+from fpcnum.result.newcomers import newcomers, read_further, with_history
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +48,9 @@ VERSION = 3  # Of the record, which files and pickles hold alike.
 _PUBLIC_FIELDS = "U s Vt method converged stop_reason history details bounds row_labels col_labels"
 _PRIVATE_FIELDS = "model seen positional ranges kinds candidates"  # The attributes start with an underscore.
 
-_WRITER = "fpcnum.io.saved.model"  # Files are a layer above this one, so their module is found by name.
+# Files and fitting are layers above this one, so their modules are found by name.
+_WRITER = "fpcnum.io.saved.model"
+_UPDATER = "fpcnum.api.updating"
 _FOLDED_DETAILS = "mean_weight", "scale", "equal_values"  # These hold for new lines too.
 _BYTES_PER_LISTED = 48
 _EQUAL_VALUES = (
@@ -56,6 +63,23 @@ _ALL_SEEN = (
 )
 
 
+class _PartOfTheSvd:
+    """A field that may be given as None, and is then worked out from the model when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, fit: "Completion", value: np.ndarray | None) -> None:
+        vars(fit)[self.name] = value
+
+    def __get__(self, fit: "Completion | None", owner: type) -> np.ndarray:
+        if fit is None:
+            return None  # type: ignore[return-value]  # The field's default.
+        if vars(fit)[self.name] is None:
+            vars(fit).update(_svd_fields(fit._model.svd()))
+        return vars(fit)[self.name]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Completion:
     """A completed matrix, held as its thin SVD. It comes from `complete`, a solver or `load`.
@@ -66,8 +90,10 @@ class Completion:
     Attributes
     ----------
     U, s, Vt : ndarray
-        The thin SVD of the whole estimate, in the data's units and before any clipping. Where `structure`
-        names another matrix of low rank, it is that one's: the points' Gram matrix, or the Hankel matrix.
+        The thin SVD of the whole estimate, in the data's units and before any clipping or calibration. After
+        ``"implicit"`` it is that of the estimate's part of low rank, and with a link that of the log-odds.
+        Where `structure` names another matrix of low rank, it is that one's: the points' Gram matrix, or the
+        Hankel matrix.
     rank : int
     shape : (int, int)
     method : str
@@ -89,9 +115,9 @@ class Completion:
     candidates : pandas.DataFrame
     """
 
-    U: np.ndarray
-    s: np.ndarray
-    Vt: np.ndarray
+    U: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
+    s: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
+    Vt: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
     method: str
     converged: bool
     stop_reason: str
@@ -107,6 +133,9 @@ class Completion:
     _ranges: Ranges | None = None
     _kinds: list[tuple[Any, str]] | None = None  # None if the matrix was all that the data held.
     _candidates: list[tuple[str, float, float, str | None]] = field(default_factory=list)
+    _calibration: Calibration | None = None
+    _kept: Kept | None = None
+    _memo: Memo = field(default_factory=Memo)  # The fits of new rows share it.
 
     @property
     def rank(self) -> int:
@@ -165,7 +194,8 @@ class Completion:
         Returns
         -------
         ndarray
-            The estimates, clipped to `bounds` and to the range that a column or a rating scale shows.
+            The estimates, clipped to `bounds` and to the range that a column or a rating scale shows. Those
+            of yes or no are chances, and those of counts positive rates.
         """
         i, j = self._labels.pairs(rows, cols)
         estimates = self._clipped(self._model.predict(i.ravel(), j.ravel()), j.ravel())
@@ -192,7 +222,7 @@ class Completion:
         i, j = self._labels.pairs(rows, cols)
         std = self._model.std(i.ravel(), j.ravel())
         has_own_solver = self.details.get("structure", "symmetric") not in ("symmetric", "psd")
-        if std is None and (has_own_solver or self.U.dtype.kind == "c" or self._seen is None):
+        if std is None and (has_own_solver or self._is_complex or self._seen is None):
             raise ValueError("this fit has no error bars: it is exact, or was not of single entries")
         if std is None:
             raise ValueError(f"method {self.method!r} has no error bars; fit with method='bayes' to get them")
@@ -262,7 +292,7 @@ class Completion:
             If the fit is neither exact nor has error bars.
         """
         draws = drawn_fits(self._with_its_scale(data), check_integer(n, "n"), check_rng(rng))
-        snap = self.method != "exact" and self.U.dtype.kind != "c"
+        snap = self.method != "exact" and not self._is_complex
         self.fill(data, snap=snap)  # It finds any fault of the data before the draws begin, and warns once.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return [drawn.fill(data, snap=snap) for drawn in draws]
@@ -288,17 +318,11 @@ class Completion:
             depend on the other new lines. A row that the fit knows by its id keeps its features, and its
             earlier entries stay out of `top`.
         """
-        if axis not in ("rows", "columns"):
-            raise ValueError(f"axis must be 'rows' or 'columns', not {axis!r}")
+        side = side_of(axis)
         details = {name: value for name, value in self.details.items() if name in _FOLDED_DETAILS}
-        mean_weight = details.get("mean_weight", 1)
-        side = ROWS if axis == "rows" else COLS
-        declared = self._declared() if side == ROWS else Declared()
-        is_complex = self.U.dtype.kind == "c"
-        new, labels = newcomers(
-            data, weights, side, self._labels, declared, mean_weight, may_be_complex=is_complex
-        )
-        changes: dict[str, Any] = {"row_labels": labels.rows, "col_labels": labels.cols}
+        observed = self._further(data, weights, self._declared() if side == ROWS else Declared())
+        new, labels = newcomers(observed, side, self._labels, details.get("mean_weight", 1))
+        changes: dict[str, Any] = {"row_labels": labels.rows, "col_labels": labels.cols, "_kept": None}
         if side == ROWS:
             model = self._model.given(new)
             seen = self._model.experienced(new.entries)
@@ -311,9 +335,68 @@ class Completion:
             changes |= {"_ranges": None, "_kinds": None}
             if self.bounds is not None and np.ndim(self.bounds[0]):
                 changes["bounds"] = None
-        return dataclasses.replace(self, **fields_of(model, seen), **changes, history=[], details=details)
+        changes |= fields_of(model, seen, is_deferred=not self._is_complex)
+        return dataclasses.replace(self, **changes, history=[], details=details)
 
-    def top(self, rows: Any, n: int = 10, *, among: Any = None, exclude: Any = None) -> "pd.DataFrame":
+    def update(self, data: Any) -> "Completion":
+        """Return a fit that also has new entries, which may lie in new rows and columns. The tuning is kept.
+
+        It takes a fraction of a refit's time, and this fit stays as it is. A blend of a table's models has no
+        such short way, and is fitted anew.
+
+        Parameters
+        ----------
+        data : Observed, sparse matrix, array or data frame
+            The new entries alone, laid out as the fitted data was. They are matched by label if both have
+            labels. Otherwise they are matched by position, and a matrix must be at least the fit's size.
+
+        Returns
+        -------
+        Completion
+            New rows and columns come after the old ones. A pair that is given again adds up after
+            ``"implicit"``, and is otherwise averaged, with a warning. The held-out figures are this fit's.
+
+        Raises
+        ------
+        ValueError
+            Unless the fit is by ``"implicit"`` or ``"bayes"`` and holds its entries, as one from a cluster,
+            from `fold_in` or from an earlier release does not.
+        """
+        updater = importlib.import_module(_UPDATER)
+        updater.check_updatable(self)
+        observed = self._further(data, None, self._declared())
+        return updater.updated(self, observed, is_a_matrix=not isinstance(data, Observed))
+
+    def score(self, data: Any) -> dict[str, Any]:
+        """Return the errors on test entries, beside those of the baseline.
+
+        Parameters
+        ----------
+        data : Observed, sparse matrix, array or data frame
+            Entries that were not fitted. They are matched by label if both have labels, and else by position.
+
+        Returns
+        -------
+        dict
+            The number of ``entries``, their ``rmse`` and ``mae``, and for yes or no their ``log_loss``. After
+            ``"implicit"``, it has instead the ``ndcg`` and the ``recall`` of the lists of ten that `top` gives,
+            over the ``rows`` with something to find. Each figure has a twin such as ``baseline_rmse``: that of
+            the plain mean, or of the most popular columns (lately, if times showed that to be better).
+        """
+        from fpcnum.result import scoring
+
+        observed = self._further(data, None, self._declared())
+        tested = scoring.Tested.of(observed, self._labels, may_be_smaller=isinstance(data, Observed))
+        if self.method == "implicit":
+            with single_blas_thread():
+                return scoring.gains(tested, self._model, self._pattern(), self._kept)
+        tested.warn_of_unseen(observed)
+        estimates = self._clipped(self._model.predict(tested.rows, tested.cols), tested.cols)
+        return scoring.errors(tested, estimates, self._kept, self._calibration)
+
+    def top(
+        self, rows: Any, n: int = 10, *, among: Any = None, exclude: Any = None, repeats: bool = False
+    ) -> "pd.DataFrame":
         """Return each row's best columns among those it has no observed entry in.
 
         After ``method="implicit"`` they are those it is most likely to take up, which is what to recommend.
@@ -330,6 +413,8 @@ class Completion:
         exclude : array_like, data frame, Observed or sparse matrix, optional
             Columns to offer to no row. Or pairs of a row and a column not to offer, such as what was
             watched but not rated: the lines of a long frame, or the entries of a matrix.
+        repeats : bool
+            Whether to offer the columns that a row has entries in, too: groceries, say, are bought again.
 
         Returns
         -------
@@ -338,52 +423,66 @@ class Completion:
             that of the estimates before clipping.
         """
         n = min(check_integer(n, "n"), self.shape[1])
-        if self._seen is None:
-            raise ValueError("this fit does not hold its observed entries; use fold_in(entries).top(rows)")
+        self._check_real("top")
+        pattern = self._never_again() if check_flag(repeats, "repeats") else self._pattern()
         labels = self._labels
         i = labels.positions(rows, ROWS).ravel()
         warn_of_unseen(rows=(rows, i))
-        what = f"the top {n:,} of {len(i):,} rows"
-        require_memory(_BYTES_PER_LISTED * len(i) * n, what, "ask for fewer at a time")
-        hidden = [Hidden(*self._seen, i)]
+        _check_room_for_lists(len(i), n, ROWS)
+        hidden = [] if pattern is None else [Hidden(*pattern, i)]
         if are_pairs(exclude):
             hidden.append(excluded(exclude, rows, i, labels))
-        cols, scores = best_unseen(self._real_factors("top"), i, n, hidden, offers(among, exclude, labels))
+        offered = offers(among, exclude, labels)
+        with _threads_for(len(i)):
+            cols, scores = best_unseen(self._model, i, n, hidden, offered, self._memo)
+        is_listed = scores > -np.inf
         if self.details.get("equal_values"):
             warn(_EQUAL_VALUES)
-        elif len(i) and not np.any(scores > -np.inf):
+        elif len(i) and not is_listed.any():
             warn(_ALL_SEEN if among is None and exclude is None else _NONE_LEFT)
-        values = self._clipped(self._model.from_scores(scores.copy()), cols)
-        return self._listed(("row", "col"), rows, i, cols, values, scores > -np.inf)
+        cols = cols[is_listed]
+        values = self._clipped(self._model.from_scores(scores[is_listed]), cols)
+        asked = labels.as_asked(rows, i, ROWS)
+        return _frame(
+            {"row": asked[np.nonzero(is_listed)[0]], "col": labels.ids(cols, COLS), "value": values}
+        )
 
-    def similar(self, cols: Any, n: int = 10) -> "pd.DataFrame":
-        """Return the columns that are most like each of some columns.
+    def similar(self, cols: Any, n: int = 10, *, among: Any = None, axis: str = "columns") -> "pd.DataFrame":
+        """Return the columns that are most like each of some columns; or the same for rows.
 
         Parameters
         ----------
         cols : scalar or array_like
-            The columns.
+            The columns, or the rows.
         n : int
             How many others to return for each.
+        among : array_like, optional
+            The only ones to return.
+        axis : {"columns", "rows"}
+            Which lines are compared.
 
         Returns
         -------
         pandas.DataFrame
-            Columns ``col``, ``similar`` and ``value``, in the order of `cols` and most alike first. The
-            value is a cosine, from -1 to 1. A column that the fit knows nothing of has no list.
+            Columns ``col`` (or ``row``), ``similar`` and ``value``, in the order of `cols` and most alike
+            first. The value is a cosine, from -1 to 1. A line that the fit knows nothing of has no list.
         """
-        n = min(check_integer(n, "n"), self.shape[1])
-        j = self._labels.positions(cols, COLS).ravel()
-        what = f"the top {n:,} of {len(j):,} columns"
-        require_memory(_BYTES_PER_LISTED * len(j) * n, what, "ask for fewer at a time")
-        others, cosines = most_similar(self._real_factors("similar"), j, n)
+        side = side_of(axis)
+        n = min(check_integer(n, "n"), self.shape[side])
+        self._check_real("similar")
+        labels = self._labels
+        lines = labels.positions(cols, side).ravel()
+        _check_room_for_lists(len(lines), n, side)
+        offered = offers(among, None, labels, side)
+        with _threads_for(len(lines)):
+            others, cosines = most_similar(self._model, lines, n, offered, self._memo, of_rows=side == ROWS)
         is_listed = cosines > -np.inf
         unknown = np.count_nonzero(~is_listed.any(axis=1))
         if unknown:
-            warn(
-                f"{unknown:,} of the columns asked for get no list: the fit knows nothing to compare them by"
-            )
-        return self._listed(("col", "similar"), cols, j, others, cosines, is_listed)
+            warn(f"{unknown:,} of the {axis} asked for get no list: the fit knows nothing to compare them by")
+        asked = labels.as_asked(cols, lines, side)[np.nonzero(is_listed)[0]]
+        similar = labels.ids(others[is_listed], side)
+        return _frame({("row", "col")[side]: asked, "similar": similar, "value": cosines[is_listed]})
 
     def coordinates(self, anchors: Any = None) -> "np.ndarray | pd.DataFrame":
         """Return the points whose distances the matrix holds, with a row for each.
@@ -453,12 +552,37 @@ class Completion:
         ranges = Ranges.of(values[:, None]).at(np.zeros(self.shape[1], int)) if len(values) else None
         return dataclasses.replace(self, _ranges=ranges and ranges.unbounded())
 
-    def _real_factors(self, question: str) -> FactorModel:
-        if self.U.dtype.kind == "c":
+    @property
+    def _is_complex(self) -> bool:
+        U = vars(self)["U"]  # The SVD of a complex fit is never put off.
+        return U is not None and U.dtype.kind == "c"
+
+    def _check_real(self, question: str) -> None:
+        if self._is_complex:
             raise ValueError(f"{question} puts values in order, which complex ones do not have")
-        return self._model.factored()
+
+    def _further(self, data: Any, weights: Any, declared: Declared) -> Observed:
+        """Read data that is brought to this fit."""
+        observed = read_further(data, weights, self._labels, declared, are_events=self.method == "implicit")
+        return observed if self._is_complex else check_real(observed, "a real fit")
+
+    def _pattern(self) -> Pair:
+        """Return the offsets and positions of the entries that are no longer offered."""
+        if self._seen is None:
+            raise ValueError("this fit does not hold its observed entries; use fold_in(entries).top(rows)")
+        return self._seen
+
+    def _never_again(self) -> Pair | None:
+        """Return the same for the events that were a "no", which are not offered even as repeats."""
+        if self.method != "implicit" or self._kept is None:
+            return None
+        entries = self._kept.entries
+        refused = self._memo.get("refused", entries, lambda: entries.only(np.flatnonzero(entries.values < 0)))
+        return refused.indptr, refused.positions
 
     def _clipped(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        if self._calibration is not None:
+            values = self._calibration(values)
         if self._ranges is not None:
             clip(values, (self._ranges.low, self._ranges.high), cols)
         bounds = self.bounds or self.details.get("scale")
@@ -467,7 +591,7 @@ class Completion:
     def _fill_table(self, dense: Dense, snap: bool) -> dict[int, Coded]:
         rows, cols = self._labels.lines_of(dense)
         table = dense.table
-        if self.U.dtype.kind == "c" and (snap or table.dtype.kind != "c"):
+        if self._is_complex and (snap or table.dtype.kind != "c"):
             raise TypeError("the fit is complex, so it fills only complex data, and does not snap")
         if self._model.is_symmetric:
             copy_mirror_images(table, rows, cols)
@@ -478,23 +602,21 @@ class Completion:
             dense.schema.censored.enforce(table)
         return categories_at(self, rows, dense.schema)
 
-    def _listed(
-        self,
-        names: tuple[str, str],
-        ids: Any,
-        positions: np.ndarray,
-        cols: np.ndarray,
-        values: np.ndarray,
-        is_listed: np.ndarray,
-    ) -> "pd.DataFrame":
-        """Lay out a list of `cols` and `values` for each of the `ids`, which are at those `positions`."""
-        import pandas as pd
 
-        which, _ = np.nonzero(is_listed)
-        asked = positions if self.col_labels is None else flat_labels(ids, positions.size)
-        asked_name, listed_name = names
-        listed = self._labels.ids(cols[is_listed], COLS)
-        return pd.DataFrame({asked_name: asked[which], listed_name: listed, "value": values[is_listed]})
+def _check_room_for_lists(count: int, n: int, side: int) -> None:
+    what = f"the top {n:,} of {count:,} {LINES[side]}"
+    require_memory(_BYTES_PER_LISTED * count * n, what, "ask for fewer at a time")
+
+
+def _threads_for(count: int) -> AbstractContextManager:
+    """Leave the threads to many lists. A few need no large product, and are spared the wait for the switch."""
+    return single_blas_thread() if count > FEW_ROWS else nullcontext()
+
+
+def _frame(columns: dict[str, Any]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns, copy=False)
 
 
 # The package's other layers reach a fit's private parts through these.
@@ -503,7 +625,8 @@ class Completion:
 def record_of(fit: Completion) -> dict[str, Any]:
     """Return all that is stored of a fit."""
     record = {name: getattr(fit, name) for name in _PUBLIC_FIELDS.split()}
-    return record | {name: described(getattr(fit, f"_{name}")) for name in _PRIVATE_FIELDS.split()}
+    record |= {name: described(getattr(fit, f"_{name}")) for name in _PRIVATE_FIELDS.split()}
+    return record | {"calibration": described(fit._calibration), "kept": fit._kept and fit._kept.record()}
 
 
 def from_record(record: dict[str, Any]) -> Completion:
@@ -514,7 +637,9 @@ def from_record(record: dict[str, Any]) -> Completion:
 def _fields_from(record: dict[str, Any]) -> dict[str, Any]:
     import_forms()
     fields = {name: record[name] for name in _PUBLIC_FIELDS.split()}
-    return fields | {f"_{name}": rebuilt(record[name]) for name in _PRIVATE_FIELDS.split()}
+    fields |= {f"_{name}": rebuilt(record[name]) for name in _PRIVATE_FIELDS.split()}
+    kept = record.get("kept") and Kept.from_record(record["kept"])
+    return fields | {"_calibration": rebuilt(record.get("calibration")), "_kept": kept, "_memo": Memo()}
 
 
 def estimates(
@@ -535,7 +660,8 @@ def drawn_fits(fit: Completion, count: int, rng: np.random.Generator) -> Iterato
 
     def drawn() -> Completion:
         with single_blas_thread():
-            return dataclasses.replace(fit, _model=next(draws))
+            # A draw holds its own noise, and so is not calibrated.
+            return dataclasses.replace(fit, _model=next(draws), _calibration=None)
 
     return (drawn() for _ in range(count))
 
@@ -559,10 +685,31 @@ def categories_at(fit: Completion, rows: np.ndarray, schema: Schema) -> dict[int
     return found
 
 
-def fields_of(model: Model, seen: Pair | None, svd: LowRank | None = None) -> dict[str, Any]:
-    """Return the fields of a fit that follow from its model, its entries' pattern, and any other `svd`."""
-    U, s, V = model.svd() if svd is None else svd
-    return {"U": U, "s": s, "Vt": V.conj().T, "_model": model, "_seen": seen}
+def fields_of(
+    model: Model, seen: Pair | None, svd: LowRank | None = None, *, is_deferred: bool = False
+) -> dict[str, Any]:
+    """Return the fields of a fit that follow from its model, its entries' pattern, and any other `svd`.
+
+    If the SVD `is_deferred`, it is worked out only when it is asked for.
+    """
+    fields = {"_model": model, "_seen": seen}
+    if is_deferred:
+        return fields | dict.fromkeys(("U", "s", "Vt"))
+    return fields | _svd_fields(model.svd() if svd is None else svd)
+
+
+def _svd_fields(svd: LowRank) -> dict[str, Any]:
+    return {"U": svd.U, "s": svd.s, "Vt": svd.V.conj().T}
+
+
+def kept_by(fit: Completion) -> Kept | None:
+    """Return what a fit keeps for an update, if it can have one."""
+    return fit._kept
+
+
+def standings_of(fit: Completion) -> list[tuple]:
+    """Return the lines of its `candidates`."""
+    return fit._candidates
 
 
 def model_of(fit: Completion) -> Model:

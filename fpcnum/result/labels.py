@@ -10,7 +10,15 @@ from fpcnum.data.containers import Dense
 from fpcnum.data.labels import flat_labels, locate
 
 ROWS, COLS = 0, 1
-_ARGUMENTS = "rows", "cols"  # What messages call the two sides.
+LINES = "rows", "columns"  # What users call the two sides.
+_ARGUMENTS = "rows", "cols"
+
+
+def side_of(axis: Any) -> int:
+    """Return the `ROWS` or the `COLS`, by their name."""
+    if not isinstance(axis, str) or axis not in LINES:
+        raise ValueError(f"axis must be 'rows' or 'columns', not {axis!r}")
+    return LINES.index(axis)
 
 
 class Labels(NamedTuple):
@@ -41,7 +49,11 @@ class Labels(NamedTuple):
     def ids(self, positions: np.ndarray, side: int) -> Any:
         """Undo `positions`."""
         labels = self.of_side(side)
-        return positions if labels is None else labels[positions].to_flat_index()
+        return positions.astype(np.int64) if labels is None else labels.take(positions).to_flat_index()
+
+    def as_asked(self, wanted: Any, positions: np.ndarray, side: int) -> Any:
+        """Return some ids, which are at those `positions`, in a flat sequence."""
+        return positions if self.of_side(side) is None else flat_labels(wanted, positions.size)
 
     def pairs(self, rows: Any, cols: Any) -> tuple[np.ndarray, ...]:
         """Return the positions of pairs of ids, broadcast against each other."""

@@ -1,13 +1,19 @@
-"""The best unseen columns of each row, and the columns most like a column, found in blocks."""
+"""The best unseen columns of each row, and the lines most like a line."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fpcnum._memo import Memo
+from fpcnum.linalg.catalogue import Catalogue
 from fpcnum.linalg.lines import Pair
-from fpcnum.linalg.tall import slices
-from fpcnum.models.model import BLOCK, FactorModel
+from fpcnum.linalg.scores import Scores
+from fpcnum.models.model import Model
+
+FEW_OFFERED = (
+    0.25  # Under this share of the columns, gathering their factors costs less than scoring the rest.
+)
 
 
 class Hidden(NamedTuple):
@@ -34,59 +40,74 @@ class Hidden(NamedTuple):
 
 
 def best_unseen(
-    model: FactorModel, rows: np.ndarray, n: int, hidden: Sequence[Hidden], offered: np.ndarray
+    model: Model, rows: np.ndarray, n: int, hidden: Sequence[Hidden], offered: np.ndarray | None, memo: Memo
 ) -> Pair:
-    """Return each row's `n` best of the `offered` columns and their scores; ``-inf`` pads a shorter list."""
-    cols, scores = _best(model.left_rows(rows), model.right, n, hidden, offered)
-    return cols, scores * model.scale
+    """Return each row's `n` best of any `offered` columns and their scores; ``-inf`` pads a shorter list."""
+    scores = model.scores(rows)
+    catalogue = memo.get("catalogue", scores.right, lambda: Catalogue(scores.right))
+    cols, values = _best(scores, catalogue, n, hidden, offered)
+    return cols, values * model.factored().scale
 
 
-def most_similar(model: FactorModel, cols: np.ndarray, n: int) -> Pair:
-    """Return the `n` other columns most like each of `cols`, and their cosines; ``-inf`` pads a list."""
-    directions = model.directions()
-    width = len(directions)
-    has_direction = np.count_nonzero(directions, axis=1) > 0
-    # The pattern of the identity matrix hides each column from its own list.
-    itself = Hidden(indptr=np.arange(width + 1), positions=np.arange(width), lines=cols)
-    others, cosines = _best(directions[cols], directions, n, [itself], has_direction)
+class _Directions(NamedTuple):
+    """The unit vectors of a side's lines, and the scores that keep those without one off every list."""
+
+    catalogue: Catalogue
+    offset: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model) -> "_Directions":
+        """Return those of a model's columns."""
+        directions = model.factored().directions()
+        return cls(Catalogue(directions), np.where(directions.any(axis=1), 0.0, -np.inf))
+
+
+def most_similar(
+    model: Model, lines: np.ndarray, n: int, offered: np.ndarray | None, memo: Memo, *, of_rows: bool
+) -> Pair:
+    """Return the `n` others most like each of some columns or rows, and their cosines; ``-inf`` pads a list."""
+    if of_rows:
+        directions = memo.get("rows", model, lambda: _Directions.of(model.factored().transposed()))
+    else:
+        directions = memo.get("columns", model, lambda: _Directions.of(model))
+    vectors = directions.catalogue.right
+    scores = Scores(vectors[lines], vectors, offset=directions.offset)
+    itself = Hidden(indptr=np.arange(len(lines) + 1), positions=lines, lines=np.arange(len(lines)))
+    others, cosines = _best(scores, directions.catalogue, n, [itself], offered)
     np.minimum(cosines, 1, out=cosines)  # Rounding can take a cosine above one.
-    comparable = has_direction[cols] & (cols >= 0)
-    cosines[~comparable] = -np.inf
+    cosines[(directions.offset[lines] < 0) | (lines < 0)] = -np.inf
     return others, cosines
 
 
-def _best(left: np.ndarray, right: np.ndarray, n: int, hidden: Sequence[Hidden], offered: np.ndarray) -> Pair:
-    """Return the `n` best `offered` columns in each row of ``left @ right.T``, and their scores."""
-    offered_cols = np.flatnonzero(offered)
-    place_among_offered = np.cumsum(offered) - 1
-    if not offered.all():  # Indexing would copy the whole factor.
-        right = right[offered_cols]
-    width = len(offered_cols)
-    n = min(n, width)
-    cols = np.empty((len(left), n), np.int64)
-    scores = np.empty((len(left), n))
-    if n == 0:
-        return cols, scores
-
-    for part in slices(len(left), width, BLOCK):
-        table = left[part] @ right.T
-        for pattern in hidden:
-            hidden_rows, hidden_cols = pattern.cells(part)
-            in_table = offered[hidden_cols]
-            hidden_rows = hidden_rows[in_table]
-            hidden_cols = hidden_cols[in_table]
-            table[hidden_rows, place_among_offered[hidden_cols]] = -np.inf
-        best = _places_of_largest(table, n)
-        cols[part] = offered_cols[best]
-        scores[part] = np.take_along_axis(table, best, axis=1)
-    return cols, scores
+def _best(
+    scores: Scores, catalogue: Catalogue, n: int, hidden: Sequence[Hidden], offered: np.ndarray | None
+) -> Pair:
+    """Return the `n` best of any `offered` columns in each row, and their scores."""
+    height = len(scores.left)
+    if offered is None:
+        return catalogue.best(scores, n, lambda part: _pattern(hidden, part, height, None))
+    if offered.mean() > FEW_OFFERED:
+        offset = np.where(offered, scores.by_column(scores.offset, np.float64), -np.inf)
+        return _best(scores._replace(offset=offset), catalogue, n, hidden, None)
+    cols = np.flatnonzero(offered)
+    places = np.where(offered, np.cumsum(offered) - 1, -1).astype(np.int32)
+    scores = scores.of_columns(cols)
+    count = min(n, len(cols))
+    best, values = Catalogue(scores.right).best(
+        scores, count, lambda part: _pattern(hidden, part, height, places), places
+    )
+    return cols[best], values
 
 
-def _places_of_largest(table: np.ndarray, n: int) -> np.ndarray:
-    """Return the places of the `n` largest values in each row, the largest first."""
-    cut = table.shape[1] - n
-    places = np.argpartition(table, cut, axis=1)[:, cut:]
-    # With the places in order, a stable sort lists equal values from left to right.
-    places = np.sort(places, axis=1)
-    order = np.argsort(-np.take_along_axis(table, places, axis=1), axis=1, kind="stable")
-    return np.take_along_axis(places, order, axis=1)
+def _pattern(hidden: Sequence[Hidden], part: slice, height: int, places: np.ndarray | None) -> Pair:
+    """Return the offsets and positions of what is hidden from some of the rows, at any `places`."""
+    cells = [pattern.cells(part) for pattern in hidden]
+    rows = np.concatenate([np.zeros(0, np.int64), *(rows for rows, _ in cells)])
+    cols = np.concatenate([np.zeros(0, np.int32), *(cols for _, cols in cells)])
+    if places is not None:
+        cols = places[cols]
+        rows = rows[cols >= 0]
+        cols = cols[cols >= 0]
+    order = np.argsort(rows, kind="stable")
+    count = len(range(height)[part])
+    return np.searchsorted(rows[order], np.arange(count + 1)), cols[order].astype(np.int32)

@@ -8,23 +8,26 @@ from fpcnum._warnings import warn
 from fpcnum.data.containers import as_observed
 from fpcnum.data.labels import flat_labels, locate
 from fpcnum.data.long import as_frame, entry_columns
-from fpcnum.data.observed import Observed, entries_of
-from fpcnum.result.labels import COLS, Labels
+from fpcnum.data.observed import Observed, adding_up, entries_of
+from fpcnum.result.labels import COLS, LINES, Labels
 from fpcnum.result.lists import Hidden
 
 
-def offers(among: Any, exclude: Any, labels: Labels) -> np.ndarray:
-    """Mark the columns that are `among` those given, if any are, and that are not to be excluded."""
-    offered = np.full(labels.shape[COLS], among is None)
+def offers(among: Any, exclude: Any, labels: Labels, side: int = COLS) -> np.ndarray | None:
+    """Mark the lines that are `among` those given, if any are, and not to be excluded. None is all."""
+    excludes_lines = exclude is not None and not are_pairs(exclude)
+    if among is None and not excludes_lines:
+        return None
+    offered = np.full(labels.shape[side], among is None)
     if among is not None:
         ids = _listed(among)
-        found = labels.positions(ids, COLS).ravel()
-        unknown = flat_labels(ids, found.size)[found < 0].nunique()
-        if unknown:
-            warn(f"{unknown:,} of the columns in among were never seen in fitting, and are not offered")
+        found = labels.positions(ids, side).ravel()
+        if np.any(found < 0):
+            unknown = flat_labels(ids, found.size)[found < 0].nunique()
+            warn(f"{unknown:,} of the {LINES[side]} in among were never seen in fitting, and are not offered")
         offered[found[found >= 0]] = True
-    if exclude is not None and not are_pairs(exclude):
-        found = labels.positions(_listed(exclude), COLS).ravel()
+    if excludes_lines:
+        found = labels.positions(_listed(exclude), side).ravel()
         offered[found[found >= 0]] = False
     return offered
 
@@ -46,7 +49,8 @@ def excluded(pairs: Any, rows: Any, positions: np.ndarray, labels: Labels) -> Hi
     if frame is not None:
         row_name, col_name, *_ = entry_columns(list(frame.columns))
         pairs = Observed.from_frame(frame, [row_name, col_name])
-    observed = as_observed(pairs)
+    with adding_up():
+        observed = as_observed(pairs)
     entries = entries_of(observed)
     if observed.row_labels is not None:
         lines = locate(observed.row_labels, flat_labels(rows, len(positions)), "rows")

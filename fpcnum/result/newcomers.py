@@ -8,72 +8,78 @@ from fpcnum._warnings import warn
 from fpcnum.data.containers import as_observed
 from fpcnum.data.inference import Declared
 from fpcnum.data.long import as_frame, check_not_long
-from fpcnum.data.observed import Observed, check_real, entries_of, schema_of
+from fpcnum.data.observed import Observed, added_up, adding_up, entries_of, events_of, schema_of
 from fpcnum.data.schema import Schema
-from fpcnum.linalg.compressed import Compressed, sorted_entries
+from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Pair
 from fpcnum.models.model import NewRows
-from fpcnum.result.labels import COLS, ROWS, Labels
+from fpcnum.result.labels import COLS, LINES, ROWS, Labels
 from fpcnum.result.lists import Hidden
 
-_LINES = "rows", "columns"
 
-
-def newcomers(
-    data: Any,
-    weights: Any,
-    side: int,
-    fitted: Labels,
-    declared: Declared,
-    mean_weight: float,
-    *,
-    may_be_complex: bool,
-) -> tuple[NewRows, Labels]:
-    """Return the new lines of one `side` as rows over the fitted other side, and the labels of their fit."""
+def read_further(
+    data: Any, weights: Any, fitted: Labels, declared: Declared, *, are_events: bool
+) -> Observed:
+    """Return the entries of data that is brought to a fit. If they `are_events`, their repeats add up."""
     frame = as_frame(data)
-    if frame is not None and fitted.cols is not None and not set(frame.columns) & set(fitted.cols):
+    if frame is not None and fitted.cols is not None and not frame.columns.isin(fitted.cols).any():
         check_not_long(frame)
-    observed = as_observed(data, weights, declared)
-    entries = entries_of(observed if may_be_complex else check_real(observed, "a real fit"))
+    with adding_up(are_events):
+        observed = as_observed(data, weights, declared)
+    return added_up(observed) if are_events else observed
+
+
+def newcomers(observed: Observed, side: int, fitted: Labels, mean_weight: float) -> tuple[NewRows, Labels]:
+    """Return the new lines of one `side` as rows over the fitted other side, and the labels of their fit."""
+    entries = entries_of(observed)
     schema = schema_of(observed)
+    times = events_of(observed).latest()
     if side == COLS:
-        entries, schema = entries.transposed(), Schema()
+        entries = entries.transposed()
+        schema = Schema()
+        times = None
     given = Labels(observed.row_labels, observed.col_labels, observed.shape)
     other = COLS if side == ROWS else ROWS
     length = fitted.shape[other]
 
     if given.rows is not None and fitted.rows is not None:
         places = fitted.positions(given.of_side(other), other)
-        entries = _on_fitted_lines(entries, places, length, _LINES[other])
+        entries, origins = _on_fitted_lines(entries, places, length, LINES[other])
+        times = None if times is None else times[origins]
         if schema.censored is not None:
             schema = schema._replace(censored=schema.censored.on_columns(places))
         labels = given._replace(cols=fitted.cols) if side == ROWS else given._replace(rows=fitted.rows)
     elif observed.shape[other] == length:
         labels = given._replace(rows=None, cols=None)
     else:
-        raise ValueError(f"data has {observed.shape[other]:,} {_LINES[other]}, but the fit has {length:,}")
+        raise ValueError(f"data has {observed.shape[other]:,} {LINES[other]}, but the fit has {length:,}")
 
     if entries.weights is not None:
         relative = entries.weights / mean_weight
         entries = entries._replace(weights=None if np.all(relative == 1) else relative)
     own_labels = given.of_side(side)
-    return NewRows(
-        entries, _returning(fitted.of_side(side), own_labels, observed), schema, own_labels
-    ), labels
+    known = _returning(fitted.of_side(side), own_labels, observed)
+    return NewRows(entries, known, schema, own_labels, times=times), labels
 
 
-def _on_fitted_lines(entries: Compressed, places: np.ndarray, length: int, lines: str) -> Compressed:
-    """Move entries to the `places` of their positions, and drop those at -1 with a warning."""
+def _on_fitted_lines(
+    entries: Compressed, places: np.ndarray, length: int, lines: str
+) -> tuple[Compressed, np.ndarray]:
+    """Move entries to the `places` of their positions, and drop those at -1 with a warning.
+
+    Also return where each was among the entries before.
+    """
     moved = places[entries.positions].astype(np.int32)
     is_known = moved >= 0
     if not is_known.all():
         lost = np.count_nonzero(~is_known)
         unknown = np.count_nonzero(places < 0)
         warn(f"{lost:,} entries were not used: they lie in {unknown:,} {lines} that the fit never saw")
-    kept = entries.only(np.flatnonzero(is_known))
-    shape = len(entries.indptr) - 1, length
-    entries, _ = sorted_entries(kept.lines(), moved[is_known], kept.values, shape, kept.weights)
-    return entries
+    known = np.flatnonzero(is_known)
+    cells = entries.lines()[known] * np.int64(length) + moved[known]
+    origins = known[np.argsort(cells, kind="stable")]  # Labels in the fit's own order are sorted at once.
+    kept = entries._replace(positions=moved, length=length)
+    return kept.picked(origins, np.searchsorted(known, entries.indptr)), origins
 
 
 def _returning(fitted: Any, labels: Any, observed: Observed) -> np.ndarray | None:

@@ -18,7 +18,6 @@ from fpcnum.solvers.exact.problem import TOL_SPREAD
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import Monitor
 
-GLANCE = 256  # So many values nearly always show that there are more than two levels.
 MOST_ROUNDS = 4  # Gross errors hide lesser ones, so the remaining entries are looked at again.
 
 # Solves once. It shows its fits to the screen, and gives up as soon as that has a finding.
@@ -32,7 +31,7 @@ def without_wrong_values(
     kept = dataset
     places = np.zeros(0, np.int64)
     own = options
-    may_be_wrong = _may_hold_wrong_values(dataset.operator, options)
+    may_be_wrong = _may_hold_wrong_values(dataset, options)
     for rounds_done in range(MOST_ROUNDS + 1):
         is_on = may_be_wrong and rounds_done < MOST_ROUNDS
         is_forced = bool(options.robust) and not rounds_done
@@ -55,23 +54,12 @@ def without_wrong_values(
     return found, kept
 
 
-def _may_hold_wrong_values(operator: Sampling, options: Options) -> bool:
+def _may_hold_wrong_values(dataset: Dataset, options: Options) -> bool:
     """Among zeros alone none is wrong. Among two levels, such as yes and no, a surprise is no error."""
     if options.robust is False:
         return False
-    levels = set(operator.allreduce(_first_levels(operator.entries.values, most=3)))
-    if options.robust:
-        return any(levels)
-    return len(levels) > 2
-
-
-def _first_levels(values: np.ndarray, most: int) -> list[float]:
-    """Return up to so many different values. Most data shows them at once, and is spared a pass."""
-    levels = sorted(set(values[:GLANCE].tolist()))[:most]
-    if len(levels) < most:
-        others = values[~np.isin(values, levels)]
-        levels += np.unique(others)[: most - len(levels)].tolist()
-    return levels
+    levels = dataset.values.levels
+    return any(levels) if options.robust else len(levels) > 2
 
 
 def _outliers(outcome: Outcome, operator: Sampling, places: np.ndarray, tol: float) -> Outliers | None:

@@ -108,7 +108,8 @@ class Screen:
         self.is_on = is_on
         self.is_forced = is_forced
         # The attempt's random numbers stay what they would be without screening.
-        self.options = dataclasses.replace(options, rng=copy.deepcopy(options.rng), start=None, resume=None)
+        rng = copy.deepcopy(options.rng)
+        self.options = dataclasses.replace(options, rng=rng, start=None, resume=None, earlier=None)
         self.may_be_exact = options.method != "bayes"
         # A caller who asks for the optimum at a rank wants it of all the entries, unless the rest are exact.
         self.wants_least_squares = (

@@ -9,8 +9,11 @@ from fpcnum.models.effects.candidate import RandomEffects
 from fpcnum.models.exact.candidate import Exact
 from fpcnum.models.factors.candidate import Factors, FactorsOfPowers
 from fpcnum.models.groups.candidate import GroupsOfRows
+from fpcnum.models.logistic.candidate import LogisticFactors
 from fpcnum.models.mean import Mean
+from fpcnum.models.neighbours.candidate import RandomWalk
 from fpcnum.models.paper import PaperMethod
+from fpcnum.models.popular.candidate import Popular
 from fpcnum.models.preferences.candidate import ImplicitFeedback
 from fpcnum.models.protocols import Candidate, Entrant
 from fpcnum.models.series.candidate import (
@@ -53,7 +56,11 @@ CANDIDATES: list[Entrant] = [
     Periodic(On.GIVEN, PHASES),
     Periodic(On.POWERS, PHASES),
     Trees(),
+    LogisticFactors(),
+    # The first of the rankings has the factors, to which the others add.
     ImplicitFeedback(),
+    RandomWalk(),
+    Popular(),
     PaperMethod("fpca"),
     PaperMethod("fpc"),
     PaperMethod("bregman"),

@@ -24,8 +24,14 @@ from fpcnum.solvers.run import Monitor
 
 def select(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     """Return the best answer that the method's candidates can give."""
+    if options.ranks:
+        from fpcnum.selection.recommending import recommend
+
+        outcome = recommend(dataset, options, monitor)
+        outcome.details |= dataset.operator.details
+        return outcome
     solve = partial(_solved, monitor=monitor)
-    if options.method not in ("auto", "bayes") or not dataset.is_table:
+    if options.method not in ("auto", "bayes") or options.link is not None or not dataset.is_table:
         return solve(dataset, options)
     return in_time_order(partial(with_lookups, solve), dataset, options)
 
@@ -41,7 +47,7 @@ def _solved(dataset: Dataset, options: Options, monitor: Monitor) -> Outcome:
     outcome, kept = without_wrong_values(dataset, options, monitor, attempt, _referee)
     rank = None if monitor.stop_reason else background_rank(outcome, dataset, options)
     if rank is not None and not dataset.is_low_rank(outcome.model.svd().rank):
-        narrow = dataclasses.replace(options, max_rank=rank, resume=None)
+        narrow = dataclasses.replace(options, max_rank=rank, resume=None, earlier=None)
         outcome, kept = without_wrong_values(dataset, narrow, monitor, attempt, _referee)
     if kept.schema.categories and not outcome.model.filled_categories():
         _add_categories(outcome, kept, options, monitor)
@@ -67,6 +73,10 @@ def _is_drawn_by_columns(outcome: Outcome, dataset: Dataset) -> bool:
 
 def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monitor) -> Outcome | Finding:
     """Solve once, unless the screen finds wrong values on the way."""
+    if options.earlier is not None and options.resume is None:
+        ending = _continued(dataset, options, screen, monitor)
+        if ending is not None:
+            return ending
     board = Scoreboard(options.method)
     solver = admitted_solver(dataset, options, board)
     search = None
@@ -93,6 +103,21 @@ def _attempt(dataset: Dataset, options: Options, screen: Screen, monitor: Monito
             meeting.run_from(start, is_at_noise_floor=search.has_left_only_noise)
         del lead, start, search  # They hold copies of the entries.
     return screen.after(meeting.fit_leader()) or meeting.finish()
+
+
+def _continued(
+    dataset: Dataset, options: Options, screen: Screen, monitor: Monitor
+) -> Outcome | Finding | None:
+    """Go on from an earlier fit, if its tuning carries over."""
+    from fpcnum.selection.continuing import continued
+
+    outcome = continued(dataset, options, monitor)
+    if outcome is None:
+        return None
+    assert options.earlier is not None
+    # A search that found nothing is part of the tuning. Values that stand far apart are still found.
+    screen.has_searched = "outliers" not in options.earlier.details
+    return screen.after(Pilot.of(outcome.model, dataset)) or outcome
 
 
 def _ending(

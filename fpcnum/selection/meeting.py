@@ -14,11 +14,12 @@ from fpcnum.models.model import Model
 from fpcnum.models.protocols import Candidate, Lead, Linked, Outcome, Training
 from fpcnum.robust.screen import Pilot
 from fpcnum.selection.blending import Blender, Weighing
+from fpcnum.selection.calibrating import Calibrated, calibrated
 from fpcnum.selection.candidates import BASELINE
+from fpcnum.selection.continuing import METHOD, as_tuning
 from fpcnum.selection.final import Final, fit_all
 from fpcnum.selection.folds import JUDGED_CELLS, by_copied_gaps, by_single_entries
-from fpcnum.selection.judge import Evidence, Judge
-from fpcnum.selection.ndcg import Ndcg
+from fpcnum.selection.judge import Evidence
 from fpcnum.selection.plan import (
     Scoreboard,
     all_plain,
@@ -64,24 +65,24 @@ class Meeting:
         self.given = given
         self.monitor = monitor
         self.board = board
-        self.method = "implicit" if options.ranks else "bayes"
-        self.options = dataclasses.replace(options, start=None, resume=None)
+        self.options = dataclasses.replace(options, start=None, resume=None, earlier=None)
         self.dataset = given
         self.widened = Widened(given)
-        if not options.ranks:
-            given.operator.unload()  # The folds will hold copies of the entries.
-            self._lay_out()
+        given.operator.unload()  # The folds will hold copies of the entries.
+        self._lay_out()
         self.plan = plan_race(self.dataset, self.options, board)
         self.judge = self._judge()
-        self.race = Race(self.dataset, self.judge, monitor, self.method, resumable=resumable)
+        self.race = Race(self.dataset, self.judge, monitor, METHOD, resumable=resumable)
         self.start = options.start
-        self.resume = options.resume if options.ranks else resumable_state(options.resume, self.dataset)
+        self.resume = resumable_state(options.resume, self.dataset)
         self.stack: Stack | None = None
         self.favourites: list[Snapshot] = []  # The plain fits of full rank.
         self.answers: np.ndarray | None = None  # The leader's, unless that is the baseline.
 
     def _lay_out(self) -> None:
         given = self.given
+        if self.options.link is not None:
+            return
         if given.schema.exceeds_its_matrix and may_blend(given, self.options):
             # A largest rank that all the numbers stay within is not meant for the indicators.
             self.options = dataclasses.replace(self.options, max_rank=None)
@@ -90,9 +91,7 @@ class Meeting:
         elif given.lies_on_its_side:
             self.dataset = given.transposed() if given.upright is given else given.upright
 
-    def _judge(self) -> Judge:
-        if self.options.ranks:
-            return Ndcg(self.dataset, self.options)
+    def _judge(self) -> SquaredError:
         if self.plan.on_table:
             return by_copied_gaps(self.dataset, self.options)
         return by_single_entries(self.dataset, self.options)
@@ -170,8 +169,10 @@ class Meeting:
             candidate = candidate_named(str(self.resume["owner"])) or BASELINE
             state: State | None = self.resume
             self.evidence = self.judge.evidence_from(self.resume["score"])
+            self.calibrated = Calibrated.from_state(self.resume) or calibrated(self.judge, None)
         else:
             candidate, state = self._close_the_plain_race()
+            self.calibrated = calibrated(self.judge, self.answers)
         if not self.plan.on_table:
             self.judge.trainings.clear()  # They hold copies of the entries.
         self.train = self._all_entries()
@@ -185,7 +186,9 @@ class Meeting:
 
     def _fit_leader(self, candidate: Candidate, state: State | None, most_steps: int | None) -> None:
         def offer(state: State) -> None:
-            score = {"score": np.array(self.evidence)}
+            score = {"score": np.array(self.evidence)} | (
+                self.calibrated.as_state() if self.calibrated else {}
+            )
             self.monitor.offer(lambda: owned(state, candidate, self.dataset) | score)
 
         keeps_state = self.race.resumable and candidate is not BASELINE
@@ -205,17 +208,16 @@ class Meeting:
     ) -> Final:
         if candidate is BASELINE:
             return Final(BASELINE, BASELINE.start(self.train, None), not self.monitor.stop_reason)
-        return fit_all(candidate, self.train, state, self.monitor, self.method, offer, most_steps)
+        return fit_all(candidate, self.train, state, self.monitor, METHOD, offer, most_steps)
 
     def _close_the_plain_race(self) -> tuple[Candidate, State | None]:
         """Note the scores, and keep only what a blend needs of them. Return the leader and its state."""
         judge = self.judge
         leader = self.race.leader()
         entries = [self.race.entry(trial) for trial in self.race.trials]
-        if isinstance(judge, SquaredError):
-            self.board.note(BASELINE, held_out_error=judge.error(None))
-            if self.plan.on_table:
-                self.stack = Stack(judge)
+        self.board.note(BASELINE, held_out_error=judge.error(None))
+        if self.plan.on_table:
+            self.stack = Stack(judge)
         for entry in entries:
             is_leader = leader is not None and entry.trial is leader.trial
             is_wanted = is_leader or adds_to_a_blend(entry.candidate, self.dataset)
@@ -226,7 +228,8 @@ class Meeting:
         self.race.trials = []
         if leader is None or judge.rejects(leader.answers):
             self.evidence = judge.evidence(None, None)
-            return BASELINE, None
+            # The plain mean has no link, and one that was asked for is not dropped.
+            return (BASELINE if self.options.link is None else self.plan.plain[0]), None
         self.answers = leader.answers
         self.evidence = judge.evidence(leader.answers, leader.trial.fitters[0].predict)
         return leader.candidate, leader.state
@@ -254,15 +257,29 @@ class Meeting:
         doubt = self.judge.doubt(winner.evidence)
         steps = self.leader.candidate.most_steps
         found = verdict(doubt, settled=winner.settled, stop_reason=self.monitor.stop_reason, most_steps=steps)
-        outcome = Outcome(winner.model, self.method, found.stop_reason, found.advice, self._details(winner))
+        outcome = Outcome(winner.model, METHOD, found.stop_reason, found.advice, self._details(winner))
         outcome.linked = self._linked(winner)
         outcome.has_own_draws = not (winner.is_blend or self.leader.candidate.is_full_rank)
         if winner.is_blend and self.dataset.relations is not None and not self.dataset.turned:
             outcome.related_columns = self.dataset.relations.cols.tolist()
+        if self.calibrated is not None and not outcome.related_columns:  # It would break their relation.
+            outcome.calibration = self.calibrated.calibration
+            outcome.details |= self.calibrated.details()
+        if not (winner.is_blend or self.monitor.stop_reason):
+            outcome.tuning = self._tuning(doubt)
         for candidate, error in self.race.eliminated.items():
             self.board.note(candidate, held_out_error=error, skipped=None)
         outcome.standings = self.board.standings(self._why_not_run(), winner.shares)
         return outcome
+
+    def _tuning(self, doubt: str) -> State | None:
+        """Return what a fit of a few more entries needs to go on from the leader."""
+        candidate = self.leader.candidate
+        described = self.dataset if candidate.link else self.dataset.upright
+        if candidate is BASELINE or self.dataset.widened or (described.turned and self.given.was_sorted):
+            return None
+        tuning = as_tuning(self.leader.fitter.tuning(self.leader_model), candidate, described, doubt)
+        return tuning | (self.calibrated.as_state() if self.calibrated else {})
 
     def _lone_leader(self) -> Winner:
         candidate = self.leader.candidate
@@ -301,7 +318,7 @@ class Meeting:
             weighing, answers = Weighing.alone(self.leader.candidate, self.train), None
         else:
             return None
-        blender = Blender(weighing, self.train, self.leader, self.monitor, self.method)
+        blender = Blender(weighing, self.train, self.leader, self.monitor, METHOD)
         blended = blender.blended(self.widened.beyond)
 
         def probe(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
@@ -313,6 +330,7 @@ class Meeting:
         if self.dataset.turned:
             model = model.turned_back(self._as_given(self.leader_model))
         settled = not self.monitor.stop_reason
+        self.calibrated = calibrated(judge, answers)
         return Winner(
             model, judge.evidence(answers, probe), _words(blended.shares), blended.shares, settled, True
         )
@@ -332,8 +350,6 @@ class Meeting:
 
     def _details(self, winner: Winner) -> dict[str, Any]:
         details: dict[str, Any] = {"model": winner.words, **winner.evidence.details()}
-        if self.options.ranks:
-            return details
         operator = self.given.operator
         if winner.is_blend:
             noise = winner.model.noise_level(operator)

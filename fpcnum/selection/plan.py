@@ -19,7 +19,7 @@ class Scoreboard:
         """Tell whether an entrant may run. If it is the method's and may not, note why."""
         if options.method not in entrant.methods:
             return False
-        obstacle = entrant.obstacle(dataset, options)
+        obstacle = _link_obstacle(entrant, options) or entrant.obstacle(dataset, options)
         if obstacle is not None:
             self.note(entrant, skipped=obstacle)
         return obstacle is None
@@ -47,6 +47,12 @@ class Scoreboard:
             else:
                 lines.append(Standing(entrant.name, skipped=f"method={self.method!r} does not call on it"))
         return tuple(lines)
+
+
+def _link_obstacle(entrant: Entrant, options: Options) -> str | None:
+    if entrant.link == options.link:
+        return None
+    return f'it needs link="{entrant.link}"' if entrant.link else f'it has no link="{options.link}"'
 
 
 class Plan(NamedTuple):
@@ -97,4 +103,5 @@ def candidate_named(name: str) -> Candidate | None:
 def all_plain(options: Options) -> list[Candidate]:
     """Return the method's candidates that can win alone, whether or not they were admitted."""
     candidates = [entrant for entrant in CANDIDATES if isinstance(entrant, Candidate)]
-    return [each for each in candidates if options.method in each.methods and not each.only_blends]
+    called = [each for each in candidates if options.method in each.methods and each.link == options.link]
+    return [each for each in called if not each.only_blends]

@@ -5,13 +5,17 @@ Reference: Järvelin and Kekäläinen, Cumulated gain-based evaluation of IR tec
 
 import numpy as np
 
+from fpcnum.data.timeline import Timeline
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.holdout import folds, split
-from fpcnum.linalg.lines import Reduce, alone
-from fpcnum.linalg.places import places_of
+from fpcnum.linalg.lines import Pair, Reduce, alone
 from fpcnum.linalg.sampling import Sampling
+from fpcnum.linalg.scores import Scores, places_of
 
 LISTED = 10  # The length of the lists that are reported on.
+LONGEST = 100  # Lists of this length tell fits apart with less noise.
+LATEST_SHARE = 0.1  # Of events with times, these are held out.
+FEWEST_ROWS = 10  # If fewer rows come back in them, times cannot be learned from.
 HELD_SHARE = 0.125  # Of the judged rows' entries.
 MOST_HELD = 50_000  # So many tell settings 0.5% apart.
 # A judged row costs a product with every column. They get so many for each entry, or else so many in all.
@@ -36,13 +40,20 @@ class RankingJudge:
         # For each held-out entry, its row's number among the judged ones.
         self._lines = np.repeat(np.arange(len(self.rows)), self.counts)
 
-    def places(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """Return the held-out entries' places in ``left @ right.T``. `left` has only the judged `rows`."""
-        return places_of(self._held, self._seen, left, right)
+    def places(self, *mixes: Scores) -> np.ndarray:
+        """Return the held-out entries' places by each of the `mixes`, which have only the judged `rows`."""
+        return places_of(self._held, self._seen, mixes, LONGEST)
 
-    def by_popularity(self, counts: np.ndarray) -> np.ndarray:
-        """Return their places if every row is offered the columns with the highest `counts`."""
-        return self.places(np.ones((len(self.rows), 1)), counts[:, None])
+    def by_popularity(self, *counts: np.ndarray) -> np.ndarray:
+        """Return their places if every row is offered the columns that are highest in each of the `counts`."""
+        nothing = Scores.without_factors((len(self.rows), len(counts[0])))
+        return self.places(*(nothing._replace(offset=each) for each in counts))
+
+    def seen_in(self, rows: np.ndarray) -> Pair:
+        """Return the pattern that is left off some lists, by their numbers among the judged rows."""
+        indptr, positions = self._seen
+        some = Compressed(indptr, positions, positions, 0).in_sequence(rows)
+        return some.indptr, some.positions
 
     def ndcg(self, places: np.ndarray, listed: int = LISTED) -> np.ndarray:
         """Return each row's normalised discounted cumulative gain in a list of that length."""
@@ -87,7 +98,8 @@ def _of_rows(entries: Compressed, marked: np.ndarray) -> tuple[np.ndarray, np.nd
 def some_held_out(operator: Sampling, rng: np.random.Generator) -> tuple[RankingJudge, np.ndarray]:
     """Return a judge of some rows, and the places of the entries that it holds. All shards draw the same."""
     entries = operator.entries
-    is_judged = _judged_rows(operator, rng)
+    everyone = np.ones(operator.rows.size, bool)
+    is_judged = _judged_rows(operator, everyone, HELD_SHARE * operator.count, rng)
     places = np.flatnonzero(np.repeat(is_judged, np.diff(entries.indptr)))
 
     # The draw is among the judged entries of all shards, and each shard keeps its own part of it.
@@ -100,11 +112,44 @@ def some_held_out(operator: Sampling, rng: np.random.Generator) -> tuple[Ranking
     return RankingJudge(seen_entries, held_entries, operator.allreduce), places[held]
 
 
-def _judged_rows(operator: Sampling, rng: np.random.Generator) -> np.ndarray:
-    """Draw the rows to judge from those of all shards, and mark the ones on this shard."""
-    m, n = operator.shape
-    affordable = max(CELLS_PER_ENTRY * operator.count, FEWEST_CELLS) / n
-    sufficient = m * MOST_HELD / (HELD_SHARE * operator.count)
-    wanted = max(int(min(affordable, sufficient, m)), 1)
-    own_rows = np.arange(operator.rows.size) + operator.before(operator.rows.size)
-    return np.isin(own_rows, folds(m, wanted, rng))
+def latest_held_out(
+    operator: Sampling, past: Timeline, rng: np.random.Generator
+) -> tuple[RankingJudge, np.ndarray] | None:
+    """Return the same for the entries that come after the `past`, unless too few rows come back in them.
+
+    All those are held out. The judge asks for the ones whose row and column were known before.
+    """
+    entries = operator.entries
+    hidden = np.flatnonzero(past.times > past.now)
+    asked = hidden[are_of_known_lines(operator, hidden)]
+    rows = np.searchsorted(entries.indptr, asked, "right") - 1
+    comes_back = np.bincount(rows, minlength=operator.rows.size) > 0
+    returning, asked_count = operator.allreduce((int(comes_back.sum()), len(asked)))
+    if returning < FEWEST_ROWS:
+        return None
+    is_judged = _judged_rows(operator, comes_back, asked_count, rng)
+    places = np.flatnonzero(np.repeat(is_judged, np.diff(entries.indptr)))
+    seen = entries.only(places[~(past.times[places] > past.now)])
+    return RankingJudge(seen, entries.only(asked[is_judged[rows]]), operator.allreduce), hidden
+
+
+def are_of_known_lines(operator: Sampling, hidden: np.ndarray) -> np.ndarray:
+    """Mark the positive entries at those places whose row and column both have other positive entries."""
+    entries = operator.entries
+    is_known = (entries.values > 0).astype(np.float32)
+    is_known[hidden] = 0
+    by_row, by_col = operator.rows.sums(is_known)
+    rows = np.searchsorted(entries.indptr, hidden, "right") - 1
+    return (entries.values[hidden] > 0) & (by_row[rows] > 0) & (by_col[entries.positions[hidden]] > 0)
+
+
+def _judged_rows(operator: Sampling, marked: np.ndarray, held: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw from the `marked` rows of all shards, which hold out so many entries. Mark those on this shard."""
+    own = np.flatnonzero(marked)
+    total = operator.allreduce(len(own))
+    affordable = max(CELLS_PER_ENTRY * operator.count, FEWEST_CELLS) / operator.shape[1]
+    sufficient = total * MOST_HELD / held
+    wanted = max(int(min(affordable, sufficient, total)), 1)
+    is_judged = np.zeros(len(marked), bool)
+    is_judged[own] = np.isin(np.arange(len(own)) + operator.before(len(own)), folds(total, wanted, rng))
+    return is_judged

@@ -69,17 +69,27 @@ class Errors(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """The evidence for rankings: their NDCG@10, popularity's, and by how much the lead exceeds chance."""
+    """The evidence for rankings: their NDCG@10, popularity's, and by how much the lead exceeds chance.
+
+    It may be `of_the_latest` events, and the popularity may be that of `lately`.
+    """
 
     ndcg: float
     popular: float
     margin: float
+    is_of_the_latest: bool = False
+    is_lately: bool = False
 
     def details(self) -> dict[str, Any]:
         """Return the figures that the caller sees."""
         if np.isnan(self.ndcg):
             return {}
-        return {"held_out_ndcg": self.ndcg, "baseline_ndcg": self.popular}
+        return {
+            "held_out_ndcg": self.ndcg,
+            "baseline_ndcg": self.popular,
+            "held_out": "the latest events" if self.is_of_the_latest else "held-out entries",
+            "baseline": "popular lately" if self.is_lately else "the most popular",
+        }
 
     def doubt(self) -> str:
         """Return what keeps the entries from vouching for the lists, or nothing if they do."""
@@ -88,4 +98,6 @@ class Lists(NamedTuple):
         if self.margin > 0:
             return ""
         finding = "its lists are not clearly better than the most popular columns"
+        if self.is_lately:
+            finding += " lately"
         return f"{finding} (NDCG@10 {self.ndcg:.3g} against {self.popular:.3g}); more entries would help"

@@ -1,11 +1,28 @@
 """The options of `complete`, as its drivers receive them."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpcnum.linalg.factored import LowRank
 from fpcnum.solvers.run import State
+
+
+class Earlier(NamedTuple):
+    """An earlier fit of nearly the same entries, whose `tuning` is to be kept.
+
+    `rows` and `cols` have each line's position there, or -1. If `new_share` is given, only so much of the
+    data is new, and the fit takes steps in proportion; otherwise it goes on until it settles. The `details`
+    and the `standings` are what held-out entries showed of it.
+    """
+
+    tuning: State
+    rows: np.ndarray
+    cols: np.ndarray
+    new_share: float | None
+    details: dict[str, Any]
+    standings: list[tuple]
 
 
 @dataclass(frozen=True)
@@ -27,6 +44,8 @@ class Options:
     robust: bool | None = None
     is_at_noise_floor: bool = False
     trees: bool = False
+    link: str | None = None
+    earlier: Earlier | None = None
 
     @property
     def ranks(self) -> bool:
@@ -34,5 +53,7 @@ class Options:
         return self.method == "implicit"
 
     def allows_full_rank(self, shape: tuple[int, int]) -> bool:
-        """Tell whether neither `rank` nor `max_rank` limits a matrix of that shape."""
-        return self.rank is None and (self.max_rank is None or self.max_rank >= min(shape))
+        """Tell whether neither `rank`, `max_rank` nor a `link` limits a matrix of that shape."""
+        if self.rank is not None or self.link is not None:
+            return False
+        return self.max_rank is None or self.max_rank >= min(shape)

@@ -59,8 +59,10 @@ class ParquetGrid(Grid):
     def chunks(self, plan: Plan) -> Iterator[Chunk]:
         """Yield all the rows."""
         first = 1
-        for batch in self.batches(plan.ids + plan.values):
+        for batch in self.batches(plan.verbatim + plan.values):
             ids = [self._ids(batch.column(self.schema.names[j]), j, first, plan) for j in plan.ids]
+            if plan.time is not None:
+                ids.append(batch.column(self.schema.names[plan.time]).to_numpy(zero_copy_only=False))
             values, sides = np.empty((len(batch), len(plan.values))), None
             for k, j in enumerate(plan.values):
                 values[:, k : k + 1], own = self._values(batch.column(self.schema.names[j]), j, first, plan)

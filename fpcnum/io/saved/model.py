@@ -12,7 +12,7 @@ from fpcnum.io.formats.arrays import read_array
 from fpcnum.io.saved.packing import pack, unpack
 from fpcnum.io.source import MODEL_MEMBER, Source, open_source, parsing
 from fpcnum.io.writing.output import replacing
-from fpcnum.result.completion import VERSION, Completion, from_record, model_of, record_of, seen_by
+from fpcnum.result.completion import VERSION, Completion, from_record, kept_by, model_of, record_of, seen_by
 
 FORMAT = "fpcnum model"
 
@@ -95,7 +95,8 @@ def _is_sound(fit: Completion) -> bool:
     sides = (len(fit.U), fit.Vt.shape[-1]) if fit.details.get("structure") == "hankel" else (m, n)
     if fit.U.shape != (sides[0], fit.rank) or fit.Vt.shape != (fit.rank, sides[1]):
         return False
-    if not model.is_sound():
+    kept = kept_by(fit)
+    if not model.is_sound() or (kept is not None and not kept.is_sound((m, n))):
         return False
     label_shapes = [getattr(labels, "shape", labels) for labels in (fit.row_labels, fit.col_labels)]
     if label_shapes not in ([None, None], [(m,), (n,)]):

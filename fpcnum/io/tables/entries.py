@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpcnum._warnings import warn
+from fpcnum.data.events import NO_EVENTS
 from fpcnum.data.inference import DATE_OR_TIME
 from fpcnum.data.labels import as_labels
 from fpcnum.data.observed import Observed, checked_weights, counted, with_schema, without_columns
@@ -14,6 +15,7 @@ from fpcnum.io.tables.categories import aside_columns
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import blank_columns, is_number
+from fpcnum.io.tables.times import TimeColumn
 
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
@@ -23,9 +25,11 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
 
     If the plan has no column of values, the rows are interactions.
     """
-    ids, values = (IdColumn(), IdColumn()), [Growing(np.float64) for _ in plan.values]
+    ids = IdColumn(), IdColumn()
+    values = [Growing(np.float64) for _ in plan.values]
+    times = [] if plan.time is None else [TimeColumn(_name_of(plan, plan.time), plan.missing)]
     for chunk in grid.chunks(plan):
-        for column, part in zip(ids, chunk.ids, strict=True):
+        for column, part in zip([*ids, *times], chunk.ids, strict=True):
             column.extend(part)
         for field, part in zip(values, blank_columns(chunk.values, plan.values, plan.marks).T, strict=True):
             field.extend(part)
@@ -34,21 +38,29 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
         if labels.dtype == object and not grid.typed:
             _check_text_ids(grid, plan, j, labels.tolist())
         warn_of_twins(labels, f"{grid.name}, {plan.head.title(j)}")
+    events = times[0].finish() if times else NO_EVENTS
     if not values:
-        return counted(rows, cols, row_labels, col_labels, None)
+        return counted(rows, cols, row_labels, col_labels, None, events)
     numbers = _require_values(grid, values[0])
     if plan.head.names is None and numbers[0] == len(numbers) - 1 > numbers[1:].max(initial=9):
         warn(f"{grid.name}: its first line was read as an entry; if it gives the sizes, remove it")
     named: Any = {"row_labels": row_labels, "col_labels": col_labels}
     if len(values) == 1:
-        return Observed(*_without_gaps(rows, cols, numbers), **named)
+        present = ~np.isnan(numbers)
+        if events.times is not None:
+            events = events._replace(times=_compacted(events.times, present))
+        return Observed(*(_compacted(part, present) for part in (rows, cols, numbers)), **named, times=events)
     try:
         weights = checked_weights(
             values[1].array(), numbers, lambda t: (row_labels[rows[t]], col_labels[cols[t]])
         )
     except ValueError as error:
         raise ValueError(f"{grid.name}, {plan.head.title(plan.values[1])}: {error}") from None
-    return Observed(rows, cols, numbers, **named, weights=weights)
+    return Observed(rows, cols, numbers, **named, weights=weights, times=events)
+
+
+def _name_of(plan: Plan, j: int) -> str:
+    return plan.head.names[j] if plan.head.names else str(j)
 
 
 def _require_values(grid: Grid, values: Growing) -> np.ndarray:
@@ -57,14 +69,12 @@ def _require_values(grid: Grid, values: Growing) -> np.ndarray:
     return values.array()
 
 
-def _without_gaps(*parts: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Drop the entries whose value is NaN, in place to spare memory."""
-    present = ~np.isnan(parts[2])
+def _compacted(part: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Drop the items that are not `present`, in place to spare memory."""
     count = np.count_nonzero(present)
     if count < len(present):
-        for part in parts:
-            part[:count] = part[present]
-    return parts[0][:count], parts[1][:count], parts[2][:count]
+        part[:count] = part[present]
+    return part[:count]
 
 
 def _check_text_ids(grid: Grid, plan: Plan, j: int, labels: list[str]) -> None:

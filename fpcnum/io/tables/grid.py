@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Consecutive data rows: an array of integers or text for each id column, and values with NaN for gaps.
+    """Consecutive data rows: integers, dates or text for each `Plan.verbatim` column, and values with NaN for gaps.
 
     `trailing` counts the rows at the end that are nothing but separators. Where `sides` is not zero, the
     value is only a limit: see `Censored`.
@@ -82,8 +82,8 @@ class Head:
 class Plan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
-    Triples have one column of values, or that and then one of weights. Some columns have `marks` of their own
-    for gaps. A table's columns of text may be `categories`, and the caller may have declared some `kinds`.
+    Triples have one column of values, or that and then one of weights, and may have one that says their
+    `time`. Some columns have `marks` of their own for gaps. A table's columns of text may be `categories`, and the caller may have declared some `kinds`.
     """
 
     head: Head
@@ -95,6 +95,12 @@ class Plan:
     marks: dict[int, tuple[float, ...]] = field(default_factory=dict)
     categories: bool = True
     kinds: dict[int, str] = field(default_factory=dict)
+    time: int | None = None
+
+    @property
+    def verbatim(self) -> list[int]:
+        """The columns whose cells are passed on as they are written: the ids, and any time."""
+        return self.ids if self.time is None else [*self.ids, self.time]
 
 
 class Grid(ABC):
@@ -135,7 +141,7 @@ class Grid(ABC):
         values, sides = self.numbers(
             cells[:, plan.values], [record.line for record in rows], plan, plan.values
         )
-        return Chunk([cells[:, j] for j in plan.ids], values, trailing, sides)
+        return Chunk([cells[:, j] for j in plan.verbatim], values, trailing, sides)
 
     def numbers(
         self, cells: np.ndarray, lines: Sequence[int], plan: Plan, columns: list[int]

@@ -7,9 +7,9 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from fpcnum._warnings import warn
-from fpcnum.data.inference import are_few_enough_for_ids, are_ids
+from fpcnum.data.inference import are_few_enough_for_ids, are_ids, spell_times
 from fpcnum.data.layout import Column, Doubt, find_entries
-from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
+from fpcnum.data.roles import find_event_time, find_roles, names_a_label, names_a_sequence
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
@@ -55,7 +55,15 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     cells = (bare(cell) for j in values if j in columns for cell in columns[j].present)
     decimal = options.decimal or decimal_mark(cells, grid.separator)[0]
     marks = {j: own for key, own in missing.columns.items() for j in _located(grid, head, [key])}
-    return Plan(head, bool(triple), ids, values, missing, decimal, marks, categories=not chosen, kinds=kinds)
+    plan = Plan(head, bool(triple), ids, values, missing, decimal, marks, categories=not chosen, kinds=kinds)
+    return replace(plan, time=_event_time([c for c in others if c.j not in triple])) if triple else plan
+
+
+def _event_time(unused: list[Column]) -> int | None:
+    """Return the column, if any, that says when each entry occurred."""
+    are_dates = [spell_times(column.present) or (column.is_time and not column.name) for column in unused]
+    place = find_event_time([column.name for column in unused], are_dates)
+    return None if place is None else unused[place].j
 
 
 def _sampled(grid: Grid, head: Head, j: int, missing: Missing, is_text: bool) -> Column:

@@ -27,8 +27,10 @@ def parse_block(block: bytes, lines: int, separator: str, plan: Plan) -> Chunk |
     values = _values(text, spans[:rows], plan, plan.decimal or usual_mark(separator))
     if values is None:
         return None
-    ids = [_ids(text, spans[:rows], j) for j in plan.ids]
-    return None if _has_blanks(values, ids, plan) else Chunk(ids, plan.missing.blank_out(values))
+    ids = [_ids(text, spans[:rows], j) for j in plan.verbatim]
+    if _has_blanks(values, ids[: len(plan.ids)], plan):
+        return None
+    return Chunk(ids, plan.missing.blank_out(values))
 
 
 def _values(text: np.ndarray, spans: np.ndarray, plan: Plan, decimal: str) -> np.ndarray | None:

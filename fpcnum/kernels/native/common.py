@@ -10,7 +10,7 @@ from fpcnum.kernels.native.signature import FLOAT, INT, NONE, Array, Specialisat
 SINGLE = "float32"
 DOUBLE = "float64"
 # Widths are in vectors, which hold 16 values in single precision and 8 in double. Each costs the build a
-# second or so. These serve any problem up to rank 32, noisy ones up to 64, and preferences up to 128. Exact
+# second or so. These serve any problem up to rank 32, noisy ones up to 64, and most preferences. Exact
 # data of ranks up to 104 is served if epochs can fit it, and at the round ranks 50 and 100 by sweeps too.
 WIDTHS = {SINGLE: range(1, 9), DOUBLE: [*range(1, 5), 7, 13]}
 NARROW_WIDTHS = range(1, 5)
@@ -27,6 +27,7 @@ DOUBLES = Array(DOUBLE)
 def specialisations() -> list[Specialisation]:
     """Return them all."""
     found = [*_on_text(), *_on_the_pattern(), *_on_chains(), *_on_processes(), *_on_tables()]
+    found += _on_lists()
     for real in (SINGLE, DOUBLE):
         found += _on_values(real)
         found += _of_any_width(real)
@@ -62,7 +63,27 @@ def _on_the_pattern() -> Iterator[Specialisation]:
     yield _in_pieces("ordering.cut_lines", *pattern, OFFSETS, SPANS)
     yield _in_pieces("graph.count_marked", *pattern, Array("bool"), POSITIONS)
     yield _whole("graph.join_positions", *pattern, POSITIONS)
-    yield _in_pieces("places.places", INT, Array(SINGLE, 2), pattern, pattern, DOUBLES)
+
+
+def _on_lists() -> Iterator[Specialisation]:
+    singles = Array(SINGLE)
+    block = Array(SINGLE, 2)
+    factor = Array(DOUBLE, 2)
+    pattern = OFFSETS, POSITIONS
+    sparse = *pattern, singles
+    walks = sparse, sparse, OFFSETS
+    listed = Array("int32", 2)
+    yield _in_pieces(
+        "walks.neighbours", sparse, sparse, (singles,) * 3, (singles, POSITIONS), (block, listed)
+    )
+    yield _in_pieces("walks.at", walks, pattern, DOUBLES, DOUBLES)
+    mixes = singles, block, block
+    yield _in_pieces("lists.places", INT, block, walks, mixes, (pattern,) * 2, INT, (singles,) * 2, factor)
+    yield _in_pieces("lists.coarse_products", block, Array("int8", 2), singles, block)
+    exact = factor, factor, (walks, FLOAT), POSITIONS, DOUBLES, DOUBLES
+    for real in (SINGLE, DOUBLE):
+        rough = (Array(real),) * 4
+        yield _in_pieces("lists.best", INT, Array(real, 2), rough, exact, pattern, DOUBLES, (factor, listed))
 
 
 def _on_chains() -> Iterator[Specialisation]:
@@ -130,6 +151,8 @@ def _of_any_width(real: str) -> Iterator[Specialisation]:
     yield _in_pieces("linewise.search", state, factor, factor, factor)
     yield _in_pieces("linewise.advance", state, FLOAT, factor, factor)
     yield _in_pieces("conjugate.step", INT, (vector,) * 4, factor, (factor,) * 3, vector)
+    entries = OFFSETS, POSITIONS, vector
+    yield _in_pieces("conjugate.solve", INT, entries, factor, (vector,) * 4, (factor, DOUBLES), factor)
     prior = DOUBLES, factor, factor, FLOAT
     out = factor, factor, state
     yield _in_pieces("gaussian.posteriors", INT, blocks, prior, out, _room_for_a_matrix(real, more_rows=3))

@@ -62,6 +62,10 @@ class Covariance(Candidate):
             return OnScale(start, train, self.on.scale(train.dataset))
         return upright(start, train)
 
+    def carried(self, tuning: State, rows: np.ndarray, cols: np.ndarray) -> State | None:
+        """Keep the Gaussian, if the columns are the same."""
+        return tuning if np.array_equal(cols, np.arange(len(tuning["covariance"]))) else None
+
 
 def _shape_obstacle(dataset: Dataset) -> str | None:
     if dataset.upright.has_covariance:

@@ -44,6 +44,29 @@ class Factors(Candidate):
         """Return the variational fit."""
         return upright(partial(FactorFitter.of, state=state, rescaled=self.rescaled), train)
 
+    def carried(self, tuning: State, rows: np.ndarray, cols: np.ndarray) -> State:
+        """Give new columns their prior."""
+        return carried_columns(tuning, cols)
+
+
+def carried_columns(state: State, cols: np.ndarray) -> State:
+    """Return the state of a variational fit for columns that were at those places, or at -1 are new."""
+    _, (centre, _) = state["centres"]
+    _, covariance = state["covariances"]
+    of_a_new_column = {
+        "units": np.exp(np.log(state["units"]).mean()),
+        "mean": centre,
+        "variance": np.diag(covariance),
+        "share": 1,
+        "noise": 1,
+        "basis": 0,
+    }
+    carried = dict(state)
+    for name in of_a_new_column.keys() & state.keys():
+        carried[name] = state[name][cols]
+        carried[name][cols < 0] = of_a_new_column[name]
+    return carried
+
 
 class FactorsOfPowers(Candidate):
     """Factors of a skewed table's logarithms or roots."""
@@ -93,7 +116,9 @@ class FactorFitter(Fitter):
         options = dataclasses.replace(train.options, resume=state)
         # The pattern adds components of its own, so it needs a free rank.
         has_free_rank = options.rank is None and options.max_rank is None
-        patterned = may_be_patterned and not rescaled and has_free_rank and dataset.is_patterned
+        # If an earlier fit has followed the pattern, its state says so, and nothing need be looked for.
+        may_seek_a_pattern = may_be_patterned and not rescaled and has_free_rank and options.earlier is None
+        patterned = may_seek_a_pattern and dataset.is_patterned
         if train.is_fold and options.start is None and _may_have_full_rank(dataset, options):
             # Any wider fit would lose to the full covariance, so the race does not wait for it.
             options = dataclasses.replace(options, max_rank=dataset.shape[1] // 2)

@@ -64,7 +64,11 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
     def std(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the standard deviation of a new observation at each pair."""
         row_noise = np.where(rows < 0, 1, self.row_noise[rows])
-        variance = self.noise * row_noise * self.col_noise[cols]
+        return np.sqrt(self.noise * row_noise * self.col_noise[cols] + self.doubt(rows, cols)) * self.scale
+
+    def doubt(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return the variance of ``left @ right.T`` at each pair."""
+        variance = np.empty(len(rows))
         width = self.prior_width
         for part in slices(len(rows), self.left.shape[1], CACHED_BLOCK):
             left = self.left_rows(rows[part])[:, :width]
@@ -72,8 +76,8 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
             left_variance = rows_or_mean(self.left_variance, np.diag(self.left_covariance), rows[part])
             right_variance = self.right_variance[cols[part]]
             terms = left_variance * (right**2 + right_variance) + left**2 * right_variance
-            variance[part] += terms.sum(axis=1)
-        return np.sqrt(variance) * self.scale
+            variance[part] = terms.sum(axis=1)
+        return variance
 
     def cells(self, unit: float) -> Moments:
         """Return the estimate and the square of `std` in every cell, in that `unit`."""
@@ -86,17 +90,20 @@ class FactorPosterior(FactorModel, form="factor posterior", fields=_FIELDS):
         return Moments(self.left @ self.right.T * scale, variance * scale**2)
 
     def draws(self, rng: np.random.Generator) -> Iterator[Model]:
-        """Yield draws of both factors from their posteriors, which add noise to each cell asked for."""
+        """Yield draws of both factors, which add noise to each cell asked for."""
+        while True:
+            yield _DrawnFactors(self.drawn(rng), rng)
 
-        def drawn(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def drawn(self, rng: np.random.Generator) -> Self:
+        """Return the model with both factors drawn from their posteriors."""
+
+        def about(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
             factor = mean.copy()
             factor[:, : self.prior_width] += np.sqrt(variance) * rng.standard_normal(variance.shape)
             return factor
 
-        while True:
-            left = drawn(self.left, self.left_variance)
-            right = drawn(self.right, self.right_variance[:-1])
-            yield _DrawnFactors(dataclasses.replace(self, left=left, right=right), rng)
+        left = about(self.left, self.left_variance)
+        return dataclasses.replace(self, left=left, right=about(self.right, self.right_variance[:-1]))
 
     def has_column_units(self) -> bool:
         """Tell whether the columns' noise levels differ as those of different quantities do."""

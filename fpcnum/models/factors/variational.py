@@ -209,10 +209,12 @@ class Variational:
         factor_move = min(stepwise_change, net_change) / (freedom + 1)
         noise_move = np.log(self.noise / old_noise) ** 2
 
-        # Generalised cross-validation, with the noise's geometric mean over the entries.
-        mean_log_level = (by_row.log_noise + by_col.log_noise) / count
-        risk = np.log(self.noise / (1 - self.used)) + mean_log_level
-        self._adapt_width(max(factor_move, noise_move), risk)
+        self._adapt_width(max(factor_move, noise_move), self._risk(by_row, by_col))
+
+    def _risk(self, by_row: Sums, by_col: Sums) -> float:
+        """Return the logarithm of generalised cross-validation's error, at the noise's geometric mean."""
+        mean_log_level = (by_row.log_noise + by_col.log_noise) / self.operator.count
+        return np.log(self.noise / (1 - self.used)) + mean_log_level
 
     def _add_components(self) -> None:
         """Add the planned components, or all that there is room for if the rank is given."""

@@ -8,82 +8,87 @@ References: Hu, Koren and Volinsky, Collaborative filtering for implicit feedbac
 et al., Revisiting the performance of iALS on item recommendation benchmarks, RecSys, 2022.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from fpcnum.data.features import Features
+from fpcnum.data.timeline import Timeline
 from fpcnum.linalg.lines import Pair
-from fpcnum.linalg.preferences import Evidence, Tuning, improved
+from fpcnum.linalg.preferences import Basis, Evidence, Tuning, improve
 from fpcnum.linalg.sampling import Sampling
-from fpcnum.linalg.tall import inner, slices
-from fpcnum.models.model import BLOCK
-from fpcnum.models.preferences.model import FOLDING_STEPS, Preferences, strengths
+from fpcnum.linalg.tall import inner, times
+from fpcnum.models.preferences.model import FOLDING_STEPS, Preferences
+from fpcnum.models.preferences.strengths import Sides, Strength
 
 STEPS = 2  # Of conjugate gradients in a sweep. More gain nothing while the other side still moves.
-# Strengths get the power that makes their logarithms scatter by so much, or else the highest. Play counts
-# differ far more than the liking behind them, and ratings less.
-SCATTER = 0.45
-HIGHEST_POWER = 1.5
 NEW_SIZE = 0.3  # New components start at this share of the median one's size.
+SAMPLED_LINES = 2048  # So many of each side's lines show how far a sweep has moved the estimate.
+FEATURE_RIDGE = 10  # A feature's slopes are shrunk as if so many more lines had it, and were ordinary.
 
 
 class Alternation:
-    """The sweeps on one matrix. They take factors and return new ones, so a trial can be thrown away."""
+    """The sweeps on one matrix. They take factors and return new ones, so a trial can be thrown away.
 
-    def __init__(self, operator: Sampling, steps: int = STEPS) -> None:
+    The entries at any `hidden` places have no say. `residual` is the root of the others' mean squared
+    distance from one, by their strengths, half way through the last sweep.
+    """
+
+    def __init__(
+        self,
+        operator: Sampling,
+        timeline: Timeline | None = None,
+        hidden: np.ndarray | None = None,
+        steps: int = STEPS,
+    ) -> None:
         self.operator = operator
+        self.timeline = timeline
+        self.hidden = hidden
         self.steps = steps
-        self._ones = np.ones(len(operator.entries.values), np.float32)
-        self.typical, self.power = _strength_scale(operator)
-        self._evidence: dict[str, Evidence] = {}  # Of the "rows" and the "cols", once they are weighed.
+        self.strength = Strength.of(operator)
+        self.residual = 1.0
+        self._sides: Sides | None = None
 
-    def weigh(self, held: np.ndarray | None = None) -> None:
-        """Give the entries their strengths, but none to those at the places that are `held` out."""
-        self._evidence.clear()  # The old strengths are freed before the new ones take their room.
-        operator = self.operator
-        entries = operator.entries
-        row_weights = strengths(entries.values, self.typical, self.power, entries.weights)
-        if held is not None:
-            row_weights[held] = 0
-        col_weights = operator.cols.reordered(row_weights)
-        row_totals, col_totals = operator.rows.sums(row_weights)
-        self._evidence["rows"] = Evidence(operator.rows, row_weights, row_totals, self._ones)
-        self._evidence["cols"] = Evidence(operator.cols, col_weights, col_totals, self._ones)
+    def remember(self, memory: float) -> None:
+        """Let the strengths fade with that `memory` from now on."""
+        if memory != self.strength.memory:
+            self.strength = self.strength._replace(memory=memory)
+            self._sides = None
 
     @property
-    def totals(self) -> Pair:
-        """Each row's sum of strengths, and each column's."""
-        return self._row_totals, self._col_totals
-
-    @property
-    def _row_totals(self) -> np.ndarray:
-        return self._evidence["rows"].totals
-
-    @property
-    def _col_totals(self) -> np.ndarray:
-        return self._evidence["cols"].totals
+    def sides(self) -> Sides:
+        """The entries with their strengths."""
+        if self._sides is None:
+            self._sides = self.strength.sides(self.operator, self.timeline, self.hidden)
+        return self._sides
 
     def chance(self, confidence: float) -> float:
         """Return the penalty that just suppresses the components of a random pattern like this one."""
-        m = _occupied_lines(self._evidence["rows"])
-        n = _occupied_lines(self._evidence["cols"])
+        m = _occupied_lines(self.sides.rows)
+        n = _occupied_lines(self.sides.cols)
         # Each array has an item for a mean row, and one for a mean column.
         line_counts = np.maximum([m, n], 1)
         line_lengths = np.maximum([n, m], 1)
-        entry_weights = self._col_totals.sum() / line_counts + np.finfo(np.float32).eps
+        entry_weights = self.sides.cols.totals.sum() / line_counts + np.finfo(np.float32).eps
         all_weights = entry_weights + line_lengths / confidence
         random_norm = np.sqrt(entry_weights).sum()
         return float(random_norm / np.sqrt(np.prod(all_weights)))
 
     def sweep(self, factors: Pair, tuning: Tuning) -> Pair:
         """Improve the rows, and then the columns."""
+        rows, cols = self.sides
         U, V = self.rows(factors, tuning, self.steps)
-        V, U, _ = improved(self._evidence["cols"], (V, U), self._row_totals, tuning, self.steps)
+        basis, U = Basis.of(U, rows.totals, rows.lines.allreduce)
+        V = times(V, basis.turn)
+        losses = improve(cols, V, U, basis, tuning, self.steps)
+        self.residual = float(np.sqrt(max(losses.sum(), 0) / max(cols.totals.sum(), 1)))
         return U, V
 
     def rows(self, factors: Pair, tuning: Tuning, steps: int) -> Pair:
-        """Improve the rows alone."""
-        U, V, _ = improved(self._evidence["rows"], factors, self._col_totals, tuning, steps)
+        """Improve the rows alone. Both factors come back turned, which leaves their product as it is."""
+        rows, cols = self.sides
+        U, V = factors
+        basis, V = Basis.of(V, cols.totals, cols.lines.allreduce)
+        U = times(U, basis.turn)
+        improve(rows, U, V, basis, tuning, steps)
         return U, V
 
     def resized(self, factors: Pair, width: int, rng: np.random.Generator) -> Pair:
@@ -93,21 +98,18 @@ class Alternation:
         if added <= 0:
             return U[:, -width:], V[:, -width:]
         new = rng.standard_normal((len(V), added), np.float32) * np.float32(_starting_size(V))
-        new *= (self._col_totals > 0)[:, None]  # A column with no entries stays at zero.
+        new *= (self.sides.cols.totals > 0)[:, None]  # A column with no entries stays at zero.
         return np.pad(U, ((0, 0), (added, 0))), np.hstack([new, V])
 
-    def residual(self, factors: Pair) -> float:
-        """Return the root of the entries' mean squared distance from one, by their strengths."""
-        U, V = factors
-        rows = self._evidence["rows"]
-        _, losses = rows.lines.descent(self._ones, U, V, rows.weights)
-        loss = self.operator.allreduce(float(losses.sum()))
-        return float(np.sqrt(loss / max(self._col_totals.sum(), 1)))
-
     def change(self, before: Pair, after: Pair) -> float:
-        """Return the distance between two estimates, relative to the second's norm."""
-        U, V = before
-        A, B = after
+        """Return the distance between two estimates on some of the lines, relative to the second's norm."""
+        m, n = self.operator.shape
+        row_step = max(m // SAMPLED_LINES, 1)
+        first_row = -self.operator.before(self.operator.rows.size) % row_step
+        rows = slice(first_row, None, row_step)
+        cols = slice(None, None, max(n // SAMPLED_LINES, 1))
+        U, V = before[0][rows], before[1][cols]
+        A, B = after[0][rows], after[1][cols]
         # The inner product of U Vᵀ and A Bᵀ is that of UᵀA and VᵀB, so neither estimate is formed.
         UtU, UtA, AtA = self.operator.allreduce((inner(U, U), inner(U, A), inner(A, A)))
         old_square = np.vdot(UtU, inner(V, V))
@@ -118,27 +120,23 @@ class Alternation:
 
     def mean_row(self, U: np.ndarray) -> np.ndarray:
         """Return the mean factor of the rows that have entries."""
-        known = self._row_totals > 0
+        known = self.sides.rows.totals > 0
         sums, count = self.operator.allreduce((known.astype(U.dtype) @ U, np.count_nonzero(known)))
         return sums.astype(float) / max(count, 1)
 
-    def model(self, factors: Pair, tuning: Tuning) -> Preferences:
+    def model(self, factors: Pair, tuning: Tuning, features: Features) -> Preferences:
         """Return the fit, with its rows solved as `fold_in` would solve them."""
         U, V = self.rows(factors, tuning, FOLDING_STEPS // 3)
-        row_totals, col_totals = self.totals
+        row_totals = self.sides.rows.totals
+        col_totals = self.sides.cols.totals
         mean = self.mean_row(U)
+        self._sides = (
+            None  # What is as large as the entries is freed before the factors are copied to float64.
+        )
 
-        # What is as large as the entries is freed before the factors are copied to float64.
-        self._evidence.clear()
-        self._ones = np.ones(0, np.float32)
-        self.operator.unload()
-
-        left = U.astype(float)
-        left[row_totals == 0] = mean
-        has_entries = (col_totals > 0).astype(float)
         return Preferences(
-            left=left,
-            right=V * has_entries[:, None],
+            left=_with_empty_lines_set(U, row_totals, features.rows, otherwise=mean),
+            right=_with_empty_lines_set(V, col_totals, features.cols, otherwise=np.zeros_like(mean)),
             left_mean=mean,
             right_mean=np.zeros_like(mean),
             left_covariance=np.zeros((len(mean), len(mean))),
@@ -146,11 +144,38 @@ class Alternation:
             scale=1.0,
             left_totals=row_totals,
             right_totals=col_totals,
-            typical=self.typical,
-            power=self.power,
+            typical=self.strength.typical,
+            power=self.strength.power,
             confidence=tuning.confidence,
             penalty=tuning.penalty,
+            memory=self.strength.memory,
+            left_has_features=features.rows is not None,
+            right_has_features=features.cols is not None,
         )
+
+
+def _with_empty_lines_set(
+    factor: np.ndarray, totals: np.ndarray, features: np.ndarray | None, otherwise: np.ndarray
+) -> np.ndarray:
+    """Return a factor in float64, in which a line without entries has what any `features` predict.
+
+    That is a ridge regression of the other lines' factors (Gantner et al., Learning attribute-to-feature
+    mappings for cold-start recommendations, ICDM, 2010).
+    """
+    result = factor.astype(float)
+    is_empty = totals == 0
+    if features is None or is_empty.all():
+        result[is_empty] = otherwise
+        return result
+    known = features[~is_empty].astype(float)
+    centre = known.mean(axis=0)
+    known -= centre
+    gram = inner(known, known)
+    # The ridge is in each feature's own size, since a sum of many by their SVD has small values.
+    sizes = np.maximum(np.abs(known).max(axis=0).clip(max=1) ** 2, np.finfo(float).tiny)
+    slopes = np.linalg.solve(gram + FEATURE_RIDGE * np.diag(sizes), inner(known, result[~is_empty]))
+    result[is_empty] = result[~is_empty].mean(axis=0) + (features[is_empty] - centre) @ slopes
+    return result
 
 
 def _occupied_lines(side: Evidence) -> int:
@@ -164,27 +189,3 @@ def _starting_size(V: np.ndarray) -> float:
         return len(V) ** -0.5
     sizes = np.sqrt(np.mean(V**2, axis=0))
     return float(NEW_SIZE * max(np.median(sizes), np.finfo(np.float32).eps))
-
-
-def _strength_scale(operator: Sampling) -> tuple[float, float]:
-    """Return the positive values' geometric mean, and the power of their strengths."""
-    log_mean, _ = _log_moments(operator, lambda values: values)
-    typical = float(np.exp(log_mean))
-    _, scatter = _log_moments(operator, lambda values: strengths(values, typical, 1, None))
-    power = SCATTER / max(scatter, SCATTER / HIGHEST_POWER)
-    return typical, power
-
-
-def _log_moments(operator: Sampling, transform: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
-    """Return the mean and deviation of the logarithms of the values that are positive after `transform`."""
-    values = operator.entries.values
-    sums = np.zeros(3)
-    for part in slices(len(values), 1, BLOCK):
-        block = transform(values[part])
-        logs = np.log(block[block > 0], dtype=float)
-        sums += (len(logs), logs.sum(), logs @ logs)
-    count, first, second = operator.allreduce(sums)
-    if not count:
-        raise ValueError("method='implicit' needs positive values, such as counts; here there are none")
-    mean = first / count
-    return mean, np.sqrt(max(second / count - mean**2, 0))

@@ -1,43 +1,30 @@
 """The model of implicit feedback, whose estimate is a preference."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import numpy as np
 
+from fpcnum._memo import Memo
+from fpcnum.data.timeline import FOR_EVER
 from fpcnum.linalg.compressed import Compressed
-from fpcnum.linalg.lines import Lines, Pair
-from fpcnum.linalg.preferences import Evidence, Tuning, improved
-from fpcnum.models.model import FactorModel, NewRows, unit_rows
+from fpcnum.linalg.lines import Lines, Pair, alone
+from fpcnum.linalg.preferences import Basis, Evidence, Tuning, improve
+from fpcnum.models.model import FactorModel, NewRows, rows_or_mean, unit_rows
+from fpcnum.models.preferences.strengths import Strength
 
 FOLDING_STEPS = 24  # From nothing, so many steps solve a line to about four digits.
 _FIELDS = "left_totals right_totals typical power confidence penalty"
-
-
-def strengths(values: np.ndarray, typical: float, power: float, weights: np.ndarray | None) -> np.ndarray:
-    """Return how much each value speaks for its cell: 1 if it is `typical`, and nothing unless positive.
-
-    The logarithm keeps a thousand plays from drowning the rest of a row (Hu, Koren and Volinsky, eq. 6).
-    """
-    # All is done in one array of float32, since the entries may be very many.
-    out = np.empty(len(values), np.float32)
-    with np.errstate(over="ignore"):
-        np.divide(values, typical, out=out, casting="same_kind")
-    np.clip(out, 0, np.finfo(np.float32).max, out=out)
-    np.log1p(out, out=out)
-    out /= np.float32(np.log(2))
-    out **= np.float32(power)
-    if weights is not None:
-        np.multiply(out, weights, out=out, casting="same_kind")
-    return out
+_LATER = "memory left_has_features right_has_features"
 
 
 @dataclass(frozen=True, eq=False)
-class Preferences(FactorModel, form="preferences", fields=_FIELDS):
+class Preferences(FactorModel, form="preferences", fields=_FIELDS, later=_LATER):
     """Factors that were fitted at a `confidence` and a `penalty`: see `alternation`.
 
-    The totals are the lines' sums of `strengths`. A row with none gets the mean row's preferences.
+    The totals are the lines' sums of strengths. A line with none has what its features predict, if its side
+    has features. Otherwise such a row gets the mean row's preferences, and such a column none.
     """
 
     ROW_FIELDS: ClassVar[tuple[str, ...]] = ("left", "left_totals")
@@ -48,6 +35,10 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS):
     power: float
     confidence: float
     penalty: float
+    memory: float = FOR_EVER
+    left_has_features: bool = False
+    right_has_features: bool = False
+    _memo: Memo = field(default_factory=Memo)  # The models of new rows share it.
 
     def experienced(self, entries: Compressed) -> Pair:
         """Return the pattern of the entries but for zeros, which a table of counts has in place of gaps."""
@@ -57,10 +48,17 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS):
 
     def directions(self) -> np.ndarray:
         """Return the columns' factors at unit length."""
-        return unit_rows(self._right_where_known())
+        return unit_rows(self._known_columns(slice(None)))
 
-    def _right_where_known(self) -> np.ndarray:
-        return np.where(self.right_totals[:, None] > 0, self.right, 0)
+    def _known_columns(self, cols: np.ndarray | slice) -> np.ndarray:
+        """Return their factors, which are zero unless entries or features speak for them."""
+        is_known = (self.right_totals[cols] > 0) | self.right_has_features
+        return self.right[cols] * is_known[:, None]
+
+    def _basis(self) -> Basis:
+        occupied = self.right * (self.right_totals > 0)[:, None]
+        basis, _ = Basis.of(occupied, self.right_totals, alone)
+        return basis
 
     def transposed(self) -> "Preferences":
         """Return the model of the transposed matrix. The objective treats both sides alike."""
@@ -72,18 +70,33 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS):
             right_mean=self.left_mean,
             left_totals=self.right_totals,
             right_totals=self.left_totals,
+            left_has_features=self.right_has_features,
+            right_has_features=self.left_has_features,
+            _memo=Memo(),
         )
 
     def given(self, new: NewRows) -> Self:
         """Return the model of new rows, each solved as the fit would solve it."""
         entries = new.entries
-        lines = Lines(entries.indptr, entries.positions, entries.length)
-        weights = strengths(entries.values, self.typical, self.power, entries.weights).astype(float)
-        totals = np.bincount(entries.lines(), weights, lines.size)
-        evidence = Evidence(lines, weights, totals, np.ones(len(weights)))
-        start = np.zeros((lines.size, self.right.shape[1])), self._right_where_known()
+        basis = self._memo.get("basis", self.right, self._basis)
+        # The steps are taken in that basis, into which only the columns with entries are turned.
+        cols, positions = np.unique(entries.positions, return_inverse=True)
+        lines = Lines(entries.indptr, positions.astype(np.int32), len(cols))
+        weights = Strength(self.typical, self.power, self.memory).of_new_rows(new).astype(float)
+        totals = np.bincount(entries.lines(), weights, lines.size).astype(float)
+        turned = np.zeros((lines.size, self.right.shape[1]))
+        other = self._known_columns(cols) @ basis.turn
         tuning = Tuning(self.confidence, self.penalty)
-        # The steps are taken in a basis of their own, from which the rows are turned back.
-        turned, _, turn = improved(evidence, start, self.right_totals, tuning, FOLDING_STEPS)
-        left = np.where(totals[:, None] > 0, turned @ turn.T, self.left_mean)
+        improve(Evidence(lines, weights, totals), turned, other, basis, tuning, FOLDING_STEPS)
+        left = np.where(totals[:, None] > 0, turned @ basis.turn.T, self._without_entries(new))
         return dataclasses.replace(self, left=left, left_totals=totals)
+
+    def _without_entries(self, new: NewRows) -> np.ndarray:
+        """Return the factors that new rows have if they bring no entries."""
+        if new.known is None or not self.left_has_features:
+            return self.left_mean
+        return rows_or_mean(self.left, self.left_mean, new.known)
+
+    def is_sound(self) -> bool:
+        """Tell whether each column has a total, too."""
+        return self.right_totals.shape == (self.shape[1],) and super().is_sound()

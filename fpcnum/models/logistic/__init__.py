@@ -1,0 +1,1 @@
+"""Yes or no, through factors of the log-odds."""

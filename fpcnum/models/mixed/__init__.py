@@ -1,0 +1,1 @@
+"""Rankings that are a weighted sum of several models' scores."""

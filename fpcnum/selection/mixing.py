@@ -1,0 +1,97 @@
+"""Stacking rankings: how much each of the others adds to the first, and how much the columns' trend counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpcnum.data.timeline import FOR_EVER
+from fpcnum.linalg.catalogue import Catalogue
+from fpcnum.linalg.scores import Scores
+from fpcnum.selection.ndcg import Ndcg, best_on_a_line
+from fpcnum.selection.ranking import LISTED
+
+# What another ranking's best scores may be worth, beside those of the first.
+RATIOS = (0.0, 1 / 8, 1 / 4, 1 / 2, 1.0, 2.0, 4.0, 16.0)
+TREND_POWERS = (0.0, 0.5, 1.0, 1.5)
+SIZED_ROWS = 128  # So many rows show how high a ranking's best scores are.
+ROUNDS = 2  # The second mends what the first chose beside terms that have moved since.
+
+
+class Mix(NamedTuple):
+    """Each further ranking's `ratios` to the first, and the power of the trend."""
+
+    ratios: dict[str, float]
+    trend_power: float
+
+
+class Mixing:
+    """The search for a mix of the judged rows' scores: the `first` and some `others`, by their names."""
+
+    def __init__(self, judge: Ndcg, first: Scores, others: dict[str, Scores]) -> None:
+        self.judge = judge
+        self.first = first
+        self.others = others
+        self.has_a_trend = judge.half_life != FOR_EVER
+        self._catalogue = Catalogue(first.right)
+        self._weights: dict[float, dict[str, float]] = {}
+
+    def best(self) -> tuple[Mix, np.ndarray]:
+        """Return the mix and its answers. One field after another moves, if that is clearly better."""
+        # In doubt the first stands alone. But where times matter, what is popular lately has an equal say.
+        ratios = {
+            name: float(self.has_a_trend and not other.walk_weight) for name, other in self.others.items()
+        }
+        mix = Mix(ratios, trend_power=float(self.has_a_trend))
+        fields: list[str | None] = [*self.others, *([None] if self.has_a_trend else [])]
+        settled: set[str | None] = set()
+        answers = None
+        for field in fields * ROUNDS:
+            if field not in settled:
+                moved, answers = self._along(field, mix)
+                settled = settled | {field} if moved == mix else {field}
+                mix = moved
+        if answers is None:
+            (answers,) = self.judge.lists.places(self._scores(mix))
+        return mix, answers
+
+    def _along(self, name: str | None, mix: Mix) -> tuple[Mix, np.ndarray]:
+        """Try that ranking's ratios, or for None the trend's powers."""
+        if name is None:
+            line = [mix._replace(trend_power=power) for power in TREND_POWERS]
+        else:
+            line = [mix._replace(ratios=mix.ratios | {name: ratio}) for ratio in RATIOS]
+        answers = self.judge.lists.places(*map(self._scores, line))
+        best = best_on_a_line([self.judge.loss(each) for each in answers])
+        own = line.index(mix)
+        chosen = best if self.judge.prefers(answers[best], answers[own]) else own
+        return line[chosen], answers[chosen]
+
+    def weights(self, mix: Mix) -> dict[str, float]:
+        """Return the factor on each further ranking's scores."""
+        power = mix.trend_power
+        if power not in self._weights:
+            first = self._size(self.first, power, self._catalogue)
+            sizes = {
+                name: self._size(other, power, Catalogue(other.right)) for name, other in self.others.items()
+            }
+            self._weights[power] = {
+                name: (first or 1) / size if size else 0.0 for name, size in sizes.items()
+            }
+        return {name: ratio * self._weights[power][name] for name, ratio in mix.ratios.items()}
+
+    def _scores(self, mix: Mix) -> Scores:
+        scores = self.first._replace(boost=self.judge.trend**mix.trend_power)
+        for name, weight in self.weights(mix).items():
+            scores = scores.plus(self.others[name], weight)
+        return scores
+
+    def _size(self, scores: Scores, trend_power: float, catalogue: Catalogue) -> float:
+        """Return the mean of the scores that some of the judged rows would be offered."""
+        lists = self.judge.lists
+        numbers = np.arange(len(lists.rows)) + self.judge.operator.before(len(lists.rows))
+        rows = np.flatnonzero(numbers % max(lists.size // SIZED_ROWS, 1) == 0)
+        some = scores.of_rows(rows)._replace(boost=self.judge.trend**trend_power)
+        count = min(LISTED, len(scores.right))
+        _, values = catalogue.best(some, count, lambda part: lists.seen_in(rows[part]))
+        total, count = self.judge.allreduce((float(values.clip(0).sum()), values.size))
+        return total / max(count, 1)

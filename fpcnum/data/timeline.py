@@ -1,5 +1,6 @@
 """Events in time: how much the older ones count, and which columns are popular lately."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -71,10 +72,17 @@ class Timeline(NamedTuple):
         last_before = np.max(self.times, where=self.times < low, initial=self.start)
         return self._replace(now=float(max(allreduce([last_before]))))
 
-    def recency(self, part: slice, half_life: float) -> np.ndarray:
-        """Return a weight for those entries that is one at present, and halves with each `half_life` of age."""
-        ages = self.now - np.fmax(self.times[part], self.start)
-        return np.exp2(-np.maximum(ages, 0) / half_life)
+    def popularity(self, operator: Sampling, half_lives: np.ndarray) -> np.ndarray:
+        """Return, for each of the `half_lives`, each column's count of the positive entries so far.
+
+        An entry counts one when it is new, a half after a half-life, and then as the inverse square of its
+        age. That is what comes of columns that each fade exponentially, but at unlike rates.
+        """
+        rates = (np.sqrt(2) - 1) / half_lives
+        by_column = operator.rows.by_recency(
+            operator.entries.values, self.times, (self.start, self.now), rates
+        )
+        return np.ascontiguousarray(by_column)
 
     def words(self, duration: float) -> str:
         """Return a length of time for people to read."""
@@ -109,7 +117,7 @@ def fade(strengths: np.ndarray, entries: Compressed, events: Events, memory: flo
 def _parts(entries: Compressed) -> Iterator[tuple[slice, slice]]:
     """Yield runs of rows with their entries, few enough for temporary arrays."""
     edges = edges_by_entries(entries.indptr, len(entries.values) // _AT_ONCE + 1)
-    for lo, hi in zip(edges, edges[1:], strict=False):
+    for lo, hi in itertools.pairwise(edges):
         if entries.indptr[hi] > entries.indptr[lo]:
             yield slice(lo, hi), slice(entries.indptr[lo], entries.indptr[hi])
 
@@ -120,14 +128,12 @@ def popularity(
     timeline: Timeline | None = None,
     half_life: float = FOR_EVER,
 ) -> np.ndarray:
-    """Return each column's number of positive entries but for the `hidden`, each counted by its recency."""
-    entries = operator.entries
-    votes = (entries.values > 0).astype(np.float32)
+    """Return each column's number of positive entries but for the `hidden`; or lately, on a `timeline`."""
+    if timeline is not None and half_life != FOR_EVER:
+        return timeline.popularity(operator, np.array([half_life]))[0]
+    votes = (operator.entries.values > 0).astype(np.float32)
     if hidden is not None:
         votes[hidden] = 0
-    if timeline is not None and half_life != FOR_EVER:
-        for _, part in _parts(entries):
-            votes[part] *= timeline.recency(part, half_life)
     _, by_column = operator.rows.sums(votes)
     return by_column
 

@@ -45,3 +45,18 @@ def less_the_larger(lo: int, hi: int, entries: tuple, own: Array, other: Array, 
         level = own[i]
         for t in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
             out[t] = values[t] - max(level, other[np.uintp(index[t])])
+
+
+@kernel
+def by_recency(lo: int, hi: int, entries: tuple, now: float, first: float, rates: Array, out: Array) -> None:
+    """Add ``1 / (1 + rates[k] * age)²`` to ``out[j, k]`` for each positive entry at j that is not after `now`.
+
+    An entry whose time is NaN occurred `first`.
+    """
+    indptr, index, values, times = entries
+    for t in range(np.uintp(indptr[lo]), np.uintp(indptr[hi])):
+        age = now - (first if np.isnan(times[t]) else times[t])
+        if age >= 0 and values[t] > 0:
+            own = out[np.uintp(index[t])]
+            for k in range(len(rates)):
+                own[k] += 1 / (1 + rates[k] * age) ** 2

@@ -214,6 +214,15 @@ class Lines:
         entries = self.indptr, self.positions, values, self._checked(weights, centre)
         return self.allreduce(self._scatter(sums.moments, np.empty(2), entries, float(scale), centre)).T
 
+    def by_recency(self, values: np.ndarray, times: np.ndarray, span: tuple, rates: np.ndarray) -> np.ndarray:
+        """Count by position the positive entries within a `span` of time, as they fade at each of the `rates`."""
+        assert values.shape == times.shape == self.positions.shape
+        first, now = map(float, span)
+        entries = self.indptr, self.positions, values, times
+        return self.allreduce(
+            self._scatter(sums.by_recency, np.empty(len(rates)), entries, now, first, rates)
+        ).T
+
     def less_the_larger(self, values: np.ndarray, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Return `values` less the larger of their line's number in `own` and their position's in `other`."""
         assert values.shape == self.positions.shape and (len(own), len(other)) == (self.size, self.length)

@@ -115,9 +115,9 @@ class Completion:
     candidates : pandas.DataFrame
     """
 
-    U: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
-    s: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
-    Vt: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]  # noqa: RUF009
+    U: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]
+    s: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]
+    Vt: np.ndarray = _PartOfTheSvd()  # type: ignore[assignment]
     method: str
     converged: bool
     stop_reason: str

@@ -84,7 +84,12 @@ class Judge(ABC):
 
     def margin(self, gains: np.ndarray) -> float:
         """Return by how much the mean of some paired gains exceeds what chance would give."""
-        size = max(self.size, 1)
-        total, squares = self.allreduce((float(gains.sum()), float(gains @ gains)))
-        chance = np.sqrt(max(squares - total**2 / size, 0))
-        return float(total - CLEARLY * chance) / size
+        return margin(gains, self.allreduce)
+
+
+def margin(gains: np.ndarray, allreduce: Reduce, errors: float = CLEARLY) -> float:
+    """Return by how much the mean of some paired gains, over all shards, exceeds so many standard `errors`."""
+    size, total, squares = allreduce((len(gains), float(gains.sum()), float(gains @ gains)))
+    size = max(size, 1)
+    chance = np.sqrt(max(squares - total**2 / size, 0))
+    return float(total - errors * chance) / size

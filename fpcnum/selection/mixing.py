@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.timeline import FOR_EVER
-from fpcnum.linalg.catalogue import Catalogue
 from fpcnum.linalg.scores import Scores
-from fpcnum.selection.ndcg import Ndcg, best_on_a_line
-from fpcnum.selection.ranking import LISTED
+from fpcnum.selection.judge import CLEARLY, margin
+from fpcnum.selection.ndcg import Ndcg
 
 # What another ranking's best scores may be worth, beside those of the first.
 RATIOS = (0.0, 1 / 8, 1 / 4, 1 / 2, 1.0, 2.0, 4.0, 16.0)
 TREND_POWERS = (0.0, 0.5, 1.0, 1.5)
-SIZED_ROWS = 128  # So many rows show how high a ranking's best scores are.
 ROUNDS = 2  # The second mends what the first chose beside terms that have moved since.
 
 
@@ -32,7 +30,6 @@ class Mixing:
         self.first = first
         self.others = others
         self.has_a_trend = judge.half_life != FOR_EVER
-        self._catalogue = Catalogue(first.right)
         self._weights: dict[float, dict[str, float]] = {}
 
     def best(self) -> tuple[Mix, np.ndarray]:
@@ -61,18 +58,26 @@ class Mixing:
         else:
             line = [mix._replace(ratios=mix.ratios | {name: ratio}) for ratio in RATIOS]
         answers = self.judge.lists.places(*map(self._scores, line))
-        best = best_on_a_line([self.judge.loss(each) for each in answers])
+        losses = [self.judge.losses(each) for each in answers]
         own = line.index(mix)
-        chosen = best if self.judge.prefers(answers[best], answers[own]) else own
+        # A further term must clearly pay for itself. Among weights, the first guess has no such claim.
+        is_absent = name is not None and not mix.ratios[name]
+        errors = CLEARLY if is_absent else 1
+        margins = [margin(losses[own] - each, self.judge.allreduce, errors) for each in losses]
+        chosen = own
+        if max(margins) > 0:
+            gains = [margin(losses[own] - each, self.judge.allreduce, 0) for each in losses]
+            chosen = max((k for k in range(len(line)) if margins[k] > 0), key=gains.__getitem__)
         return line[chosen], answers[chosen]
 
     def weights(self, mix: Mix) -> dict[str, float]:
         """Return the factor on each further ranking's scores."""
         power = mix.trend_power
         if power not in self._weights:
-            first = self._size(self.first, power, self._catalogue)
+            boost = self.judge.trend**power
+            first = self.judge.level(self.first._replace(boost=boost))
             sizes = {
-                name: self._size(other, power, Catalogue(other.right)) for name, other in self.others.items()
+                name: self.judge.level(other._replace(boost=boost)) for name, other in self.others.items()
             }
             self._weights[power] = {
                 name: (first or 1) / size if size else 0.0 for name, size in sizes.items()
@@ -84,14 +89,3 @@ class Mixing:
         for name, weight in self.weights(mix).items():
             scores = scores.plus(self.others[name], weight)
         return scores
-
-    def _size(self, scores: Scores, trend_power: float, catalogue: Catalogue) -> float:
-        """Return the mean of the scores that some of the judged rows would be offered."""
-        lists = self.judge.lists
-        numbers = np.arange(len(lists.rows)) + self.judge.operator.before(len(lists.rows))
-        rows = np.flatnonzero(numbers % max(lists.size // SIZED_ROWS, 1) == 0)
-        some = scores.of_rows(rows)._replace(boost=self.judge.trend**trend_power)
-        count = min(LISTED, len(scores.right))
-        _, values = catalogue.best(some, count, lambda part: lists.seen_in(rows[part]))
-        total, count = self.judge.allreduce((float(values.clip(0).sum()), values.size))
-        return total / max(count, 1)

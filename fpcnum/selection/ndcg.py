@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fpcnum._memo import Memo
 from fpcnum.data.dataset import Dataset
-from fpcnum.data.timeline import FOR_EVER, Timeline, popularity, trend
+from fpcnum.data.timeline import FOR_EVER, popularity, trend
+from fpcnum.linalg.catalogue import Catalogue
 from fpcnum.linalg.scores import Scores
 from fpcnum.models.protocols import Fitter, Training
 from fpcnum.selection.judge import Judge, Probe
-from fpcnum.selection.ranking import LATEST_SHARE, LONGEST, latest_held_out, some_held_out
+from fpcnum.selection.ranking import LISTED, some_held_out
+from fpcnum.selection.trending import latest_fold
 from fpcnum.selection.verdict import Lists
 from fpcnum.solvers.options import Options
 
-HALF_LIVES = 2.0 ** -np.arange(1, 13)  # As shares of the events' span: a year's go down to two hours.
+LEVELLED_ROWS = 64  # So many rows show how high a ranking's best scores are.
 
 
 class Ndcg(Judge):
@@ -26,17 +29,17 @@ class Ndcg(Judge):
     def __init__(self, dataset: Dataset, options: Options) -> None:
         self.operator = operator = dataset.operator
         self.allreduce = operator.allreduce
-        self.past: Timeline | None = None
-        found = None
-        if dataset.timeline is not None:
-            past = dataset.timeline.before_the_latest(LATEST_SHARE, self.allreduce)
-            found = latest_held_out(operator, past, options.rng)
-            self.past = past if found else None
-        self.lists, self.hidden = found or some_held_out(operator, options.rng)
+        latest = dataset.timeline and latest_fold(operator, dataset.timeline, options.rng)
+        self.lists, self.hidden = (
+            (latest.lists, latest.hidden) if latest else some_held_out(operator, options.rng)
+        )
         self.size = self.lists.size
+        self._memo = Memo()
+        self.past = latest.past if latest else None
+        self.half_life = latest.half_life if latest else FOR_EVER
+        self.luck = latest.luck if latest else 0.0
 
         ever = popularity(operator, self.hidden)
-        self.half_life = self._best_half_life(ever)
         self.popular = ever
         self.trend: np.ndarray | float = 1.0
         if self.half_life != FOR_EVER:
@@ -50,18 +53,32 @@ class Ndcg(Judge):
         train.half_life = self.half_life
         self.trainings = [train]
 
-    def _best_half_life(self, ever: np.ndarray) -> float:
-        """Return that at which popularity ranks best, if it then ranks clearly better than without one."""
-        if self.past is None or not self.past.span:
-            return FOR_EVER
-        half_lives = self.past.span * HALF_LIVES
-        lately = [popularity(self.operator, self.hidden, self.past, each) for each in half_lives]
-        plain, *answers = self.lists.by_popularity(ever, *lately)
-        best = best_on_a_line([self.loss(each) for each in answers])
-        return float(half_lives[best]) if self.prefers(answers[best], plain) else FOR_EVER
-
     def _loss_of(self, fitter: Fitter) -> float | None:
-        return self.loss(self.answers([fitter])) if self.size else None
+        """Return the loss by which a fit tunes itself.
+
+        Where there is a trend, that is beside what is popular lately, or the fit would only imitate that.
+        """
+        if not self.size:
+            return None
+        scores = self.scores(fitter)._replace(boost=self.trend)
+        if self.half_life != FOR_EVER:
+            popular = Scores.without_factors((len(self.lists.rows), len(self.popular)))._replace(
+                offset=self.popular
+            )
+            scores = scores.plus(popular, self.level(scores) / (self.level(popular) or 1))
+        (places,) = self.lists.places(scores)
+        return self.loss(places)
+
+    def level(self, scores: Scores) -> float:
+        """Return the mean of the `scores` that some of the judged rows would be offered."""
+        lists = self.lists
+        numbers = np.arange(len(lists.rows)) + self.operator.before(len(lists.rows))
+        rows = np.flatnonzero(numbers % max(lists.size // LEVELLED_ROWS, 1) == 0)
+        count = min(LISTED, len(scores.right))
+        catalogue = self._memo.get("catalogue", scores.right, lambda: Catalogue(scores.right))
+        _, values = catalogue.best(scores.of_rows(rows), count, lambda part: lists.seen_in(rows[part]))
+        total, count = self.allreduce((float(values.clip(0).sum()), values.size))
+        return total / max(count, 1)
 
     def scores(self, fitter: Fitter) -> Scores:
         """Return a fit's scores of the judged rows."""
@@ -75,7 +92,7 @@ class Ndcg(Judge):
 
     def losses(self, answers: np.ndarray) -> np.ndarray:
         """Return by how much each row's list falls short of the ideal one."""
-        return 1 - self.lists.ndcg(answers, LONGEST)
+        return self.lists.shortfall(answers)
 
     def error(self, answers: np.ndarray) -> float:
         """Return one less the NDCG@10."""
@@ -88,8 +105,14 @@ class Ndcg(Judge):
         ours = self.lists.ndcg(answers)
         (by_popularity,) = self.lists.by_popularity(self.popular)
         popular = self.lists.ndcg(by_popularity)
-        figures = self.lists.mean(ours), self.lists.mean(popular), self.margin(ours - popular)
-        return Lists(*figures, is_of_the_latest=self.past is not None, is_lately=self.half_life != FOR_EVER)
+        # What the window's luck has given to popularity, it has given to the lists that follow it.
+        figures = (float(np.clip(self.lists.mean(each) - self.luck, 0, 1)) for each in (ours, popular))
+        return Lists(
+            *figures,
+            self.margin(ours - popular),
+            is_of_the_latest=self.past is not None,
+            is_lately=self.half_life != FOR_EVER,
+        )
 
     def evidence_from(self, numbers: np.ndarray) -> Lists:
         """Return the evidence that a checkpoint kept."""
@@ -98,9 +121,3 @@ class Ndcg(Judge):
     def doubt(self, evidence: Lists) -> str:
         """Return what keeps the held-out entries from vouching for the lists."""
         return evidence.doubt()
-
-
-def best_on_a_line(losses: Sequence[float]) -> int:
-    """Return the place of the least of some noisy losses, once each is averaged with its neighbours."""
-    padded = np.pad(losses, 1, "edge")
-    return int(np.argmin(padded[:-2] + 2 * padded[1:-1] + padded[2:]))

@@ -64,6 +64,10 @@ class RankingJudge:
         ideal = ideal_by_count[np.minimum(self.counts, listed) - 1]
         return self._by_row(gains) / ideal
 
+    def shortfall(self, places: np.ndarray) -> np.ndarray:
+        """Return each row's loss, by lists of the reported length and by the longest."""
+        return 1 - (self.ndcg(places) + self.ndcg(places, LONGEST)) / 2
+
     def recall(self, places: np.ndarray) -> np.ndarray:
         """Return the share of each row's held-out entries that are on its list."""
         is_listed = places <= LISTED - 1
@@ -112,16 +116,16 @@ def some_held_out(operator: Sampling, rng: np.random.Generator) -> tuple[Ranking
     return RankingJudge(seen_entries, held_entries, operator.allreduce), places[held]
 
 
-def latest_held_out(
-    operator: Sampling, past: Timeline, rng: np.random.Generator
+def next_held_out(
+    operator: Sampling, past: Timeline, until: float, rng: np.random.Generator
 ) -> tuple[RankingJudge, np.ndarray] | None:
     """Return the same for the entries that come after the `past`, unless too few rows come back in them.
 
-    All those are held out. The judge asks for the ones whose row and column were known before.
+    All those are held out. The judge asks for the ones `until` a time whose row and column were known before.
     """
     entries = operator.entries
     hidden = np.flatnonzero(past.times > past.now)
-    asked = hidden[are_of_known_lines(operator, hidden)]
+    asked = hidden[are_of_known_lines(operator, hidden) & (past.times[hidden] <= until)]
     rows = np.searchsorted(entries.indptr, asked, "right") - 1
     comes_back = np.bincount(rows, minlength=operator.rows.size) > 0
     returning, asked_count = operator.allreduce((int(comes_back.sum()), len(asked)))

@@ -76,6 +76,7 @@ def _on_lists() -> Iterator[Specialisation]:
     yield _in_pieces(
         "walks.neighbours", sparse, sparse, (singles,) * 3, (singles, POSITIONS), (block, listed)
     )
+    yield _in_pieces("sums.by_recency", (*pattern, DOUBLES, DOUBLES), FLOAT, FLOAT, DOUBLES, factor)
     yield _in_pieces("walks.at", walks, pattern, DOUBLES, DOUBLES)
     mixes = singles, block, block
     yield _in_pieces("lists.places", INT, block, walks, mixes, (pattern,) * 2, INT, (singles,) * 2, factor)

@@ -191,12 +191,11 @@ class _Search(_Sweeps):
 
     def _route(self) -> Generator[Setting, None, None]:
         """Yield the settings to try. On coming back from each, `setting` is the best so far."""
-        yield from self._along("confidence")
-        before = self.setting
-        yield from self._along("level")
-        yield from self._along("memory")
-        if self.setting != before:
-            yield from self._along("confidence")
+        before = None
+        while self.setting != before:
+            before = self.setting
+            for name in ("level", "confidence", "memory"):
+                yield from self._along(name)
         yield from self._along("width")  # It comes last, since wide trials are dear.
 
     def _along(self, name: str) -> Generator[Setting, None, None]:

@@ -47,12 +47,16 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
         count, total = allreduce((len(truth), float(truth.sum())))
         if values.have_two_levels:
             usual = cls(*values.levels, width=USUAL_WIDTH)  # type: ignore[misc]
-            trials = [dataclasses.replace(usual, width=width) for width in WIDTHS]
+            trials = [dataclasses.replace(usual, width=width) for width in WIDTHS.tolist()]
             trials = [trial._scaled(estimates, truth, allreduce) for trial in trials]
         else:
             unit = np.sqrt(total / count) if total else 1.0
             usual = cls(0.0, np.inf, USUAL_WIDTH)
-            trials = [cls(0.0, np.inf, width, shift * width) for width in unit * WIDTHS for shift in SHIFTS]
+            trials = [
+                cls(0.0, np.inf, width, shift * width)
+                for width in (unit * WIDTHS).tolist()
+                for shift in SHIFTS
+            ]
         if not count:
             return usual
         losses = allreduce(np.array([trial.losses(trial(estimates), truth).sum() for trial in trials]))
@@ -77,6 +81,11 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
             return _bent(estimates - self.shift, self.width)
         log_odds = np.clip(self.slope * self._log_odds(estimates) + self.shift, -SUREST, SUREST)
         return self.low + (self.high - self.low) * logistic(log_odds)
+
+    def deviations(self, estimates: np.ndarray) -> np.ndarray:
+        """Return the standard deviations of answers at two levels, which their chances settle."""
+        calibrated = self(estimates)
+        return np.sqrt((calibrated - self.low) * (self.high - calibrated))
 
     def losses(self, calibrated: np.ndarray, truth: np.ndarray) -> np.ndarray:
         """Return the log losses of chances, or those of Poisson counts up to a constant."""

@@ -20,6 +20,7 @@ _KINDS = {
     "datetime": "dates",
     "date": "dates",
 }
+_FEW_IDS = 256  # So few are found by bisection before pandas has compared their types.
 
 
 def as_labels(ids: Any, name: str) -> "pd.Index":
@@ -73,20 +74,41 @@ def locate(labels: "pd.Index", wanted: Any, name: str) -> np.ndarray:
 
     # Where the labels have several levels, a tuple is one id.
     is_compound_id = isinstance(wanted, tuple) and labels.nlevels > 1
+    if _is_plainly_a_label(wanted, labels):
+        return np.array(labels.get_loc(wanted))
     if is_compound_id or not pd.api.types.is_list_like(wanted):
         return locate(labels, [wanted], name).reshape(())
     if isinstance(wanted, np.ndarray) and wanted.ndim != 1:
         return locate(labels, wanted.ravel(), name).reshape(wanted.shape)
     asked = as_labels(wanted, name)
-    if labels.equals(asked):  # All the labels in their own order can be matched even if some are repeated.
+    # All the labels in their own order can be matched even if some are repeated.
+    if len(labels) == len(asked) and labels.equals(asked):
         return np.arange(len(labels))
     if not labels.is_unique:
         repeated = _first_label(labels[labels.duplicated()])
         raise ValueError(f"{name} cannot be found by label, because {repeated!r} labels more than one")
-    found = labels.get_indexer(asked)
+    found = indexer(labels, asked)
     if len(found) and found.min() < 0:
         _check_kind(labels, asked[found < 0], name)
     return found
+
+
+def indexer(labels: "pd.Index", asked: "pd.Index") -> np.ndarray:
+    """Return the position of each of the `asked` among unique `labels`, or -1."""
+    are_integers = labels.dtype == asked.dtype == np.int64
+    if not (are_integers and len(asked) <= _FEW_IDS and len(labels) and labels.is_monotonic_increasing):
+        return labels.get_indexer(asked)
+    places = np.searchsorted(labels.values, asked.values).clip(max=len(labels) - 1)
+    return np.where(labels.values[places] == asked.values, places, -1)
+
+
+def _is_plainly_a_label(wanted: Any, labels: "pd.Index") -> bool:
+    """Tell whether it is one id that can be looked up by itself, which is many times quicker."""
+    if isinstance(wanted, str):
+        is_of_their_kind = labels.dtype.kind == "O" and labels.inferred_type == "string"
+    else:
+        is_of_their_kind = isinstance(wanted, int | np.integer) and labels.dtype.kind in "iu"
+    return is_of_their_kind and not isinstance(wanted, bool) and labels.is_unique and wanted in labels
 
 
 def _check_kind(labels: "pd.Index", unknown: "pd.Index", name: str) -> None:

@@ -14,6 +14,7 @@ LARGEST_BATCH = 8  # The most rows that a pass gathers at once.
 LARGEST_TILE = 8  # The most rows of an outer product that are summed in registers at once.
 PANEL_ROWS = VECTOR_BYTES // 8  # Of a band of float64, which is then made of squares one vector wide.
 STEP_BATCH = 4  # So many of a row's entries step at once, which hides the latency of their dot products.
+RUN = 128  # So many of a row's scores are compared at once, in vectors. Most runs hold nothing of interest.
 MOST_DIGIT_BITS = 11  # Of a radix sort. The counters of such a digit take half of the first-level cache.
 
 

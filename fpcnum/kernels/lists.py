@@ -7,10 +7,11 @@ import numpy as np
 
 from fpcnum.kernels.heap import arrange, clear, offer, sort
 from fpcnum.kernels.jit import kernel, subroutine
+from fpcnum.kernels.layout import RUN
+from fpcnum.kernels.paired import PAIRED_COLUMNS, paired_products
 from fpcnum.kernels.walks import add_walks
 
 Array = np.ndarray
-RUN = 128  # So many scores are compared at once, in vectors. Most runs hold nothing of interest.
 LONG_RUN = 1024  # So many are counted before it is asked whether the count can stop.
 
 
@@ -65,16 +66,21 @@ def _place(row: Array, score: float, farthest: int) -> float:
 
 
 @kernel
-def coarse_products(lo: int, hi: int, left: Array, codes: Array, steps: Array, out: Array) -> None:
-    """Multiply a few rows by columns ``lo`` to ``hi``, whose factors are their `codes` times their `steps`."""
-    for j in range(lo, hi):
-        code = codes[j]
-        for i in range(len(left)):
-            row = left[i]
-            total = np.float32(0)
-            for a in range(len(row)):
-                total += row[a] * np.float32(code[a])
-            out[i, j] = total * steps[j]
+def coarse_products(
+    lo: int, hi: int, row: Array, codes: Array, steps: Array, unit: float, out: Array
+) -> None:
+    """Multiply a `row` of short integers by the columns' `codes`, and that by their `steps` and a `unit`.
+
+    The codes of two neighbouring components lie side by side, and those of a `RUN` of columns together.
+    """
+    for block in range(lo, hi):
+        first = block * RUN
+        for part in range(0, RUN, PAIRED_COLUMNS):
+            paired_products(row, codes[block], part, out, first + part)
+        own = out[first : first + RUN]
+        own_steps = steps[first : first + RUN]
+        for j in range(RUN):
+            own[j] *= own_steps[j] * np.float32(unit)
 
 
 @kernel
@@ -93,7 +99,8 @@ def best(
 
     The `products`, which are overwritten, may be rough. `rough` has the boost and the offset in their type,
     and two vectors whose product bounds a score's error. Only the columns that could be listed get their
-    `exact` scores: from both factors, the weighted walks, the columns' places, the boost and the offset.
+    `exact` scores: from both factors, the weighted walks, the columns' places, the boost and the offset. Without
+    walks, the `room` is empty.
     """
     rough_boost, rough_offset, lengths, errors = rough
     _, _, (walked, walk_weight), col_places, _, _ = exact
@@ -101,9 +108,12 @@ def best(
     for i in range(lo, hi):
         row = products[i - first]
         scores, cols = out[0][i], out[1][i]
-        add_walks(i, walked, col_places, walk_weight, room)
+        if len(room):
+            add_walks(i, walked, col_places, walk_weight, room)
+        for j in range(len(room)):
+            row[j] += row.dtype.type(room[j])
         for j in range(len(row)):
-            row[j] = rough_boost[j] * (row[j] + row.dtype.type(room[j])) + rough_offset[j]
+            row[j] = rough_boost[j] * row[j] + rough_offset[j]
         for t in range(hidden_indptr[i - first], hidden_indptr[i - first + 1]):
             row[np.uintp(hidden_cols[t])] = -np.inf
 
@@ -127,7 +137,8 @@ def best(
                 if run[j] + length * slack[j] > bar:
                     offer(scores, cols, _score(i, start + j, exact, room), start + j)
         sort(scores, cols)
-        add_walks(i, walked, col_places, 0.0, room)
+        for j in range(len(room)):
+            room[j] = 0
 
 
 @subroutine
@@ -151,4 +162,6 @@ def _score(i: int, j: int, exact: tuple, walked: Array) -> float:
     total = 0.0
     for a in range(len(own)):
         total += own[a] * other[a]
-    return boost[j] * (total + walked[j]) + offset[j]
+    if len(walked):
+        total += walked[j]
+    return boost[j] * total + offset[j]

@@ -1,11 +1,13 @@
 """Each row's best columns, exactly, but found through rounded factors that take less reading."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fpcnum.kernels import lists
+from fpcnum.kernels.layout import RUN
 from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.lines import Pair, cached
 from fpcnum.linalg.scores import SCAN_WORK, Scores
@@ -15,19 +17,87 @@ BLOCK = 2**22  # Each thread holds so many scores at a time.
 FEW_ROWS = 4  # The products of so few rows take as long as reading the columns' factor does.
 SMALL = 2**17  # A factor of so many values is read from the cache as it is.
 SINGLE_RANGE = 1e15  # Products of sizes within this factor of one are safe in float32.
-LARGEST_CODE = 127
+LARGEST_CODE = 127  # Of a column's factor.
+LARGEST_SUM = 2**31 - 1
 _CACHED_VALUES = 2**16
+_BYTES_PER_WORK = 8  # So many products of bytes cost as much as one multiply-add in a pass over entries.
 _ALL_COLUMNS = np.zeros(0, np.int32)
 
 # Returns the offsets and positions of what some of the rows are not to be offered.
 Hiding = Callable[[slice], Pair]
 
 
-class _Rounded(NamedTuple):
-    """A way to `multiply` rows by the columns' factor, which errs by `errors` for each unit of their length."""
+class _Rounded(ABC):
+    """A way to multiply rows by the columns' factor. It errs by at most `errors` times a row's length."""
 
-    multiply: Callable[[np.ndarray, np.ndarray], None]
     errors: np.ndarray
+    _latest: tuple | None = None
+
+    @abstractmethod
+    def products(self, left: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """Return those of some rows, in the `room`, which has whole runs of places for each."""
+
+    def by_column(self, scores: Scores) -> tuple[np.ndarray, ...]:
+        """Return the boost and the offset as they are and in its type, and the boosted errors."""
+        latest = self._latest
+        if latest is None or not all(map(_are_one, latest, (scores.boost, scores.offset))):
+            exact = [scores.by_column(term, np.float64) for term in (scores.boost, scores.offset)]
+            boost, offset = (term.astype(self.errors.dtype, copy=False) for term in exact)
+            latest = self._latest = scores.boost, scores.offset, (*exact, boost, offset, self.errors * boost)
+        return latest[-1]
+
+
+def _are_one(kept: Any, term: Any) -> bool:
+    return kept is term or (isinstance(kept, float) and isinstance(term, float) and kept == term)
+
+
+class _InFloats(_Rounded):
+    def __init__(self, right: np.ndarray, errors: np.ndarray) -> None:
+        self.right = right.astype(errors.dtype, copy=False)
+        self.errors = errors
+
+    def products(self, left: np.ndarray, room: np.ndarray) -> np.ndarray:
+        out = room[: len(left) * len(self.right)].reshape(len(left), -1)
+        return np.matmul(left.astype(out.dtype, copy=False), self.right.T, out=out)
+
+
+class _InBytes(_Rounded):
+    """Each column's factor is a vector of small integers times a step, and a row's one of larger integers."""
+
+    def __init__(self, right: np.ndarray, lengths: np.ndarray) -> None:
+        n, width = right.shape
+        self.width = width + width % 2
+        self.largest = min(np.iinfo(np.int16).max, LARGEST_SUM // (LARGEST_CODE * self.width))
+        codes = np.zeros((_in_whole_runs(n), self.width), np.int8)
+        self.steps = np.zeros(len(codes), np.float32)
+        # Rounding a row moves it by at most this share of its length, and the sums are rounded too.
+        self.errors = (lengths * (np.sqrt(width) / self.largest + 4 * np.finfo(np.float32).eps)).astype(
+            np.float32
+        )
+        for part in slices(n, width, _CACHED_VALUES):
+            block = right[part]
+            steps = np.maximum(np.abs(block).max(axis=1) / LARGEST_CODE, np.finfo(np.float32).tiny)
+            rounded = np.rint(block / steps[:, None])
+            misses = block - rounded * steps[:, None]
+            codes[:n][part, :width] = rounded
+            self.steps[:n][part] = steps
+            self.errors[part] += np.sqrt(np.vecdot(misses, misses))
+        self.codes = np.ascontiguousarray(codes.reshape(-1, RUN, self.width // 2, 2).transpose(0, 2, 1, 3))
+
+    def products(self, left: np.ndarray, room: np.ndarray) -> np.ndarray:
+        n = len(self.errors)
+        row = np.zeros(self.width, np.int16)
+        edges = even_edges(len(self.codes), self.codes.size / _BYTES_PER_WORK)
+        for i, factor in enumerate(left):
+            unit = float(np.abs(factor).max()) / self.largest or 1.0
+            row[: len(factor)] = np.rint(factor / unit)
+            # The last run spills over into the next row's place, which is yet to be written.
+            run(lists.coarse_products, edges, row, self.codes, self.steps, unit, room[i * n :])
+        return room[: len(left) * n].reshape(len(left), n)
+
+
+def _in_whole_runs(count: int) -> int:
+    return -(-count // RUN) * RUN
 
 
 class Catalogue:
@@ -41,42 +111,26 @@ class Catalogue:
         return np.sqrt(np.vecdot(self.right, self.right))
 
     @cached
-    def _suits_single(self) -> bool:
-        return _suits_single(self._lengths)
+    def _may_be_rounded(self) -> bool:
+        return self.right.size > SMALL and _suit_single(self._lengths)
 
     @cached
     def _as_it_is(self) -> _Rounded:
-        return _Rounded(_product_with(self.right), np.zeros(len(self.right)))
-
-    @cached
-    def _rounding_of_sums(self) -> np.ndarray:
-        """The bound on the error of a product in float32, of factors that were rounded to that."""
-        return (self._lengths * (self.right.shape[1] + 2) * np.finfo(np.float32).eps).astype(np.float32)
+        return _InFloats(self.right, np.zeros(len(self.right)))
 
     @cached
     def _in_single(self) -> _Rounded:
-        return _Rounded(_product_with(self.right.astype(np.float32)), self._rounding_of_sums)
+        roundings = self.right.shape[1] + 2  # Of the sums, and of both factors.
+        return _InFloats(
+            self.right, (self._lengths * roundings * np.finfo(np.float32).eps).astype(np.float32)
+        )
 
     @cached
     def _in_bytes(self) -> _Rounded:
-        n, width = self.right.shape
-        codes = np.empty((n, width), np.int8)
-        steps = np.empty(n, np.float32)
-        errors = self._rounding_of_sums.copy()
-        for part in slices(n, width, _CACHED_VALUES):
-            block = self.right[part]
-            steps[part] = np.maximum(np.abs(block).max(axis=1) / LARGEST_CODE, np.finfo(np.float32).tiny)
-            codes[part] = np.rint(block / steps[part, None])
-            misses = block - codes[part] * steps[part, None]
-            errors[part] += np.sqrt(np.vecdot(misses, misses))
-
-        def multiply(left: np.ndarray, out: np.ndarray) -> None:
-            run(lists.coarse_products, even_edges(n, 2 * codes.size * len(left)), left, codes, steps, out)
-
-        return _Rounded(multiply, errors)
+        return _InBytes(self.right, self._lengths)
 
     def _rounded_for(self, row_lengths: np.ndarray) -> _Rounded:
-        if self.right.size <= SMALL or not (self._suits_single and _suits_single(row_lengths)):
+        if not (self._may_be_rounded and _suit_single(row_lengths)):
             return self._as_it_is
         return self._in_bytes if len(row_lengths) <= FEW_ROWS else self._in_single
 
@@ -93,22 +147,19 @@ class Catalogue:
             return cols, values
         lengths = np.sqrt(np.vecdot(left, left))
         rounded = self._rounded_for(lengths)
-        real = rounded.errors.dtype.type
-        boost, offset = scores.by_column(scores.boost, real), scores.by_column(scores.offset, real)
-        rough = boost, offset, lengths.astype(real), rounded.errors * boost
-        walks = scores.walks.for_kernels(), scores.walk_weight
-        by_column = scores.by_column(scores.boost, np.float64), scores.by_column(scores.offset, np.float64)
-        exact = left, self.right, walks, places, *by_column
+        boost, offset, rough_boost, rough_offset, errors = rounded.by_column(scores)
+        rough = rough_boost, rough_offset, lengths.astype(errors.dtype), errors
+        exact = left, self.right, (scores.walks.for_kernels(), scores.walk_weight), places, boost, offset
         height = max(BLOCK // n, 1)
 
         def piece(lo: int, hi: int) -> None:
-            products = np.empty((min(height, hi - lo), n), real)
-            room = np.zeros(n)
+            room = np.empty(min(height, hi - lo) * _in_whole_runs(n), errors.dtype)
+            sums = np.zeros(n if scores.walk_weight else 0)
             for start in range(lo, hi, height):
                 part = slice(start, min(start + height, hi))
-                rounded.multiply(left[part].astype(real), products[: part.stop - start])
+                products = rounded.products(left[part], room)
                 lists.best(
-                    start, part.stop, start, products, rough, exact, hiding(part), room, (values, cols)
+                    start, part.stop, start, products, rough, exact, hiding(part), sums, (values, cols)
                 )
 
         work = len(left) * (self.right.size + SCAN_WORK * n) if len(left) > FEW_ROWS else 0
@@ -116,14 +167,7 @@ class Catalogue:
         return cols, values
 
 
-def _suits_single(lengths: np.ndarray) -> bool:
+def _suit_single(lengths: np.ndarray) -> bool:
     """Tell whether the longest of some vectors is of a moderate size. Far shorter ones count as zero."""
-    longest = lengths.max(initial=0)
+    longest = lengths.max()
     return bool(longest == 0 or 1 / SINGLE_RANGE < longest < SINGLE_RANGE)
-
-
-def _product_with(right: np.ndarray) -> Callable[[np.ndarray, np.ndarray], None]:
-    def multiply(left: np.ndarray, out: np.ndarray) -> None:
-        np.matmul(left, right.T, out=out)
-
-    return multiply

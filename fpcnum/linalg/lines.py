@@ -106,12 +106,17 @@ class Lines:
             self._edges[pieces] = edges_by_entries(self.indptr, pieces)
         return self._edges[pieces]
 
+    def panel_count(self, gathered_bytes: int) -> int:
+        """Return into how many panels a pass cuts a factor of that size (see `passes`)."""
+        if gathered_bytes <= 4 * PANEL_BYTES:
+            return 1
+        panels = -(-gathered_bytes // PANEL_BYTES)
+        most = len(self.positions) // max(self.size * SHORTEST_RUN, 1)
+        return min(panels, most) if 2 * most >= panels else 1
+
     def spans(self, gathered_bytes: int) -> np.ndarray:
-        """Return where each line enters each panel of a factor of that size (see `passes`)."""
-        panels = -(-gathered_bytes // PANEL_BYTES) if gathered_bytes > 4 * PANEL_BYTES else 1
-        if panels > 1:
-            most = len(self.positions) // max(self.size * SHORTEST_RUN, 1)
-            panels = min(panels, most) if 2 * most >= panels else 1
+        """Return where each line enters each panel of a factor of that size."""
+        panels = self.panel_count(gathered_bytes)
         if panels not in self._spans:
             self._spans[panels] = self.cut(np.arange(panels + 1) * -(-self.length // panels))
         return self._spans[panels]

@@ -15,6 +15,7 @@ from fpcnum.linalg.lines import Lines, Reduce, alone
 from fpcnum.linalg.tall import inner, times
 
 STEP_WORK = 30  # A step costs about so many multiply-adds for each value of the factor.
+FEWEST_IN_PANELS = 64  # Fewer lines have little to share in the cache.
 
 
 class Evidence(NamedTuple):
@@ -65,8 +66,7 @@ def improve(
     shared = basis.eigenvalues / tuning.confidence
     ridges = tuning.penalty * (side.totals + basis.occupied / tuning.confidence)
     terms = tuple(term.astype(own.dtype) for term in (shared, ridges, basis.typical, side.totals))
-    is_cut_into_panels = len(lines.spans(other.nbytes)) > 2
-    if lines.merge is alone and not is_cut_into_panels:
+    if lines.merge is alone and (lines.size < FEWEST_IN_PANELS or lines.panel_count(other.nbytes) == 1):
         return _line_by_line(side, own, other, terms, steps)
     return _pass_by_pass(side, own, other, terms, steps)
 

@@ -37,8 +37,9 @@ class Training:
     `in_table` if the race may end in a blend; `fills` then keeps the first filled table on each scale.
 
     A fold for ranking keeps its held-out entries, to spare a copy: they are at the `hidden` places, and must
-    get no weight. There a fitter may tune itself by asking for its held-out `loss`. Events may have a
-    `timeline`, which ends where the fold does, and on which popularity has a `half_life`.
+    get no weight. There a fitter may tune itself by asking for its held-out `loss`, which is that of
+    all the rankings together once it `is_in_the_mix`. Events may have a `timeline`, which ends where the fold
+    does, and on which popularity has a `half_life`.
     """
 
     dataset: Dataset
@@ -52,6 +53,7 @@ class Training:
     fills: dict[Scale, np.ndarray] = field(default_factory=dict)
     hidden: np.ndarray | None = None
     loss: Callable[["Fitter"], float | None] | None = None
+    is_in_the_mix: bool = False
     timeline: Timeline | None = None
     half_life: float = FOR_EVER
 

@@ -37,7 +37,7 @@ from fpcnum.models.saved import import_forms
 from fpcnum.result.coordinates import coordinates
 from fpcnum.result.kept import Kept
 from fpcnum.result.labels import COLS, LINES, ROWS, Labels, side_of, warn_of_unseen
-from fpcnum.result.lists import Hidden, best_unseen, most_similar
+from fpcnum.result.lists import Hidden, as_frame_of_lists, best_unseen, most_similar
 from fpcnum.result.matching import are_pairs, excluded, offers
 from fpcnum.result.newcomers import newcomers, read_further, with_history
 
@@ -226,6 +226,8 @@ class Completion:
             raise ValueError("this fit has no error bars: it is exact, or was not of single entries")
         if std is None:
             raise ValueError(f"method {self.method!r} has no error bars; fit with method='bayes' to get them")
+        if self._calibration is not None and self._calibration.is_of_chances:
+            std = self._calibration.deviations(self._model.predict(i.ravel(), j.ravel()))
         return std.reshape(i.shape)[()]
 
     def to_dense(self) -> "np.ndarray | pd.DataFrame":
@@ -326,7 +328,7 @@ class Completion:
         if side == ROWS:
             model = self._model.given(new)
             seen = self._model.experienced(new.entries)
-            if new.known is not None and self._seen is not None:
+            if new.known is not None and self._seen is not None and new.known.max(initial=-1) >= 0:
                 seen = with_history(seen, Hidden(*self._seen, new.known), self.shape[1])
         else:
             model = self._model.transposed().given(new).transposed()
@@ -442,10 +444,8 @@ class Completion:
             warn(_ALL_SEEN if among is None and exclude is None else _NONE_LEFT)
         cols = cols[is_listed]
         values = self._clipped(self._model.from_scores(scores[is_listed]), cols)
-        asked = labels.as_asked(rows, i, ROWS)
-        return _frame(
-            {"row": asked[np.nonzero(is_listed)[0]], "col": labels.ids(cols, COLS), "value": values}
-        )
+        asked = labels.as_asked(rows, i, ROWS, np.nonzero(is_listed)[0])
+        return as_frame_of_lists({"row": asked, "col": labels.ids(cols, COLS), "value": values})
 
     def similar(self, cols: Any, n: int = 10, *, among: Any = None, axis: str = "columns") -> "pd.DataFrame":
         """Return the columns that are most like each of some columns; or the same for rows.
@@ -480,9 +480,11 @@ class Completion:
         unknown = np.count_nonzero(~is_listed.any(axis=1))
         if unknown:
             warn(f"{unknown:,} of the {axis} asked for get no list: the fit knows nothing to compare them by")
-        asked = labels.as_asked(cols, lines, side)[np.nonzero(is_listed)[0]]
+        asked = labels.as_asked(cols, lines, side, np.nonzero(is_listed)[0])
         similar = labels.ids(others[is_listed], side)
-        return _frame({("row", "col")[side]: asked, "similar": similar, "value": cosines[is_listed]})
+        return as_frame_of_lists(
+            {("row", "col")[side]: asked, "similar": similar, "value": cosines[is_listed]}
+        )
 
     def coordinates(self, anchors: Any = None) -> "np.ndarray | pd.DataFrame":
         """Return the points whose distances the matrix holds, with a row for each.
@@ -611,12 +613,6 @@ def _check_room_for_lists(count: int, n: int, side: int) -> None:
 def _threads_for(count: int) -> AbstractContextManager:
     """Leave the threads to many lists. A few need no large product, and are spared the wait for the switch."""
     return single_blas_thread() if count > FEW_ROWS else nullcontext()
-
-
-def _frame(columns: dict[str, Any]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(columns, copy=False)
 
 
 # The package's other layers reach a fit's private parts through these.

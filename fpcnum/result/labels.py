@@ -49,11 +49,20 @@ class Labels(NamedTuple):
     def ids(self, positions: np.ndarray, side: int) -> Any:
         """Undo `positions`."""
         labels = self.of_side(side)
-        return positions.astype(np.int64) if labels is None else labels.take(positions).to_flat_index()
+        if labels is None:
+            return positions.astype(np.int64)
+        if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iuf":  # An array is made far sooner.
+            return labels.values[positions]
+        return labels.take(positions).to_flat_index()
 
-    def as_asked(self, wanted: Any, positions: np.ndarray, side: int) -> Any:
-        """Return some ids, which are at those `positions`, in a flat sequence."""
-        return positions if self.of_side(side) is None else flat_labels(wanted, positions.size)
+    def as_asked(self, wanted: Any, positions: np.ndarray, side: int, which: np.ndarray) -> Any:
+        """Return some ids, which are at those `positions`, by their numbers in a flat sequence."""
+        labels = self.of_side(side)
+        if labels is None:
+            return positions[which]
+        if len(positions) == 1 and positions[0] >= 0 and not self._are_positions(wanted, labels):
+            return self.ids(positions[which], side)
+        return flat_labels(wanted, positions.size)[which]
 
     def pairs(self, rows: Any, cols: Any) -> tuple[np.ndarray, ...]:
         """Return the positions of pairs of ids, broadcast against each other."""

@@ -1,7 +1,8 @@
 """The best unseen columns of each row, and the lines most like a line."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from fpcnum.linalg.catalogue import Catalogue
 from fpcnum.linalg.lines import Pair
 from fpcnum.linalg.scores import Scores
 from fpcnum.models.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FEW_OFFERED = (
     0.25  # Under this share of the columns, gathering their factors costs less than scoring the rest.
@@ -101,6 +105,12 @@ def _best(
 
 def _pattern(hidden: Sequence[Hidden], part: slice, height: int, places: np.ndarray | None) -> Pair:
     """Return the offsets and positions of what is hidden from some of the rows, at any `places`."""
+    if height == 1 and len(hidden) == 1 and places is None:  # One visitor should not wait for a sort.
+        (only,) = hidden
+        (line,) = only.lines
+        cols = only.positions[only.indptr[line] : only.indptr[line + 1]] if line >= 0 else only.positions[:0]
+        cols = cols[cols >= 0].astype(np.int32, copy=False)
+        return np.array([0, len(cols)]), cols
     cells = [pattern.cells(part) for pattern in hidden]
     rows = np.concatenate([np.zeros(0, np.int64), *(rows for rows, _ in cells)])
     cols = np.concatenate([np.zeros(0, np.int32), *(cols for _, cols in cells)])
@@ -111,3 +121,32 @@ def _pattern(hidden: Sequence[Hidden], part: slice, height: int, places: np.ndar
     order = np.argsort(rows, kind="stable")
     count = len(range(height)[part])
     return np.searchsorted(rows[order], np.arange(count + 1)), cols[order].astype(np.int32)
+
+
+def as_frame_of_lists(columns: dict[str, Any]) -> "pd.DataFrame":
+    """Return those columns as a frame. For a single list, pandas' usual way would take as long as the list."""
+    import pandas as pd
+
+    from_blocks = _frame_from_blocks()
+    if from_blocks is None or not all(isinstance(column, np.ndarray) for column in columns.values()):
+        return pd.DataFrame(columns, copy=False)
+    blocks = [(column[None], np.array([place])) for place, column in enumerate(columns.values())]
+    return from_blocks(
+        blocks, pd.RangeIndex.from_range(range(len(columns["value"]))), _names(*columns).view()
+    )
+
+
+@functools.cache
+def _frame_from_blocks() -> Callable[..., "pd.DataFrame"] | None:
+    try:
+        from pandas.api.internals import create_dataframe_from_blocks
+    except ImportError:  # It came with pandas 3.
+        return None
+    return create_dataframe_from_blocks
+
+
+@functools.cache
+def _names(*names: str) -> "pd.Index":
+    import pandas as pd
+
+    return pd.Index(names)

@@ -7,6 +7,7 @@ import numpy as np
 from fpcnum._warnings import warn
 from fpcnum.data.containers import as_observed
 from fpcnum.data.inference import Declared
+from fpcnum.data.labels import indexer
 from fpcnum.data.long import as_frame, check_not_long
 from fpcnum.data.observed import Observed, added_up, adding_up, entries_of, events_of, schema_of
 from fpcnum.data.schema import Schema
@@ -94,7 +95,7 @@ def _returning(fitted: Any, labels: Any, observed: Observed) -> np.ndarray | Non
     is_numbered = isinstance(labels, pd.RangeIndex) or schema_of(observed).positional
     if is_numbered and labels.name is None:
         return None
-    return fitted.get_indexer(labels)
+    return indexer(fitted, labels)
 
 
 def with_history(seen: Pair, history: Hidden, width: int) -> Pair:

@@ -165,7 +165,7 @@ def _add_ranges(outcome: Outcome, dataset: Dataset) -> None:
     is_guess = outcome.method == "bayes"
     if not dataset.is_table or not (is_guess or dataset.shape[1] <= FEW_COLUMNS):
         return
-    if not is_guess:
+    if not is_guess or outcome.calibration is not None:  # A calibration keeps strictly inside the range.
         outcome.ranges = dataset.ranges.unbounded()
         return
     related = np.zeros(dataset.shape[1], bool)

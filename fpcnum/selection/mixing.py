@@ -8,6 +8,7 @@ from fpcnum.data.timeline import FOR_EVER
 from fpcnum.linalg.scores import Scores
 from fpcnum.selection.judge import CLEARLY, margin
 from fpcnum.selection.ndcg import Ndcg
+from fpcnum.selection.trending import smoothed
 
 # What another ranking's best scores may be worth, beside those of the first.
 RATIOS = (0.0, 1 / 8, 1 / 4, 1 / 2, 1.0, 2.0, 4.0, 16.0)
@@ -48,8 +49,17 @@ class Mixing:
                 settled = settled | {field} if moved == mix else {field}
                 mix = moved
         if answers is None:
-            (answers,) = self.judge.lists.places(self._scores(mix))
+            answers = self.answers(mix)
         return mix, answers
+
+    def answers(self, mix: Mix) -> np.ndarray:
+        """Return the held-out entries' places under that mix."""
+        (places,) = self.judge.lists.places(self._scores(mix))
+        return places
+
+    def with_first(self, first: Scores) -> "Mixing":
+        """Return the search with other scores of the first ranking."""
+        return Mixing(self.judge, first, self.others)
 
     def _along(self, name: str | None, mix: Mix) -> tuple[Mix, np.ndarray]:
         """Try that ranking's ratios, or for None the trend's powers."""
@@ -63,11 +73,10 @@ class Mixing:
         # A further term must clearly pay for itself. Among weights, the first guess has no such claim.
         is_absent = name is not None and not mix.ratios[name]
         errors = CLEARLY if is_absent else 1
-        margins = [margin(losses[own] - each, self.judge.allreduce, errors) for each in losses]
-        chosen = own
-        if max(margins) > 0:
-            gains = [margin(losses[own] - each, self.judge.allreduce, 0) for each in losses]
-            chosen = max((k for k in range(len(line)) if margins[k] > 0), key=gains.__getitem__)
+        gains = [losses[own] - each for each in losses]
+        is_better = np.array([margin(gain, self.judge.allreduce, errors) > 0 for gain in gains])
+        means = smoothed([margin(gain, self.judge.allreduce, errors=0) for gain in gains])
+        chosen = int(np.argmax(np.where(is_better, means, -np.inf))) if is_better.any() else own
         return line[chosen], answers[chosen]
 
     def weights(self, mix: Mix) -> dict[str, float]:

@@ -10,10 +10,10 @@ from fpcnum.data.timeline import FOR_EVER, popularity, trend
 from fpcnum.linalg.scores import Scores
 from fpcnum.models.mixed.model import Mixed
 from fpcnum.models.model import Model
-from fpcnum.models.protocols import Candidate, Linked, Outcome, Standing, Training
+from fpcnum.models.protocols import Candidate, Fitter, Linked, Outcome, Standing, Training
 from fpcnum.selection.continuing import steps_for
 from fpcnum.selection.final import Final, fit_all
-from fpcnum.selection.mixing import Mixing
+from fpcnum.selection.mixing import Mix, Mixing
 from fpcnum.selection.ndcg import Ndcg
 from fpcnum.selection.plan import Scoreboard, plan_race
 from fpcnum.selection.race import Race, Start, owned
@@ -128,11 +128,32 @@ class _Recommending:
             return Decision(first, {}, judge.half_life, trend_power, judge.evidence(answers, None))
         mixing = Mixing(judge, scores.pop(self.first.name), scores)
         mix, answers = mixing.best()
+        mixing, answers, first = self._tuned_in_the_mix(mixing, mix, answers, first)
         weights = mixing.weights(mix)
         parts = {
             name: Part(states[name], weights[name], mix.ratios[name]) for name in weights if weights[name]
         }
         return Decision(first, parts, judge.half_life, mix.trend_power, judge.evidence(answers, None))
+
+    def _tuned_in_the_mix(
+        self, mixing: Mixing, mix: Mix, answers: np.ndarray, state: State
+    ) -> tuple[Mixing, np.ndarray, State]:
+        """Let the first ranking go on from its `state`. Return the search, its answers and the state after."""
+        judge = mixing.judge
+
+        def loss(fitter: Fitter) -> float:
+            scores = judge.scores(fitter)
+            is_unchanged = scores.right is mixing.first.right
+            return judge.loss(answers if is_unchanged else mixing.with_first(scores).answers(mix))
+
+        train = dataclasses.replace(judge.trainings[0], loss=loss, is_in_the_mix=True)
+        fitter = fit_all(self.first, train, state, self.monitor, METHOD).fitter
+        state = fitter.state() | fitter.handover(self.dataset.operator.count)
+        scores = judge.scores(fitter)
+        if scores.right is mixing.first.right:
+            return mixing, answers, state
+        moved = mixing.with_first(scores)
+        return moved, moved.answers(mix), state
 
     def _enter(self, candidate: Candidate, race: Race) -> None:
         start = self.given.start

@@ -52,7 +52,7 @@ def latest_fold(operator: Sampling, timeline: Timeline, rng: np.random.Generator
         losses.append([judge.shortfall(each) for each in places])
         ndcgs.append([judge.mean(judge.ndcg(each)) for each in places])
     for_ever, *fading = np.hstack(losses)
-    best = best_on_a_line(allreduce(np.sum(fading, axis=1)))
+    best = int(np.argmin(smoothed(allreduce(np.sum(fading, axis=1)))))
     if margin(for_ever - fading[best], allreduce) <= 0:
         return Latest(lists, hidden, past, FOR_EVER, luck=0.0)
     by_window = np.array(ndcgs)[:, 1 + best]
@@ -61,7 +61,7 @@ def latest_fold(operator: Sampling, timeline: Timeline, rng: np.random.Generator
     )
 
 
-def best_on_a_line(losses: Sequence[float]) -> int:
-    """Return the place of the least of some noisy losses, once each is averaged with its neighbours."""
-    padded = np.pad(losses, 1, "edge")
-    return int(np.argmin(padded[:-2] + 2 * padded[1:-1] + padded[2:]))
+def smoothed(figures: Sequence[float]) -> np.ndarray:
+    """Average each of the noisy figures of some settings, which are in a line, with its neighbours'."""
+    padded = np.pad(figures, 1, "edge")
+    return (padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4

@@ -80,7 +80,7 @@ def _on_lists() -> Iterator[Specialisation]:
     yield _in_pieces("walks.at", walks, pattern, DOUBLES, DOUBLES)
     mixes = singles, block, block
     yield _in_pieces("lists.places", INT, block, walks, mixes, (pattern,) * 2, INT, (singles,) * 2, factor)
-    yield _in_pieces("lists.coarse_products", block, Array("int8", 2), singles, block)
+    yield _in_pieces("lists.coarse_products", Array("int16"), Array("int8", 4), singles, FLOAT, singles)
     exact = factor, factor, (walks, FLOAT), POSITIONS, DOUBLES, DOUBLES
     for real in (SINGLE, DOUBLE):
         rough = (Array(real),) * 4

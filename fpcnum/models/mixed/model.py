@@ -1,11 +1,12 @@
 """The model of a mix of rankings."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
+from fpcnum._memo import Memo
 from fpcnum.linalg.scores import Scores
 from fpcnum.linalg.tall import slices
 from fpcnum.models.model import BLOCK, Model, NewRows
@@ -24,6 +25,7 @@ class Mixed(Wrapper, form="mixed", fields="others weights boost"):
     others: tuple[Model, ...]
     weights: tuple[float, ...]
     boost: np.ndarray
+    _memo: Memo = field(default_factory=Memo)  # The models of new rows share it.
 
     def scores(self, rows: np.ndarray) -> Scores:
         """Return all the terms."""
@@ -32,7 +34,9 @@ class Mixed(Wrapper, form="mixed", fields="others weights boost"):
     def _with_the_others(self, scores: Scores, rows: np.ndarray) -> Scores:
         for other, weight in zip(self.others, self.weights, strict=True):
             scores = scores.plus(other.scores(rows), weight)
-        return scores._replace(boost=self.boost)
+        # The offset is the same for all rows. As one and the same array, it need not be rounded again.
+        offset = self._memo.get("offset", self.boost, lambda: scores.offset)
+        return scores._replace(boost=self.boost, offset=offset)
 
     def predict(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         """Return the estimate at pairs of positions."""

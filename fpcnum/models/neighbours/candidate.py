@@ -21,7 +21,7 @@ MOST_NEIGHBOURS = 200  # For each column. More add little but the time of every 
 ROOMY = 2**24  # There may be as many neighbours as there are entries, or else so many: 128 MiB.
 # Walks through a row cost the square of its length, and say the less the longer it is. The longest rows are
 # left out, so that the rest take so many steps for each entry, or else so many in all.
-STEPS_PER_ENTRY, FEWEST_STEPS = 100, 2e8
+STEPS_PER_ENTRY, FEWEST_STEPS = 100, 2e7
 WORTHWHILE = 0.01  # A shorter memory must raise the NDCG by this share.
 
 

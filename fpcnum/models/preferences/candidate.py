@@ -31,7 +31,8 @@ FIRST_SWEEPS, TRIAL_SWEEPS = 4, 2  # From a random start, and from the best fact
 WORTHWHILE = 0.004  # A move must raise the NDCG by this share, since more sweeps alone could add less.
 # Twice the width doubles the cost of every list, and more than that of a sweep, so it must gain this share.
 WORTH_WIDENING = 0.02
-SETTLED = 0.03  # Lists no longer improve once a sweep moves the estimate by less than this share.
+FADED = 0.5  # A component has faded if it has under this share of the median one's size.
+SETTLED = 0.04  # Lists no longer improve once a sweep moves the estimate by less than this share.
 
 
 class ImplicitFeedback(Candidate):
@@ -185,18 +186,22 @@ class _Search(_Sweeps):
         self.tried = {self.setting}
         self.route = self._route()
         self.next = self.setting
-        self.sweeps_left = FIRST_SWEEPS
+        self.is_in_the_mix = train.is_in_the_mix
+        self.sweeps_left = 0 if train.is_in_the_mix else FIRST_SWEEPS
         self.best: _Tried | None = None
         self.is_being_judged = False
 
     def _route(self) -> Generator[Setting, None, None]:
         """Yield the settings to try. On coming back from each, `setting` is the best so far."""
+        # Wide trials are dear, and may find only what the other rankings have. So they wait for the mix.
+        if self.is_in_the_mix:
+            yield from self._along("width")
+            return
         before = None
         while self.setting != before:
             before = self.setting
             for name in ("level", "confidence", "memory"):
                 yield from self._along(name)
-        yield from self._along("width")  # It comes last, since wide trials are dear.
 
     def _along(self, name: str) -> Generator[Setting, None, None]:
         start = self.setting
@@ -213,9 +218,21 @@ class _Search(_Sweeps):
             return False
         if setting.memory and (self.timeline is None or not 0 < setting.memory <= MOST_MEMORY_STEPS):
             return False
-        return not setting.width or (not self.options.rank and 1 <= self.width_at(setting) <= self.widest)
+        if setting.width == self.setting.width:
+            return True
+        if self.options.rank or not self.width_at(self.setting) < self.width_at(setting) <= self.widest:
+            return False
+        # The penalty fades the components that do not help. So no narrower fit is tried, nor a wider one once
+        # some have faded.
+        left, right = self.factors
+        sizes = np.sqrt(self.fit.operator.allreduce(np.einsum("ik,ik->k", left, left)) * np.einsum("ik,ik->k", right, right))
+        return bool(sizes.min() > FADED * np.median(sizes))
 
     def step(self) -> None:
+        if self.best is None and not self.sweeps_left:
+            self._judge()
+        if self.done:
+            return
         if not self.sweeps_left:
             self._move_to(self.next)
         self.sweep()

@@ -11,6 +11,7 @@ from fpcnum.data.timeline import FOR_EVER
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines, Pair, alone
 from fpcnum.linalg.preferences import Basis, Evidence, Tuning, improve
+from fpcnum.linalg.tall import times
 from fpcnum.models.model import FactorModel, NewRows, rows_or_mean, unit_rows
 from fpcnum.models.preferences.strengths import Strength
 
@@ -48,17 +49,16 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS, later=_LATER)
 
     def directions(self) -> np.ndarray:
         """Return the columns' factors at unit length."""
-        return unit_rows(self._known_columns(slice(None)))
+        return unit_rows(self._known_columns())
 
-    def _known_columns(self, cols: np.ndarray | slice) -> np.ndarray:
+    def _known_columns(self) -> np.ndarray:
         """Return their factors, which are zero unless entries or features speak for them."""
-        is_known = (self.right_totals[cols] > 0) | self.right_has_features
-        return self.right[cols] * is_known[:, None]
+        return self.right * ((self.right_totals > 0) | self.right_has_features)[:, None]
 
-    def _basis(self) -> Basis:
-        occupied = self.right * (self.right_totals > 0)[:, None]
-        basis, _ = Basis.of(occupied, self.right_totals, alone)
-        return basis
+    def _columns_in_their_basis(self) -> tuple[Basis, np.ndarray]:
+        """Return the basis of the columns that have entries, and all the known ones in it, in float32."""
+        basis, _ = Basis.of(self.right * (self.right_totals > 0)[:, None], self.right_totals, alone)
+        return basis, times(self._known_columns().astype(np.float32), basis.turn)
 
     def transposed(self) -> "Preferences":
         """Return the model of the transposed matrix. The objective treats both sides alike."""
@@ -78,14 +78,11 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS, later=_LATER)
     def given(self, new: NewRows) -> Self:
         """Return the model of new rows, each solved as the fit would solve it."""
         entries = new.entries
-        basis = self._memo.get("basis", self.right, self._basis)
-        # The steps are taken in that basis, into which only the columns with entries are turned.
-        cols, positions = np.unique(entries.positions, return_inverse=True)
-        lines = Lines(entries.indptr, positions.astype(np.int32), len(cols))
-        weights = Strength(self.typical, self.power, self.memory).of_new_rows(new).astype(float)
+        basis, other = self._memo.get("basis", self.right, self._columns_in_their_basis)
+        lines = Lines(entries.indptr, entries.positions, entries.length)
+        weights = Strength(self.typical, self.power, self.memory).of_new_rows(new)
         totals = np.bincount(entries.lines(), weights, lines.size).astype(float)
-        turned = np.zeros((lines.size, self.right.shape[1]))
-        other = self._known_columns(cols) @ basis.turn
+        turned = np.zeros((lines.size, other.shape[1]), np.float32)
         tuning = Tuning(self.confidence, self.penalty)
         improve(Evidence(lines, weights, totals), turned, other, basis, tuning, FOLDING_STEPS)
         left = np.where(totals[:, None] > 0, turned @ basis.turn.T, self._without_entries(new))

@@ -54,7 +54,7 @@ def measure(name, solver, seeds=SEEDS):
             fit, seconds = min(
                 (timed(fpcnum.complete, split.train, "implicit") for _ in "12"), key=lambda run: run[1]
             )
-            rows.append((split.ndcg(fit.U * fit.s, fit.Vt.T), seconds))
+            rows.append((split.gains_of(fit).ndcg, seconds))
     return dict(zip(("ndcg", "seconds"), np.mean(rows, axis=0).tolist(), strict=True))
 
 
@@ -86,7 +86,6 @@ class Sweep:
 
     def ours(self, width):
         fit = Alternation(operator_of(as_observed(self.train)), steps=3)
-        fit.weigh()
         nothing = [np.zeros((size, 0), np.float32) for size in self.train.shape]
         factors = fit.resized(nothing, width, np.random.default_rng(0))
         with threadpool_limits(1, "blas"):

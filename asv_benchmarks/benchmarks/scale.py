@@ -94,9 +94,28 @@ def run_cluster(kind, millions):
         return judged(fit, kind, millions, began) | traffic
 
 
+def events_of(millions):
+    """Return the file of the noisy entries with a column of times, writing it to the working folder once."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    path = Path(f"events-{millions}.parquet").resolve()
+    if not path.exists():
+        rng = np.random.default_rng(0)
+        writer = None
+        for chunk in problem_of("noisy", millions).chunks():
+            # Each item has a day of its own, after which its events thin out.
+            days = chunk["item"] * 7919 % 1000 + rng.exponential(200, len(chunk))
+            table = pa.Table.from_pandas(chunk.assign(time=(1.6e9 + 86_400 * (days % 1000)).astype(np.int64)))
+            writer = writer or pq.ParquetWriter(path, table.schema)
+            writer.write_table(table)
+        writer.close()
+    return path
+
+
 def run_implicit(kind, millions, workers=0):
-    """Rank by the same entries, on one machine or on so many workers."""
-    began, path = time.perf_counter(), files_of(kind, millions)[0]
+    """Rank by the same entries with times, on one machine or on so many workers."""
+    began, path = time.perf_counter(), events_of(millions)
     if workers:
         import dask.dataframe as dd
 
@@ -128,7 +147,10 @@ def run_cmfrec(kind, millions, penalty):
 def apart(run, kind, millions, *more):
     """Return the figures of one run on two threads, in a new process."""
     for size in (1, millions):
-        files_of(kind, size)
+        if run is run_implicit:
+            events_of(size)
+        else:
+            files_of(kind, size)
     code = (
         f"import json, sys; sys.path.append({str(Path(__file__).parents[1])!r}); "
         "from benchmarks import scale; "
@@ -226,7 +248,7 @@ class TwoWorkers:
 
 
 class Implicit:
-    """The targets: 60 bytes an entry at 100 million, and the same preferences from two workers at 10."""
+    """The targets: 60 bytes an event at 100 million with times, and the same preferences from two workers at 10."""
 
     def setup_cache(self):
         local = {size: apart(run_implicit, "noisy", size) for size in MILLIONS}

@@ -71,8 +71,8 @@ def complete(
         The range to clip predictions to; None leaves an end open. Each end is a number, or has one for each
         column, as an array or a mapping by label. A mapping from labels to pairs does too.
     start : Completion, optional
-        An earlier fit to start from. If it is of nearly the same entries, with the same options, its tuning is
-        kept and a few steps do. See also `Completion.update`.
+        An earlier fit to start from. If it is of nearly the same entries, with the same options, its tuning
+        is kept and a few steps do. See also `Completion.update`.
     max_time : float, optional
         Seconds after which to stop, at the end of the step under way, with the best predictor so far.
     rng : int, numpy.random.Generator or None
@@ -95,8 +95,9 @@ def complete(
         alike. Either way, neighbours are used only as far as held-out entries show that they help.
     row_features, col_features : array, sparse matrix or data frame, optional
         Numbers and categories that describe each row, or each column. They inform the priors of ``"bayes"``,
-        which ``"auto"`` then takes, and let ``"implicit"`` rank lines without entries. A frame is matched by label, and a label that only it has becomes a line
-        of the fit. A cell of text may list several levels, as in ``"Comedy|Drama"``.
+        which ``"auto"`` then takes, and let ``"implicit"`` rank lines without entries. A frame is matched by
+        label, and a label that only it has becomes a line of the fit. A cell of text may list several levels, as
+        in ``"Comedy|Drama"``.
     kinds : mapping, optional
         What some of a table's columns are, by label or else by position: ``"number"``, ``"category"``,
         ``"time"``, ``"group"`` or ``"label"``. The others are inferred; see `Completion.kinds`.

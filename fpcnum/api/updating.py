@@ -59,9 +59,7 @@ def updated(fit: Completion, new: Observed, *, is_a_matrix: bool) -> Completion:
         result = fitted(problem, options, monitor, basis=basis)
     if basis is not None and len(given) > OUTGROWN * basis.tuned_on:
         growth = len(given) / basis.tuned_on
-        warn(
-            f"there are now {growth:.1f} times the entries that the fit was tuned on; to tune it anew, {_REFIT}"
-        )
+        warn(f"there are now {growth:.1f} times the entries that it was tuned on; to tune it anew, {_REFIT}")
     return result
 
 
@@ -80,7 +78,7 @@ def _check_match(fit: Completion, new: Observed, is_a_matrix: bool) -> None:
     is_smaller = new.shape[0] < fit.shape[0] or (new.row_labels is None and new.shape[1] < fit.shape[1])
     if is_a_matrix and is_by_position and is_smaller:
         raise ValueError(
-            f"data has shape {new.shape}, but without labels its lines are the fit's first ones, so it must be "
+            f"data has shape {new.shape}, but without labels its lines are the fit's first, so it must be "
             f"at least {fit.shape}; give new rows labels, or put them after as many empty ones as the fit has"
         )
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpcnum._records import Record
+from fpcnum.data.levels import NEGLIGIBLE
 from fpcnum.data.values import Values
 from fpcnum.linalg.lines import Reduce
 
@@ -18,6 +19,7 @@ from fpcnum.linalg.lines import Reduce
 WIDTHS = 2.0 ** np.arange(-9, 1)
 USUAL_WIDTH = 2.0**-5  # It serves where no entries are held out.
 SHIFTS = (0, 0.5, 1, 2)  # A bend raises counts near zero, so it may start so many widths further up.
+PLAUSIBLE = 0.5  # A log-likelihood that is lower by so much is one standard error away.
 NEWTON_STEPS = 8
 DOUBT = 2  # The slope and the shift of the log-odds stay at one and zero as if so many entries said so.
 SUREST = 16  # Of log-odds. Nearer to an end than this, a chance would be written as 1 in a file.
@@ -43,7 +45,7 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
 
     @classmethod
     def of(cls, values: Values, estimates: np.ndarray, truth: np.ndarray, allreduce: Reduce) -> "Calibration":
-        """Return the one that suits some held-out `estimates` best. The `values` have two levels, or count."""
+        """Return the one that suits some held-out `estimates` best. The `values` must call for one."""
         count, total = allreduce((len(truth), float(truth.sum())))
         if values.have_two_levels:
             usual = cls(*values.levels, width=USUAL_WIDTH)  # type: ignore[misc]
@@ -60,7 +62,10 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
         if not count:
             return usual
         losses = allreduce(np.array([trial.losses(trial(estimates), truth).sum() for trial in trials]))
-        return trials[int(np.argmin(losses))]
+        # A narrow bend is very sure of estimates beyond the range, on the word of few. In doubt, widen it.
+        is_plausible = losses <= losses.min() + PLAUSIBLE
+        widest = max(trial.width for trial, plausible in zip(trials, is_plausible, strict=True) if plausible)
+        return trials[int(np.argmin(np.where([trial.width == widest for trial in trials], losses, np.inf)))]
 
     @property
     def is_of_chances(self) -> bool:
@@ -103,9 +108,13 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
 
     def _scaled(self, estimates: np.ndarray, truth: np.ndarray, allreduce: Reduce) -> "Calibration":
         """Return it with the slope and the shift of a logistic regression."""
-        design = np.stack([self._log_odds(estimates), np.ones(len(truth))])
         answers = self._share(truth)
-        usual = np.array([1.0, 0.0])
+        count, yes = allreduce((len(answers), float(answers.sum())))
+        centre = np.log(
+            (yes + 1) / (count - yes + 1)
+        )  # The log-odds of any entry, about which the rest turn.
+        design = np.stack([self._log_odds(estimates) - centre, np.ones(len(truth))])
+        usual = np.array([1.0, centre])
         coefficients = np.zeros(2)  # From here, Newton's steps fall short of the optimum and cannot run away.
         for _ in range(NEWTON_STEPS):
             chances = logistic(coefficients @ design)
@@ -113,8 +122,12 @@ class Calibration(Record, form="calibration", fields="low high width shift slope
             gradient, curvature = allreduce(own)
             gradient = gradient + DOUBT * (usual - coefficients)
             coefficients = coefficients + np.linalg.solve(curvature + DOUBT * np.eye(2), gradient)
-        slope, shift = coefficients.tolist()
-        return dataclasses.replace(self, slope=max(slope, np.finfo(np.float32).eps), shift=shift)
+        slope = max(float(coefficients[0]), float(np.finfo(np.float32).eps))
+        # A fit has the mean of all the entries, which a few held-out ones should move only as far as they are
+        # sure. This is the non-negative garrote, at two standard errors.
+        move = coefficients[1] - centre
+        move *= max(1 - 4 / (move**2 * (curvature[1, 1] + DOUBT) + NEGLIGIBLE), 0)
+        return dataclasses.replace(self, slope=slope, shift=float(centre + move - slope * centre))
 
 
 def _bent(values: np.ndarray, width: float) -> np.ndarray:

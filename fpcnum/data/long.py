@@ -48,7 +48,7 @@ def entry_columns(names: Sequence[Any], given: Any = None) -> list[Any]:
 
 
 def time_column(frame: Any, used: Sequence[Any]) -> Any:
-    """Return the name of the column, if any, that says when each line occurred, and is not `used` otherwise."""
+    """Return the name of any column, but for those `used`, that says when each line occurred."""
     types = [(name, dtype) for name, dtype in frame.dtypes.items() if name not in used]
     place = find_event_time([str(name) for name, _ in types], [dtype.kind == "M" for _, dtype in types])
     if place is None or list(frame.columns).count(types[place][0]) > 1:

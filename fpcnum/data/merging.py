@@ -24,7 +24,7 @@ from fpcnum.linalg.compressed import Compressed
 
 
 class _Side(NamedTuple):
-    """The merged rows or columns: their `size`, any `labels`, and the `places` of the new data's among them."""
+    """The merged rows or columns: their `size`, any `labels`, and the `places` of the new data's."""
 
     size: int
     labels: Any

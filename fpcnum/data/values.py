@@ -26,6 +26,9 @@ class Values(NamedTuple):
         return len(self.levels) == 2
 
 
+YES_OR_NO = Values(levels=(0.0, 1.0), are_counts=False)
+
+
 def kind_of_values(operator: Sampling) -> Values:
     """Look at the entries of all shards. Most data is spared a pass."""
     values = operator.entries.values

@@ -1,7 +1,7 @@
 """Random walks from a column through a row to another column.
 
-A sparse matrix is its offsets, positions and values. `Walks` are the rows' histories, the columns' neighbours,
-and which history each asked row has, or -1.
+A sparse matrix is its offsets, positions and values. `Walks` are the rows' histories, the columns'
+neighbours, and which history each asked row has, or -1.
 """
 
 import numpy as np

@@ -381,9 +381,10 @@ class Completion:
         -------
         dict
             The number of ``entries``, their ``rmse`` and ``mae``, and for yes or no their ``log_loss``. After
-            ``"implicit"``, it has instead the ``ndcg`` and the ``recall`` of the lists of ten that `top` gives,
-            over the ``rows`` with something to find. Each figure has a twin such as ``baseline_rmse``: that of
-            the plain mean, or of the most popular columns (lately, if times showed that to be better).
+            ``"implicit"``, it has instead the ``ndcg`` and the ``recall`` of the lists of ten that `top`
+            gives, over the ``rows`` with something to find. Each figure has a twin such as ``baseline_rmse``:
+            that of the plain mean, or of the most popular columns (lately, if times showed that to be
+            better).
         """
         from fpcnum.result import scoring
 
@@ -585,6 +586,9 @@ class Completion:
     def _clipped(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
         if self._calibration is not None:
             values = self._calibration(values)
+        return self._in_range(values, cols)
+
+    def _in_range(self, values: np.ndarray, cols: np.ndarray) -> np.ndarray:
         if self._ranges is not None:
             clip(values, (self._ranges.low, self._ranges.high), cols)
         bounds = self.bounds or self.details.get("scale")
@@ -611,7 +615,7 @@ def _check_room_for_lists(count: int, n: int, side: int) -> None:
 
 
 def _threads_for(count: int) -> AbstractContextManager:
-    """Leave the threads to many lists. A few need no large product, and are spared the wait for the switch."""
+    """Leave the threads to many lists. A few need no large product, and are spared the switch."""
     return single_blas_thread() if count > FEW_ROWS else nullcontext()
 
 
@@ -643,7 +647,7 @@ def estimates(
 ) -> np.ndarray:
     """Return the clipped estimates in a block of positions, snapped to any ranges of its columns."""
     block = fit._clipped(fit._model.block(rows, cols), cols)
-    return block if snap_to is None else fit._clipped(snap_to.snapped(block), cols)
+    return block if snap_to is None else fit._in_range(snap_to.snapped(block), cols)
 
 
 def drawn_fits(fit: Completion, count: int, rng: np.random.Generator) -> Iterator[Completion]:

@@ -69,7 +69,7 @@ class _Directions(NamedTuple):
 def most_similar(
     model: Model, lines: np.ndarray, n: int, offered: np.ndarray | None, memo: Memo, *, of_rows: bool
 ) -> Pair:
-    """Return the `n` others most like each of some columns or rows, and their cosines; ``-inf`` pads a list."""
+    """Return the `n` others most like each of some lines, and their cosines; ``-inf`` pads a list."""
     if of_rows:
         directions = memo.get("rows", model, lambda: _Directions.of(model.factored().transposed()))
     else:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpcnum.data.calibration import Calibration
+from fpcnum.data.values import YES_OR_NO
 from fpcnum.selection.squared_error import SquaredError
 from fpcnum.solvers.run import State
 
@@ -31,10 +32,10 @@ class Calibrated(NamedTuple):
         return cls(Calibration(*state["calibration"].tolist()), tuple(state["log_losses"].tolist()))
 
 
-def calibrated(judge: SquaredError, answers: np.ndarray | None) -> Calibrated | None:
+def calibrated(judge: SquaredError, answers: np.ndarray | None, link: str | None = None) -> Calibrated | None:
     """Return the calibration, if the values call for one. Without `answers` it only keeps them in range."""
     dataset = judge.dataset
-    values = dataset.values
+    values = dataset.values if link is None else YES_OR_NO  # With a link, all the answers may be alike.
     if not (values.have_two_levels or values.are_counts) or dataset.column_units is not None:
         return None
     is_used = (judge.cols < dataset.number_count) & (answers is not None)

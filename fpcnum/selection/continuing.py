@@ -70,7 +70,7 @@ def continued(given: Dataset, options: Options, monitor: Monitor) -> Outcome | N
     outcome.tuning = as_tuning(final.fitter.tuning(model), candidate, dataset, doubt)
     if "calibration" in tuning:
         calibration = Calibration(*tuning["calibration"].tolist())
-        if calibration.suits(given.values):
+        if options.link is not None or calibration.suits(given.values):
             outcome.calibration = calibration
             outcome.tuning["calibration"] = tuning["calibration"]
     return outcome

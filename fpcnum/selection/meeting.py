@@ -172,7 +172,7 @@ class Meeting:
             self.calibrated = Calibrated.from_state(self.resume) or calibrated(self.judge, None)
         else:
             candidate, state = self._close_the_plain_race()
-            self.calibrated = calibrated(self.judge, self.answers)
+            self.calibrated = calibrated(self.judge, self.answers, self.options.link)
         if not self.plan.on_table:
             self.judge.trainings.clear()  # They hold copies of the entries.
         self.train = self._all_entries()
@@ -265,6 +265,10 @@ class Meeting:
         if self.calibrated is not None and not outcome.related_columns:  # It would break their relation.
             outcome.calibration = self.calibrated.calibration
             outcome.details |= self.calibrated.details()
+            if (
+                outcome.calibration.is_of_chances
+            ):  # Their error bars follow from them, and not from the model's.
+                outcome.details["noise"] = outcome.details["held_out_rmse"]
         if not (winner.is_blend or self.monitor.stop_reason):
             outcome.tuning = self._tuning(doubt)
         for candidate, error in self.race.eliminated.items():

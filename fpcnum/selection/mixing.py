@@ -1,4 +1,4 @@
-"""Stacking rankings: how much each of the others adds to the first, and how much the columns' trend counts."""
+"""Stacking rankings: how much each of the others adds to the first, and how much the trend counts."""
 
 from typing import NamedTuple
 

@@ -45,7 +45,7 @@ class RankingJudge:
         return places_of(self._held, self._seen, mixes, LONGEST)
 
     def by_popularity(self, *counts: np.ndarray) -> np.ndarray:
-        """Return their places if every row is offered the columns that are highest in each of the `counts`."""
+        """Return their places if every row is offered the highest columns by each of the `counts`."""
         nothing = Scores.without_factors((len(self.rows), len(counts[0])))
         return self.places(*(nothing._replace(offset=each) for each in counts))
 

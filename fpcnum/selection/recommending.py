@@ -26,7 +26,7 @@ _NO_EVIDENCE = Lists(np.nan, np.nan, np.nan)
 
 
 class Part(NamedTuple):
-    """A further ranking in the mix: its `state`, the `weight` of its scores, and their `ratio` to the first's."""
+    """A further ranking: its `state`, the `weight` of its scores, and their `ratio` to the first's."""
 
     state: State
     weight: float
@@ -242,5 +242,5 @@ class _Recommending:
             return f"the events' times were not used: {events.fault}"
         was_judged = not np.isnan(decision.evidence.ndcg) and self.given.earlier is None
         if self.dataset.timeline is not None and was_judged and not decision.evidence.is_of_the_latest:
-            return "the events' times were not used: too few of the latest are in rows and columns with earlier ones"
+            return "the events' times were not used: too few of the latest are in lines that had earlier ones"
         return ""

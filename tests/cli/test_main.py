@@ -151,7 +151,9 @@ def test_inpaint_fills_masked_or_transparent_pixels_and_no_others(colour, cli):
 def test_questions_load_only_what_they_use(command, unused, tmp_path):
     table = np.random.default_rng(0).standard_normal((40, 1)) + np.random.default_rng(1).random((40, 9))
     table[::3, ::2] = np.nan
-    fpcnum.complete(table, "bayes").save(tmp_path / "fit.fpc")
+    fit = fpcnum.complete(table, "bayes")
+    fit.save(tmp_path / "fit.fpc")
+    fit.top(0)  # An editable install compiles a kernel at its first call, and stores it.
     line = [sys.executable, "-X", "importtime", "-m", "fpcnum", *command.format(tmp_path / "fit.fpc").split()]
     done = subprocess.run(line, capture_output=True, text=True, check=True)
     loaded = {text.rpartition("|")[2].strip() for text in done.stderr.splitlines()}

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fpcnum
+from data_tools.news import news
 from data_tools.problems import random_problem
 
 dd = pytest.importorskip("dask.dataframe")
@@ -167,3 +168,17 @@ def test_interactions_are_counted_and_ranked_as_on_one_machine(client):
     assert fit.method == "implicit" and fit.details["model"] == local.details["model"]
     np.testing.assert_allclose(fit.to_dense(), local.to_dense(), atol=0.01)
     assert all(fit.fold_in(observed).top(1, 3)["col"] % 4 == 1)
+
+
+def test_events_in_time_are_ranked_as_on_one_machine(client):
+    frame = news(0).assign(value=lambda frame: 1.0 + 4 * (frame.index % 7 == 0))
+    fit = complete(dd.from_pandas(frame, 5), ("user", "item", "value"), client, method="implicit")
+    with pytest.warns(UserWarning, match="adds them up"):
+        local = fpcnum.complete(fpcnum.Observed.from_frame(frame), "implicit")
+    standings, local_standings = (each.candidates.set_index("name") for each in (fit, local))
+    assert standings.loc["neighbours", "skipped"] == "the rows are spread over a cluster"
+    shared = ["preferences", "popularity"]
+    errors = [each.loc[shared, "held_out_error"] for each in (standings, local_standings)]
+    np.testing.assert_allclose(*errors, atol=1e-3)
+    assert fit.details["baseline"] == "popular lately"
+    np.testing.assert_allclose(fit.U * fit.s @ fit.Vt, local.U * local.s @ local.Vt, atol=1e-3)

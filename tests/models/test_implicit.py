@@ -11,6 +11,7 @@ from data_tools import interactions
 from fpcnum.api.arguments import operator_of
 from fpcnum.data.containers import as_observed
 from fpcnum.linalg.preferences import Tuning
+from fpcnum.linalg.scores import Scores
 from fpcnum.models.preferences.alternation import Alternation
 from fpcnum.selection.ranking import RankingJudge
 
@@ -36,12 +37,11 @@ def own_group_share(listed, users, items):
 def test_sweeps_reach_the_rows_that_dense_least_squares_gives(seed):
     counts = clicks(seed, (40, 30), 2)[0]
     sweeps, setting = Alternation(operator_of(as_observed(counts))), Tuning(4.0, 0.02)
-    sweeps.weigh()
     nothing = [np.zeros((size, 0), np.float32) for size in counts.shape]
     factors = sweeps.resized(nothing, 5, np.random.default_rng(seed))
     for _ in range(200):
         factors = sweeps.sweep(factors, setting)
-    strength = np.log2(1 + counts.toarray() / sweeps.typical) ** sweeps.power
+    strength = np.log2(1 + counts.toarray() / sweeps.strength.typical) ** sweeps.strength.power
     for own, other, pulls in ((*factors, strength), (*factors[::-1], strength.T)):
         for x, pull in zip(own, pulls, strict=True):
             weights = pull + 1 / 4
@@ -151,7 +151,7 @@ def test_any_small_pattern_gives_finite_preferences(seed):
     [
         (-1, {}, "needs positive values"),
         (1, {"robust": True}, "robust"),
-        (1, {"col_features": [1]}, "features"),
+        (1, {"link": "logit"}, "link"),
     ],
 )
 def test_what_it_cannot_use_is_refused(sign, options, message):
@@ -166,13 +166,12 @@ def test_the_judges_ndcg_is_that_of_sorted_lists(seed):
     split = interactions.Interactions(sparse.csr_array(counts * ~hidden), sparse.csr_array(counts * hidden))
     judge = RankingJudge(*(operator_of(as_observed(part)).entries for part in (split.train, split.liked)))
     left, right = rng.normal(size=(300, 4)), rng.normal(size=(120, 4))
-    assert judge.mean(judge.ndcg(judge.places(left[judge.rows], right))) == pytest.approx(
-        split.ndcg(left, right)
-    )
+    (places,) = judge.places(Scores(left[judge.rows], right))
+    assert judge.mean(judge.ndcg(places)) == pytest.approx(split.ndcg(left, right))
 
 
 def test_on_movielens_it_ranks_far_better_than_popularity(data_folder):
     split = interactions.split("ml-latest-small", 5)
     with pytest.warns(UserWarning, match="empty columns"):
         fit = fpcnum.complete(split.train, "implicit")
-    assert split.ndcg(fit.U * fit.s, fit.Vt.T) > 1.7 * split.ndcg_of_popularity()
+    assert split.gains_of(fit).ndcg > 1.7 * split.ndcg_of_popularity()

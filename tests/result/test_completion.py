@@ -102,7 +102,7 @@ def test_bounds_clip_estimates_but_not_observations():
 
 
 def test_top_lists_the_best_unseen_columns(labelled, monkeypatch):
-    monkeypatch.setattr(fpcnum.result.lists, "BLOCK", 75)
+    monkeypatch.setattr(fpcnum.linalg.catalogue, "BLOCK", 75)
     top = labelled.top(FRAME.index, n=9)
     for i, (label, group) in enumerate(top.groupby("row", sort=False)):
         assert label == f"u{i}" and FRAME.loc[label, group.col].isna().all()

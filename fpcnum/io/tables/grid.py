@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """Consecutive data rows: integers, dates or text for each `Plan.verbatim` column, and values with NaN for gaps.
+    """Consecutive data rows: the cells of each `Plan.verbatim` column, and values with NaN for gaps.
 
     `trailing` counts the rows at the end that are nothing but separators. Where `sides` is not zero, the
     value is only a limit: see `Censored`.
@@ -83,7 +83,8 @@ class Plan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
     Triples have one column of values, or that and then one of weights, and may have one that says their
-    `time`. Some columns have `marks` of their own for gaps. A table's columns of text may be `categories`, and the caller may have declared some `kinds`.
+    `time`. Some columns have `marks` of their own for gaps. A table's columns of text may be `categories`,
+    and the caller may have declared some `kinds`.
     """
 
     head: Head

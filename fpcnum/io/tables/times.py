@@ -1,7 +1,5 @@
 """A file's column of the times of events, gathered chunk by chunk."""
 
-import warnings
-
 import numpy as np
 
 from fpcnum.data.events import Events, events_at_numbers, found_events
@@ -41,10 +39,8 @@ class TimeColumn:
             return cells / _SECOND
         if cells.dtype.kind != "M" and not _starts_like_an_iso_date(cells):
             return _as_numbers(cells)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # NumPy takes zones to UTC, and says so.
-                dates = cells if cells.dtype.kind == "M" else cells.astype("datetime64[us]")
-        except (ValueError, TypeError):
+        dates = cells if cells.dtype.kind == "M" else _as_dates(cells)
+        if dates is None:
             return None
         self._has_dates = True
         return (dates - _EPOCH) / _SECOND
@@ -75,6 +71,16 @@ def _starts_like_an_iso_date(cells: np.ndarray) -> bool:
     first = cells[0] if len(cells) else ""
     text = field_text(first) if isinstance(first, bytes) else str(first)
     return text[:4].isdecimal() and text[4:5] == "-"
+
+
+def _as_dates(cells: np.ndarray) -> np.ndarray | None:
+    import pandas as pd
+
+    try:
+        texts = cells.astype(str) if cells.dtype.kind == "S" else cells
+        return pd.to_datetime(texts, format="ISO8601", utc=True).tz_convert(None).to_numpy()
+    except (ValueError, TypeError):
+        return None
 
 
 def _as_numbers(cells: np.ndarray) -> np.ndarray | None:

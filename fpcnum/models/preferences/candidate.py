@@ -225,7 +225,10 @@ class _Search(_Sweeps):
         # The penalty fades the components that do not help. So no narrower fit is tried, nor a wider one once
         # some have faded.
         left, right = self.factors
-        sizes = np.sqrt(self.fit.operator.allreduce(np.einsum("ik,ik->k", left, left)) * np.einsum("ik,ik->k", right, right))
+        sizes = np.sqrt(
+            self.fit.operator.allreduce(np.einsum("ik,ik->k", left, left))
+            * np.einsum("ik,ik->k", right, right)
+        )
         return bool(sizes.min() > FADED * np.median(sizes))
 
     def step(self) -> None:

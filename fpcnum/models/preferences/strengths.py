@@ -86,7 +86,7 @@ class Strength(NamedTuple):
 
 def memory_at(steps: int, timeline: Timeline | None) -> float:
     """Return the memory that is so many steps shorter than for ever."""
-    if not steps or timeline is None:
+    if not steps or timeline is None or not timeline.span:
         return FOR_EVER
     return LONGEST_MEMORY * timeline.span / MEMORY_STEP ** (steps - 1)
 

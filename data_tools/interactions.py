@@ -86,7 +86,7 @@ def split(name: str, seed: int) -> Interactions:
 
 
 def gowalla() -> Interactions:
-    """Return the check-ins (Cho, Myers and Leskovec, 2011) in the split of the papers on NGCF and LightGCN."""
+    """Return the check-ins (Cho, Myers and Leskovec, 2011) in NGCF's and LightGCN's split."""
 
     def matrix(text: bytes) -> sparse.csr_array:
         lines = [np.array(line.split(), int) for line in text.splitlines()]
@@ -99,7 +99,7 @@ def gowalla() -> Interactions:
 
 
 def events(name: str) -> pd.DataFrame:
-    """Return one of the `TIMED` sets in time order: ``user`` and ``item`` from 0, ``time``, and any ``rating``."""
+    """Return a `TIMED` set in time order: ``user`` and ``item`` from 0, ``time``, and any ``rating``."""
     if name == "deskdrop":
         frame = pd.read_csv(find("deskdrop/users_interactions.csv.zip"))[
             ["personId", "contentId", "timestamp"]

@@ -40,6 +40,6 @@ def fickle(seed: int, users: int = 400, items: int = 240, groups: int = 8) -> pd
 def niches(seed: int, count: int = 300, users: int = 2500, items: int = 8, each: int = 3) -> pd.DataFrame:
     """Return ``user`` and ``item``, where `each` user is in a few of so many small niches."""
     rng = np.random.default_rng(seed)
-    own = rng.integers(count, size=(users, 3))
+    own = rng.integers(count, size=(users, each))
     user, which, place = np.nonzero(rng.random((users, each, items)) < 0.5)
     return pd.DataFrame({"user": user, "item": own[user, which] * items + place}).drop_duplicates()

@@ -17,8 +17,8 @@ from fpcnum.data.labels import as_labels
 
 optional_import("sklearn", "sklearn", "fpcnum.impute")
 
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["LowRankImputer"]
 

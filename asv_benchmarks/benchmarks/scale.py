@@ -248,7 +248,7 @@ class TwoWorkers:
 
 
 class Implicit:
-    """The targets: 60 bytes an event at 100 million with times, and the same preferences from two workers at 10."""
+    """The targets: 60 bytes an event at 100 million, and the same preferences from two workers at 10."""
 
     def setup_cache(self):
         local = {size: apart(run_implicit, "noisy", size) for size in MILLIONS}

@@ -46,7 +46,7 @@ class _Figures:
         if not measured:
             raise NotImplementedError("FPCNUM_DATA does not hold the data")
 
-    def track(self, measured, case, figure):
+    def track_figure(self, measured, case, figure):
         return float(measured[case][figure])
 
 
@@ -103,7 +103,7 @@ def median_seconds(question):
 
 
 class Answers(_Figures):
-    """Lists of ten on Gowalla's catalogue, beside `implicit` at equal width with BLAS on one thread or two."""
+    """Lists of ten on Gowalla's catalogue, beside `implicit` at equal width, on its best BLAS threads."""
 
     params = [["known user", "new visitor", "similar", "all users"], ["seconds", "over implicit"]]
 

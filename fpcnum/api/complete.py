@@ -96,8 +96,8 @@ def complete(
     row_features, col_features : array, sparse matrix or data frame, optional
         Numbers and categories that describe each row, or each column. They inform the priors of ``"bayes"``,
         which ``"auto"`` then takes, and let ``"implicit"`` rank lines without entries. A frame is matched by
-        label, and a label that only it has becomes a line of the fit. A cell of text may list several levels, as
-        in ``"Comedy|Drama"``.
+        label, and a label that only it has becomes a line of the fit. A cell of text may list several levels,
+        as in ``"Comedy|Drama"``.
     kinds : mapping, optional
         What some of a table's columns are, by label or else by position: ``"number"``, ``"category"``,
         ``"time"``, ``"group"`` or ``"label"``. The others are inferred; see `Completion.kinds`.

@@ -11,6 +11,7 @@ from fpcnum.cli.report import Report
 from fpcnum.data.long import entry_columns
 from fpcnum.distributed import complete
 from fpcnum.io.options import ReadOptions
+from fpcnum.io.tables.grid import SAMPLE_ROWS
 
 
 def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], report: Report) -> None:
@@ -22,7 +23,11 @@ def run_on_cluster(arguments: argparse.Namespace, settings: dict[str, Any], repo
     names = list(frame.columns)
     weights = None if arguments.weights is None else _named(names, [arguments.weights])[0]
     others = [name for name in names if name != weights]
-    columns = _named(names, arguments.columns) if arguments.columns else entry_columns(others)
+    columns = (
+        _named(names, arguments.columns)
+        if arguments.columns
+        else entry_columns(frame[others].head(SAMPLE_ROWS))
+    )
     try:
         client = distributed.Client(arguments.scheduler)
     except OSError as error:

@@ -102,7 +102,12 @@ def _add_reading(parser: Parser, matrix: bool = True) -> None:
     if matrix:
         about = "what marks a gap, such as -200; or only in some columns, as in A,B=0; repeatable"
         add("--missing", action="append", type=_marker, metavar="VALUE", help=about)
-        add("--layout", choices=("auto", "triples", "table"), default="auto", help="what a line holds")
+        add(
+            "--layout",
+            choices=("auto", "triples", "table", "lists"),
+            default="auto",
+            help="what a line holds",
+        )
         add("--index", action=argparse.BooleanOptionalAction, help="whether the first column labels the rows")
         add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
         add("--weights", metavar="COLUMN", help="the column of triples that holds each entry's precision")

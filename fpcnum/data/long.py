@@ -1,12 +1,15 @@
 """Long frames, which have a line for each entry: a row id, a column id and perhaps a value."""
 
 from collections.abc import Sequence
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from fpcnum._warnings import warn
+from fpcnum.data.columns import Column, Keys
+from fpcnum.data.evidence import MOSTLY, Context, unused
 from fpcnum.data.foreign import as_pandas
-from fpcnum.data.layout import MOSTLY, PAIR, TRIPLE, Column, Doubt, Keys, find_entries
-from fpcnum.data.roles import Roles, find_event_time, find_roles, names_a_time
+from fpcnum.data.layout import CLEAR, PAIR, TRIPLE, Doubt, find_entries, readings
+from fpcnum.data.roles import find_event_time, find_roles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,20 +34,39 @@ def as_frame(data: Any) -> "pd.DataFrame | None":
     return converted.frame
 
 
-def entry_columns(names: Sequence[Any], given: Any = None) -> list[Any]:
-    """Return the columns of the row id, the column id and any value: as `given`, by name, or in order."""
+def entry_columns(frame: "pd.DataFrame", given: Any = None) -> list[Any]:
+    """Return the columns of the row id, the column id and any value: as `given`, or as a file's are found."""
+    names = list(frame.columns)
     if given is not None:
-        return _check_given(names, given)
+        return checked_columns(names, given)
+    if len(names) < PAIR or frame.empty:
+        raise ValueError(f"the frame has {len(frame):,} lines and the columns {_listed(names)}; {_CURE}")
+    columns = _sample(frame)
+    context = Context(columns, is_whole=len(frame) <= _SAMPLE)
+    best, *others = readings(context, forced=True)
+    is_clear = not others or best.points - others[0].points >= CLEAR
+    rest = unused(context.in_order, list(best.columns))
+    if not is_clear:
+        choices = (f"columns={[names[j] for j in reading.places]!r}" for reading in (best, others[0]))
+        raise ValueError(f"the frame can be read in more than one way; pass {' or '.join(choices)}")
+    if rest and not context.has_telling_names:
+        raise ValueError(f"the columns are {_listed(names)}; {_CURE}")
+    lost = [names[column.j] for column in rest if not column.is_constant]
+    if lost:
+        reading = "entries" if len(best.columns) == TRIPLE else "interactions"
+        warn(f"the frame was read as {reading}, without {_listed(lost)}; to choose, pass columns=[...]")
+    return [names[j] for j in best.places]
+
+
+def id_columns(frame: "pd.DataFrame") -> list[Any]:
+    """Return the columns of the row id and the column id: by their names, or else the first two."""
+    names = list(frame.columns)
     roles = find_roles([str(name) for name in names])
     if roles.rows and roles.cols:
-        places = _places_by_name(names, roles)
-    elif len(names) in (PAIR, TRIPLE):
-        places = _places_in_order(names, roles)
-    else:
-        places = None
-    if places is None:
-        raise ValueError(f"the columns are {_listed(names)}; {_CURE}")
-    return [names[j] for j in places]
+        return [names[roles.rows[0]], names[roles.cols[0]]]
+    if len(names) not in (PAIR, TRIPLE):
+        raise ValueError(f"the columns are {_listed(names)}; give only those of the row id and the column id")
+    return names[:PAIR]
 
 
 def time_column(frame: Any, used: Sequence[Any]) -> Any:
@@ -56,7 +78,7 @@ def time_column(frame: Any, used: Sequence[Any]) -> Any:
     return types[place][0]
 
 
-def _check_given(names: Sequence[Any], given: Any) -> list[Any]:
+def checked_columns(names: Sequence[Any], given: Any) -> list[Any]:
     """Return the caller's choice of columns as a list, if each is exactly one of the `names`."""
     chosen = []
     if hasattr(given, "__iter__") and not isinstance(given, str):
@@ -69,29 +91,6 @@ def _check_given(names: Sequence[Any], given: Any) -> list[Any]:
             how_many = "more than one" if count else "no"
             raise ValueError(f"the data has {how_many} column {name!r}; it has {_listed(names)}; {_CURE}")
     return chosen
-
-
-def _places_by_name(names: Sequence[Any], roles: Roles) -> list[int] | None:
-    """Return the places of the named ids and of any values, or None if several columns could be those."""
-    ids = [roles.rows[0], roles.cols[0]]
-    if roles.values:
-        return [*ids, roles.values[0]]
-    others = [j for j, name in enumerate(names) if j not in ids and not names_a_time(str(name))]
-    if len(others) > 1:
-        return None
-    return ids + others
-
-
-def _places_in_order(names: Sequence[Any], roles: Roles) -> list[int] | None:
-    """Return the places of a pair or a triple, or None if a name suggests another order."""
-    rows_agree = roles.rows in ([], [0])
-    cols_agree = roles.cols in ([], [1])
-    values_agree = roles.values in ([], [2])
-    if not (rows_agree and cols_agree and values_agree):
-        return None
-    if len(names) == PAIR or names_a_time(str(names[2])):
-        return [0, 1]
-    return [0, 1, 2]
 
 
 def _listed(names: Sequence[Any]) -> str:
@@ -107,11 +106,11 @@ def check_not_long(data: Any) -> None:
     if keys is None:
         return
     advice = (
-        f"data looks like a list of entries, with ids in {keys.first.name!r} and {keys.second.name!r}; "
+        f"data looks like a list of entries, with ids in {keys.rows.name!r} and {keys.cols.name!r}; "
         "pass fpcnum.Observed.from_frame(data), or if it is a table, make them its index"
     )
     # As a table, a frame without gaps has nothing to fill, so the call can only be a mistake.
-    if keys.both_named and not frame.isna().any(axis=None):
+    if all(column.named_as_id for column in keys.both) and not frame.isna().any(axis=None):
         raise ValueError(advice)
     warn(advice)
 
@@ -124,10 +123,9 @@ def _find_keys(frame: "pd.DataFrame") -> Keys | None:
     if not (roles.rows or roles.cols or roles.values):
         return None
 
-    sample = frame.iloc[:_SAMPLE]
-    columns = [_sampled(j, name, cells) for j, (name, cells) in enumerate(sample.items())]
+    columns = _sample(frame)
     try:
-        entries = find_entries(columns)
+        entries = find_entries(columns, is_whole=len(frame) <= _SAMPLE)
     except Doubt:  # The caller passed it as a table, which settles a doubt.
         return None
     if entries is None:
@@ -136,18 +134,23 @@ def _find_keys(frame: "pd.DataFrame") -> Keys | None:
     # Names alone can satisfy `find_entries`. To contradict the caller, the content must agree.
     row_place, col_place, *_ = entries
     keys = Keys(columns[row_place], columns[col_place])
-    rows_may_recur = keys.long or keys.first.repeats
-    if keys.distinct > MOSTLY and rows_may_recur:
-        return keys
-    return None
+    rows_may_recur = len(frame) > _SAMPLE or keys.rows.repeats
+    return keys if keys.repeats < MOSTLY * keys.size and rows_may_recur else None
+
+
+def _sample(frame: "pd.DataFrame") -> list[Column]:
+    """Describe the first lines. Columns that are only numbered are as those of a file without a header."""
+    is_headed = not all(isinstance(name, int) for name in frame.columns)
+    sample = frame.iloc[:_SAMPLE].items()
+    return [_sampled(j, name if is_headed else "", cells) for j, (name, cells) in enumerate(sample)]
 
 
 def _sampled(j: int, name: Any, column: "pd.Series") -> Column:
-    numeric = column.dtype.kind in "biuf"
     present = column.dropna().tolist()
+    numeric = column.dtype.kind in "biufc" or all(isinstance(cell, Number) for cell in present)
     numbers = []
     if numeric:
-        numbers = list(map(float, present))
+        numbers = [complex(cell).real for cell in present]
     return Column(
         j=j,
         name=str(name),

@@ -176,7 +176,7 @@ class Observed:
         frame : pandas, polars or Arrow data frame
         columns : sequence of names, optional
             The columns of the row id, the column id and the value. Two are interactions, as in
-            `from_labels`. By default they are found by their names, or are the frame's only ones, in order.
+            `from_labels`. By default they are found as in a file, and any others are named in a warning.
             A further column that is named or typed as the time of each line gives the times.
 
         Returns
@@ -186,7 +186,7 @@ class Observed:
         long = as_frame(frame)
         if long is None:
             raise TypeError(f"frame must be a data frame, not {type(frame).__name__}")
-        row_name, col_name, *value_names = entry_columns(list(long.columns), columns)
+        row_name, col_name, *value_names = entry_columns(long, columns)
         values = None
         if value_names:
             values = number_array(long[value_names[0]], f"column {value_names[0]!r}")

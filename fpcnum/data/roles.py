@@ -10,19 +10,28 @@ def _words(text: str) -> tuple[str, ...]:
 
 _ROWS = _words(
     "user customer reviewer member visitor client account person profile rater respondent student subject "
-    "participant patient uid row"
+    "participant patient uid row buyer shopper listener viewer reader player voter"
 )
 _COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
-    "article beer question title variable feature iid col column"
+    "article content video beer question title variable feature iid col column"
 )
 # In order: the likeliest to be the values comes first.
 _VALUES = _words(
-    "rating ratings value score stars overall val rate grade count plays playcount weight quantity"
+    "rating ratings value score stars overall val rate grade count plays playcount weight quantity qty clicks "
+    "views vote answer response"
 )
 _RATINGS = _words("ratings score stars overall plays playcount")
 _LABELS = _words(
     "id index idx key name rowname rownames row label date datetime timestamp gene sample unnamed0"
+)
+# What these identify is an occasion, and neither a row nor a column of the matrix.
+_OCCASIONS = _words(
+    "session transaction order invoice event review basket cart receipt request impression log"
+)
+_MONEY = _words("price unitprice cost amount total revenue fee")
+_ACTIONS = _words(
+    "event eventtype eventname action actiontype type behavior behaviour behaviortype interaction"
 )
 _SEQUENCES = _words("time year month week day step epoch no nr")
 _TIMES = _words("date time datetime timestamp ts unixtime unixreviewtime")
@@ -46,6 +55,7 @@ _EVENT_TIME = re.compile(
 )
 _ENDS_IN_AT = re.compile(r"[a-z][_ ]at$|[a-z]At$")  # As in created_at and boughtAt.
 _ID_SUFFIX = re.compile(r"(?<=.)(ids?|idx|index|ind|name|no|nr|number|key|code)$")
+_CODE_SUFFIX = re.compile(r"(number|code|[\W_](no|nr|num|key|idx|index))$")
 _ID_WORD = re.compile(r"[\W_](id|ID|Id)$|[a-z](Id|ID)$")
 
 
@@ -111,7 +121,39 @@ def names_a_label(name: str) -> bool:
     if not plain.endswith("id"):
         return False
     stem = plain.removesuffix("id")
-    return stem in _ROWS or stem in _COLS
+    return stem in _ROWS or stem in _COLS or stem in _OCCASIONS
+
+
+def names_a_round(name: str) -> bool:
+    """Tell whether a column of this name counts the occasions on which the same things were measured."""
+    return _plain(name) in ("visit", "wave", "round", "trial", "occasion", "days", "weeks", "months", "cycle")
+
+
+def names_a_code(name: str) -> bool:
+    """Tell whether a name ends as those of numbered things do, such as "rollnumber" and "zip_code"."""
+    return bool(_CODE_SUFFIX.search(name.lower()))
+
+
+def names_an_occasion(name: str) -> bool:
+    """Tell whether a column of this name numbers the sessions, orders or the like in which events occur."""
+    plain = _plain(name)
+    stem = _ID_SUFFIX.sub("", plain)
+    return stem != plain and stem in _OCCASIONS
+
+
+def names_money(name: str) -> bool:
+    """Tell whether a column of this name holds what something costs, which says little of liking it."""
+    return _plain(name) in _MONEY or _plain(name).endswith("price")
+
+
+def names_an_action(name: str) -> bool:
+    """Tell whether a column of this name says what kind of event a line is."""
+    return _plain(name) in _ACTIONS
+
+
+def names_the_value(name: str) -> bool:
+    """Tell whether a name says no more than that these are the values, or the ratings."""
+    return _plain(name) in ("rating", "ratings", "value", "val", "score", "stars", "overall")
 
 
 def names_a_sequence(name: str) -> bool:

@@ -13,7 +13,7 @@ from fpcnum.api.methods import check_method, chosen_method
 from fpcnum.api.solving import Outline, result, solving
 from fpcnum.data.bounds import by_position, check_bounds
 from fpcnum.data.checks import real_array
-from fpcnum.data.long import entry_columns, time_column
+from fpcnum.data.long import checked_columns, time_column
 from fpcnum.distributed._internals import example_of
 from fpcnum.io.saved.checkpoint import Checkpoint
 from fpcnum.result.completion import Completion
@@ -131,7 +131,7 @@ def _fields(frame: Any, columns: Any, weights: Any, method: str) -> "Fields":
             f"{type(frame).__name__}; for data in memory, use fpcnum.complete"
         )
     present = list(frame.columns)
-    names = entry_columns(present, columns)
+    names = checked_columns(present, columns)
     fields = Fields(*names)
     if weights is not None and fields.value is None:
         raise ValueError("weights need a column of values; for interactions, add a column of ones")

@@ -28,7 +28,10 @@ class ReadOptions:
     kinds: Any = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("layout", ("auto", "triples", "table")), ("decimal", (None, ".", ","))):
+        for name, choices in (
+            ("layout", ("auto", "triples", "table", "lists")),
+            ("decimal", (None, ".", ",")),
+        ):
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
         for name in ("header", "index"):

@@ -10,6 +10,7 @@ from typing import IO, Any
 from fpcnum.data.containers import is_series
 from fpcnum.data.observed import Observed, is_complex, with_resolution
 from fpcnum.io.formats.arrays import load_matrix, matrix_entries
+from fpcnum.io.formats.lists import holds_lists, read_lists
 from fpcnum.io.formats.market import banner, read_market
 from fpcnum.io.formats.parquet import ParquetGrid
 from fpcnum.io.formats.records import JsonLines, text_grid
@@ -29,7 +30,7 @@ from fpcnum.io.text.delimited import TextGrid
 class Document:
     """A file's entries, and what it takes to write the file again with its gaps filled.
 
-    `form` is text, json, excel, parquet, market, npy or npz. The first four have a `grid` and a `plan`, and
+    `form` is text, json, excel, parquet, lists, market, npy or npz. The first four have a `grid` and a `plan`, and
     if they are tables, `columns` says which of their columns became the matrix's.
     """
 
@@ -77,8 +78,9 @@ def read(
     missing : number, str, mapping or list of them, optional
         What marks a gap besides blanks and the usual spellings such as ``NA``; for example -200. A mapping
         such as ``{"insulin": 0}`` gives numbers that do so only in some columns, by name or position.
-    layout : {"auto", "triples", "table"}
-        Whether each line holds a row id, a column id and a value, or a row of the matrix.
+    layout : {"auto", "triples", "table", "lists"}
+        Whether each line holds a row id, a column id and any value; a row of the matrix; or a row's id and
+        then those of the columns that it has interacted with.
     columns : list of str or int, optional
         Columns, by name or by position from 0. Three are the row id, column id and value of triples;
         any other number, or any with ``layout="table"``, are the columns of a table to read. Two with
@@ -120,7 +122,7 @@ def read(
     Warns
     -----
     UserWarning
-        If a value looks like an undeclared mark for gaps, or a column of text is left out.
+        If a value looks like an undeclared mark for gaps, or a column is left out.
 
     Examples
     --------
@@ -189,6 +191,10 @@ def _read(source: Source, options: ReadOptions) -> Document:
     if isinstance(grid, TextGrid) and (words := banner(grid)) is not None:
         observed, triples = read_market(grid, words, options)
         return Document(observed, "market", triples)
+    if options.layout == "lists" and type(grid) is not TextGrid:
+        raise ValueError(f'layout="lists" is for delimited text, which {source.name} is not')
+    if type(grid) is TextGrid and _is_of_lists(grid, options):
+        return Document(read_lists(grid, options), "lists", triples=True)
     form = {SheetGrid: "excel", JsonLines: "json"}.get(type(grid), source.kind)
     plan, observed, columns = _read_grid(grid, options)
     if isinstance(grid, ParquetGrid):
@@ -196,6 +202,12 @@ def _read(source: Source, options: ReadOptions) -> Document:
             observed, grid.resolution(plan.values[:1] if plan.triples else plan.values)
         )
     return Document(observed, form, plan.triples, grid, plan, columns)
+
+
+def _is_of_lists(grid: TextGrid, options: ReadOptions) -> bool:
+    if options.layout != "auto":
+        return options.layout == "lists"
+    return options.columns is None and not options.kinds and holds_lists(grid)
 
 
 def _read_grid(grid: Grid, options: ReadOptions) -> tuple[Plan, Observed, list[int]]:

@@ -89,14 +89,14 @@ def _seekable(path: Any, stack: ExitStack) -> tuple[str, IO[bytes]]:
         name = os.fspath(path)
         if os.path.isdir(name):
             raise ValueError(f"{name} is a folder; name a file in it")
-        stream = stack.enter_context(open(os.path.expanduser(name), "rb"))
+        stream = stack.enter_context(open(os.path.expanduser(name), "rb"))  # noqa: SIM115
         if stream.seekable():
             return name, stream
     elif hasattr(path, "read"):
         name, stream = str(getattr(path, "name", "the stream")), path
     else:
         raise TypeError(f"path must be a file's name or an open file, not {type(path).__name__}")
-    copy: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())
+    copy: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     if isinstance(stream.read(0), str):
         copy.writelines(line.encode("utf-8", "surrogateescape") for line in stream)
     else:
@@ -136,7 +136,7 @@ def _unpacked(name: str, stream: IO[bytes], member: str | None, stack: ExitStack
 
 def _copied(name: str, stream: IO[bytes], most: int, stack: ExitStack) -> IO[bytes]:
     """Unpack a file that is read from its end, which a compressor may never reach."""
-    copy: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())
+    copy: IO[bytes] = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     while block := stream.read(1 << 20):
         if copy.tell() + copy.write(block) > most:
             raise ValueError(f"{name} unpacks to over {_MOST_INFLATION} times its size; unpack it first")

@@ -99,8 +99,8 @@ def best(
 
     The `products`, which are overwritten, may be rough. `rough` has the boost and the offset in their type,
     and two vectors whose product bounds a score's error. Only the columns that could be listed get their
-    `exact` scores: from both factors, the weighted walks, the columns' places, the boost and the offset. Without
-    walks, the `room` is empty.
+    `exact` scores: from both factors, the weighted walks, the columns' places, the boost and the offset.
+    Without walks, the `room` is empty.
     """
     rough_boost, rough_offset, lengths, errors = rough
     _, _, (walked, walk_weight), col_places, _, _ = exact

@@ -49,7 +49,7 @@ def less_the_larger(lo: int, hi: int, entries: tuple, own: Array, other: Array, 
 
 @kernel
 def by_recency(lo: int, hi: int, entries: tuple, now: float, first: float, rates: Array, out: Array) -> None:
-    """Add ``1 / (1 + rates[k] * age)²`` to ``out[j, k]`` for each positive entry at j that is not after `now`.
+    """Add ``1 / (1 + rates[k] * age)²`` to ``out[j, k]`` for each positive entry at j up to `now`.
 
     An entry whose time is NaN occurred `first`.
     """

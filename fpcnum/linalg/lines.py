@@ -220,7 +220,7 @@ class Lines:
         return self.allreduce(self._scatter(sums.moments, np.empty(2), entries, float(scale), centre)).T
 
     def by_recency(self, values: np.ndarray, times: np.ndarray, span: tuple, rates: np.ndarray) -> np.ndarray:
-        """Count by position the positive entries within a `span` of time, as they fade at each of the `rates`."""
+        """Count by position the positive entries in a `span` of time, faded at each of the `rates`."""
         assert values.shape == times.shape == self.positions.shape
         first, now = map(float, span)
         entries = self.indptr, self.positions, values, times

@@ -124,7 +124,7 @@ def _pattern(hidden: Sequence[Hidden], part: slice, height: int, places: np.ndar
 
 
 def as_frame_of_lists(columns: dict[str, Any]) -> "pd.DataFrame":
-    """Return those columns as a frame. For a single list, pandas' usual way would take as long as the list."""
+    """Return those columns as a frame. For one list, pandas' usual way takes as long as the list."""
     import pandas as pd
 
     from_blocks = _frame_from_blocks()

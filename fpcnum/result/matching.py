@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum._warnings import warn
 from fpcnum.data.containers import as_observed
 from fpcnum.data.labels import flat_labels, locate
-from fpcnum.data.long import as_frame, entry_columns
+from fpcnum.data.long import as_frame, id_columns
 from fpcnum.data.observed import Observed, adding_up, entries_of
 from fpcnum.result.labels import COLS, LINES, Labels
 from fpcnum.result.lists import Hidden
@@ -47,8 +47,7 @@ def excluded(pairs: Any, rows: Any, positions: np.ndarray, labels: Labels) -> Hi
     if frame is not None and frame.empty:
         return Hidden(np.zeros(1, np.int64), np.zeros(0, np.int32), np.full(len(positions), -1))
     if frame is not None:
-        row_name, col_name, *_ = entry_columns(list(frame.columns))
-        pairs = Observed.from_frame(frame, [row_name, col_name])
+        pairs = Observed.from_labels(*(frame[name] for name in id_columns(frame)))
     with adding_up():
         observed = as_observed(pairs)
     entries = entries_of(observed)

@@ -88,7 +88,7 @@ class Judge(ABC):
 
 
 def margin(gains: np.ndarray, allreduce: Reduce, errors: float = CLEARLY) -> float:
-    """Return by how much the mean of some paired gains, over all shards, exceeds so many standard `errors`."""
+    """Return by how much the mean of all shards' paired gains exceeds so many standard `errors`."""
     size, total, squares = allreduce((len(gains), float(gains.sum()), float(gains @ gains)))
     size = max(size, 1)
     chance = np.sqrt(max(squares - total**2 / size, 0))

@@ -138,7 +138,7 @@ class _Recommending:
     def _tuned_in_the_mix(
         self, mixing: Mixing, mix: Mix, answers: np.ndarray, state: State
     ) -> tuple[Mixing, np.ndarray, State]:
-        """Let the first ranking go on from its `state`. Return the search, its answers and the state after."""
+        """Let the first ranking go on from its `state`. Return the search, its answers and its state."""
         judge = mixing.judge
 
         def loss(fitter: Fitter) -> float:

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def test_ten_updates_of_events_rank_as_well_as_a_refit():
     past, test = interactions.last_tenth(news(0))
     ends = (len(past) / 1.02 ** np.arange(10, -1, -1)).astype(int)
     fit = fpcnum.complete(from_frame(past[: ends[0]]))
-    for first, last in zip(ends[:-1], ends[1:], strict=True):
+    for first, last in itertools.pairwise(ends):
         fit = fit.update(from_frame(past[first:last]))
     assert len(fit.history) == 1
     assert test.gains_of(fit).ndcg > 0.95 * test.gains_of(fpcnum.complete(from_frame(past))).ndcg

@@ -101,7 +101,7 @@ def test_a_table_folds_in_as_its_gaussian_with_less_noise_on_heavier_entries():
     table = rng.standard_normal((500, 5)) @ rng.standard_normal((5, 5))
     fit, row = fpcnum.complete(table), np.array([[1.0, -2, 0.5, 1, np.nan]])
     assert "full covariance" in fit.details["model"]
-    gap = lambda row, **more: fit.fold_in(row, **more).predict(0, 4)
+    gap = lambda row, **more: fit.fold_in(row, **more).predict(0, 4)  # noqa: E731
     assert gap(row, weights=np.full((1, 5), 1.0001)) == pytest.approx(gap(row), abs=0.02)
     assert abs(gap(row) - gap(row * [np.nan, 1, 1, 1, 1])) > 0.2
     assert gap(row, weights=[[1e-9, 1, 1, 1, 1]]) == pytest.approx(gap(row * [np.nan, 1, 1, 1, 1]), abs=0.02)

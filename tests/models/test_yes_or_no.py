@@ -35,7 +35,7 @@ def test_chances_are_calibrated_strictly_inside_and_near_the_true_ones(link, exc
     gaps = np.isnan(table)
     fit = fpcnum.complete(table, link=link)
     chances = fit.fill(table)[gaps]
-    assert 0 < fit.to_dense().min() and fit.to_dense().max() < 1 and fit.outliers.empty
+    assert fit.to_dense().min() > 0 and fit.to_dense().max() < 1 and fit.outliers.empty
     assert worst_miscalibration(chances, answers[gaps]) < 0.035
     loss = log_loss(chances, answers[gaps])
     assert loss < log_loss(expit(log_odds[gaps]), answers[gaps]) + excess

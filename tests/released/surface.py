@@ -26,7 +26,7 @@ def signatures():
         if inspect.isclass(item):
             members = ["__init__", *(member for member in vars(item) if not member.startswith("_"))]
             items |= {f"{name}.{member}": getattr(item, member) for member in members}
-    is_own = lambda item: inspect.isfunction(item) or inspect.ismethod(item)
+    is_own = lambda item: inspect.isfunction(item) or inspect.ismethod(item)  # noqa: E731
     return {name: _parameters(item) if is_own(item) else [] for name, item in items.items()}
 
 

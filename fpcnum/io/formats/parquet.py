@@ -31,6 +31,7 @@ class ParquetGrid(Grid):
             raise ValueError(f"{self.name} has two columns of the same name; rename one")
         self.names = ["" if name.startswith("__index_level_") else name for name in self.schema.names]
         self.index_columns = [j for j, name in enumerate(self.schema.names) if name in index]
+        self.list_columns = [j for j, field in enumerate(self.schema) if field.type.num_fields]
         for kept in (item for item in index if isinstance(item, dict)):  # A range is stored as its ends.
             with parsing(self.name, "Parquet"):
                 labels = range(kept["start"], kept["stop"], kept["step"])

@@ -12,7 +12,7 @@ from fpcnum.data.labels import as_labels
 from fpcnum.data.observed import Observed, checked_weights, counted, with_schema, without_columns
 from fpcnum.data.schema import Censored, Schema
 from fpcnum.io.tables.categories import aside_columns
-from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Plan
+from fpcnum.io.tables.grid import NO_NUMBERS, SAMPLE_ROWS, Grid, Plan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import blank_columns, is_number
 from fpcnum.io.tables.times import TimeColumn
@@ -47,6 +47,10 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     named: Any = {"row_labels": row_labels, "col_labels": col_labels}
     if len(values) == 1:
         present = ~np.isnan(numbers)
+        if 2 * np.count_nonzero(present) < len(present) >= SAMPLE_ROWS:
+            lost = f"{len(present) - np.count_nonzero(present):,} of its {len(present):,} lines"
+            cure = f'to read them all as interactions, pass layout="triples" with columns={plan.ids}'
+            warn(f"{grid.name}: {lost} have nothing in {plan.head.title(plan.values[0])}; {cure}")
         if events.times is not None:
             events = events._replace(times=_compacted(events.times, present))
         return Observed(*(_compacted(part, present) for part in (rows, cols, numbers)), **named, times=events)

@@ -18,6 +18,8 @@ SAMPLE_CELLS = 30_000
 FEWEST_SAMPLE_ROWS = 30
 NO_NUMBERS = 'if the fields are split wrongly, set separator="..."; for pairs of ids, pass layout="triples"'
 
+_NEARLY_FULL = 0.9  # Titles, comments and a header may take the rest of a sample.
+_RAGGED = 'mend the line, set separator="...", or if a line lists ids, pass layout="lists"'
 _GEO_NOTE = re.compile(r"![A-Za-z]+_\w|\^[A-Z]+ = ")  # As in !Sample_title.
 _SPREADSHEET_ERROR = re.compile(r"#N/?A|#[A-Z/0]+[!?]", re.IGNORECASE)
 
@@ -69,6 +71,12 @@ class Head:
     used: int
     numbered: bool
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether the sample fell well short of the size at which it would have been cut off."""
+        most_rows = min(SAMPLE_ROWS, max(SAMPLE_CELLS // max(self.width, 1), FEWEST_SAMPLE_ROWS))
+        return len(self.body) < _NEARLY_FULL * most_rows
+
     def column(self, j: int) -> list[str]:
         """Return the sampled cells of column `j`."""
         return [record.cells[j] for record in self.body]
@@ -112,6 +120,7 @@ class Grid(ABC):
     typed = False  # Whether the format tells the text "5" from the number.
     names: list[str] | None = None
     index_columns: Sequence[int] = ()
+    list_columns: Sequence[int] = ()  # Their cells are lists or records, and are only carried along.
     row_labels: range | None = None  # Those that the format keeps apart from the columns.
 
     def __init__(self, name: str) -> None:
@@ -176,7 +185,7 @@ class Grid(ABC):
         if "\0" in record.raw:
             raise self.error(record.line, "it holds a NUL byte, so the file is damaged or is not text")
         if not fits(cells, used, width) and any(cells):
-            cure = "check its quotes" if '"' in record.raw else 'mend the line, or set separator="..."'
+            cure = "check its quotes" if '"' in record.raw else _RAGGED
             count = f"{len(cells)} field{'s' * (len(cells) != 1)}"
             raise self.error(record.line, f"{record.shown()} has {count} where {used} are expected; {cure}")
 

@@ -6,6 +6,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,20 @@ class Typed(str):
 
 def to_number(cell: str, decimal: str | None = None) -> float | None:
     """Return the number in `cell`, or None. With no `decimal` mark given, either will do."""
+    plain = _as_python_spells_it(cell, decimal)
+    return None if plain is None else float(plain)
+
+
+def to_decimal(cell: str, decimal: str | None = None) -> Decimal | None:
+    """Return the same with all its digits."""
+    plain = _as_python_spells_it(cell, decimal)
+    return None if plain is None else Decimal(plain)
+
+
+def _as_python_spells_it(cell: str, decimal: str | None) -> str | None:
     for mark in "." if isinstance(cell, Typed) else decimal or ".,":
         if _NUMERAL[mark].fullmatch(cell):
-            return float(cell.translate(_TO_PYTHON[mark]))
+            return cell.translate(_TO_PYTHON[mark])
     return None
 
 

@@ -7,12 +7,14 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from fpcnum._warnings import warn
+from fpcnum.data.columns import Column
 from fpcnum.data.inference import are_few_enough_for_ids, are_ids, spell_times
-from fpcnum.data.layout import Column, Doubt, find_entries
+from fpcnum.data.layout import Doubt, find_entries
 from fpcnum.data.roles import find_event_time, find_roles, names_a_label, names_a_sequence
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
+from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_number, to_number
 from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers
 
@@ -30,7 +32,9 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"columns names a column twice: {options.columns}")
     columns = {
-        j: _sampled(grid, head, j, missing, j in codes) for j in range(head.width) if j not in excluded
+        j: _sampled(grid, head, j, missing, j in codes or j in grid.list_columns)
+        for j in range(head.width)
+        if j not in excluded
     }
     weights = [] if options.weights is None else [locate(grid, head, options.weights)]
     if weights and weights[0] in chosen:
@@ -39,7 +43,8 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     if not others or (chosen and not (chosen := [j for j in chosen if j in columns])):
         raise ValueError(f"exclude leaves none of the columns of {grid.name}")
     kinds = {j: kind for key, kind in (options.kinds or {}).items() for j in _located(grid, head, [key])}
-    triple = _entries(grid, others, chosen, options)
+    kinds = dict.fromkeys((j for j in grid.list_columns if j in columns), "label") | kinds
+    triple = _entries(grid, head, [c for c in others if c.j not in grid.list_columns], chosen, options)
     if weights and len(triple) < 3:
         raise ValueError(
             f"{grid.name} reads as a table, but a column of weights needs triples; "
@@ -56,7 +61,19 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     decimal = options.decimal or decimal_mark(cells, grid.separator)[0]
     marks = {j: own for key, own in missing.columns.items() for j in _located(grid, head, [key])}
     plan = Plan(head, bool(triple), ids, values, missing, decimal, marks, categories=not chosen, kinds=kinds)
-    return replace(plan, time=_event_time([c for c in others if c.j not in triple])) if triple else plan
+    if not triple:
+        return plan
+    rest = [column for column in others if column.j not in triple]
+    plan = replace(plan, time=_event_time(rest))
+    lost = [c.j for c in rest if c.j != plan.time and not (c.blank or c.is_constant or c.numbers_the_lines)]
+    is_as_told = chosen or (options.layout == "triples" and head.names is None)
+    if lost and not is_as_told:
+        titles = ", ".join(clean_labels([head.title(j) for j in lost], grid.name))
+        reading = "entries" if plan.values else "interactions"
+        warn(
+            f'{grid.name} was read as {reading}, without {titles}; to choose, pass columns=[...] or layout="table"'
+        )
+    return plan
 
 
 def _event_time(unused: list[Column]) -> int | None:
@@ -105,7 +122,9 @@ def _located(grid: Grid, head: Head, keys: list[str | int] | None) -> list[int]:
     return found
 
 
-def _entries(grid: Grid, columns: list[Column], chosen: list[int], options: ReadOptions) -> list[int]:
+def _entries(
+    grid: Grid, head: Head, columns: list[Column], chosen: list[int], options: ReadOptions
+) -> list[int]:
     """Return the columns of row ids, column ids and any values, or none for a table."""
     forced = options.layout == "triples"
     if options.kinds and forced:
@@ -122,10 +141,12 @@ def _entries(grid: Grid, columns: list[Column], chosen: list[int], options: Read
         )
         return chosen if forced or listed else []
     try:
-        triple = find_entries(columns, forced=forced) or []
+        triple = find_entries(columns, is_whole=head.is_whole, forced=forced) or []
     except Doubt as doubt:
         raise ValueError(f"{grid.name} {doubt}") from None
-    if len(triple) == 2 and (times := [column.j for column in columns if column.is_time and not column.name]):
+    if len(triple) == 2 and (
+        times := [column.j for column in columns if column.is_time and column.numeric and not column.name]
+    ):
         warn(
             f"{grid.name} was read as interactions, since column {times[0]} holds times; "
             f"if those are its values, pass columns=[{triple[0]},{triple[1]},{times[0]}]"
@@ -197,7 +218,7 @@ def _long_ids(columns: list[Column]) -> list[int]:
         digits = [cell.removeprefix("-") for cell in column.present]
         if not all(cell.isascii() and cell.isdecimal() and int(cell[:21]) < 2**64 for cell in digits):
             continue
-        if are_ids(np.array([int(cell) for cell in digits], np.uint64), has_gaps=column.gaps):
+        if are_ids(np.array([int(cell) for cell in digits], np.uint64), has_gaps=bool(column.gaps)):
             found.append(column.j)
     return found if are_few_enough_for_ids(len(found), len(columns)) else []
 

@@ -5,24 +5,36 @@ from collections import Counter
 from decimal import Decimal
 from typing import NamedTuple
 
-from fpcnum.io.tables.numerals import Missing, is_limit, is_number, to_number
+from fpcnum.io.tables.numerals import Missing, is_limit, is_number, to_decimal, to_number
 
 MAGNITUDES = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 FEWEST_CODES = 3  # Fewer odd cells among numbers are slips, which are to be mended and not passed over.
+_SAFE_DIGITS = 15  # A float keeps so many.
 _CURRENCY = "[$€£¥]"
 # The flags are Eurostat's, such as b for a break in the series and p for provisional.
 _DRESSED = re.compile(
     rf"(?P<sign>[-+−]?)(?P<prefix>{_CURRENCY} ?)?(?P<digits>[-−]?[\d.,][\d.,' ]*?)(?P<magnitude>[kKMBT])?"
     rf"(?P<suffix>\s?(?:%|{_CURRENCY}))?(?P<flag> [bcdefnprsuz]{{1,3}})?"
 )
+_OWED = re.compile(r"\((?P<enclosed>[^()]+)\)(?P<unit>\s?\S?)|(?P<followed>.*[^-−\s])\s?[-−]")
 _LIST = re.compile(r"[\d.]+([;|][\d.]*)+")
+
+
+def _signed(cell: str) -> str:
+    """Return an accountant's negative, ``(2.55)`` or ``2.55-``, with its sign in front; and any other cell."""
+    match = _OWED.fullmatch(cell) if cell[:1] == "(" or cell[-1:] in "-−" else None
+    if match is None:
+        return cell
+    size = match["followed"] or match["enclosed"].strip() + match["unit"]
+    is_unsigned_number = size[0] not in "-+−" and (is_number(size) or _DRESSED.fullmatch(size))
+    return f"-{size}" if is_unsigned_number else cell
 
 
 def _parts(cell: str) -> re.Match[str] | None:
     """Return the parts of a number that is not plain."""
     if not cell or (cell[-1].isdigit() and cell.lstrip("-+−")[0] not in _CURRENCY):
         return None
-    match = _DRESSED.fullmatch(cell)
+    match = _DRESSED.fullmatch(_signed(cell))
     return match if match and is_number(match["sign"] + match["digits"]) else None
 
 
@@ -34,6 +46,22 @@ def bare(cell: str) -> str:
     # Dollars and pounds group by commas, which spares the doubt of 1,200.
     in_english = (parts["prefix"] or "€")[0] != "€" and to_number(digits, ".") is not None
     return digits.replace(",", "") if in_english else digits
+
+
+def exact_value_of(cell: str, decimal: str | None) -> int | float | Decimal | None:
+    """Return the same in a type that keeps all its digits."""
+    value = value_of(cell, decimal)
+    parts = _parts(cell)
+    if value is None or len(cell) <= _SAFE_DIGITS or (parts is not None and parts["magnitude"]):
+        return value
+    exact = to_decimal(bare(cell), decimal)
+    if exact is None or exact == Decimal(repr(value)):
+        return value
+    if exact == exact.to_integral_value() and bare(cell).lstrip("-+−").isdecimal():
+        return int(exact)
+    # A float that was written with more digits than it needs still has them all.
+    digits = len(exact.as_tuple().digits)
+    return value if Decimal(f"{value:.{digits - 1}e}") == exact else exact
 
 
 def value_of(cell: str, decimal: str | None) -> float | None:
@@ -57,7 +85,7 @@ def holds_numbers(cells: list[str], missing: Missing) -> bool:
     dressed = [parts for parts in map(_parts, present) if parts]
     # Letters alone may be seats or grades, such as 12B. Fractions or plain numbers show them to be more.
     sure = plain or any(
-        p["prefix"] or p["suffix"] or (p["magnitude"] and "." in p["digits"]) for p in dressed
+        p["prefix"] or p["suffix"] or p["sign"] or (p["magnitude"] and "." in p["digits"]) for p in dressed
     )
     return bool(sure) and 2 * sum(map(is_value, present)) >= len(present)
 
@@ -80,6 +108,7 @@ class Spelling(NamedTuple):
     suffix: str = ""
     magnitudes: str = ""
     grouped: bool = False
+    negative: str = "-{}"
 
     @classmethod
     def of(cls, cells: list[str]) -> "Spelling":
@@ -89,7 +118,9 @@ class Spelling(NamedTuple):
         ends["", ""] += sum(map(is_number, cells))
         used = {parts["magnitude"] for parts in dressed} - {None}
         grouped = any(bare(parts[0]) != parts["sign"] + parts["digits"] for parts in dressed)
-        return cls(*ends.most_common(1)[0][0], "".join(m for m in MAGNITUDES if m in used), grouped)
+        owed = next((cell for cell in cells if _signed(cell) != cell), None)
+        negative = "-{}" if owed is None else "({})" if owed[0] == "(" else "{}-"
+        return cls(*ends.most_common(1)[0][0], "".join(m for m in MAGNITUDES if m in used), grouped, negative)
 
     def spelled(self, value: float, decimal: str) -> str:
         """Return a cell that reads back as `value`."""
@@ -98,4 +129,5 @@ class Spelling(NamedTuple):
         digits = format(
             number.scaleb(-MAGNITUDES.get(magnitude, 0)).normalize(), ",f" if self.grouped else "f"
         )
-        return f"{'-' * (value < 0)}{self.prefix}{digits.replace('.', decimal)}{magnitude}{self.suffix}"
+        size = f"{self.prefix}{digits.replace('.', decimal)}{magnitude}{self.suffix}"
+        return self.negative.format(size) if value < 0 else size

@@ -54,7 +54,7 @@ class TextGrid(Grid):
         """Return the first rows."""
         return take_sample(split_records(self.top, 1, self.separator))
 
-    def records(self, width: int) -> Iterator[Record]:
+    def records(self, width: int | None) -> Iterator[Record]:
         """Yield every line as a row, blank ones and comments too."""
         for first, _, block in self.blocks(BLOCK_SIZE):
             yield from split_records(_lines(block), first, self.separator, width)

@@ -1,0 +1,193 @@
+"""What a sample of a file's or a frame's lines shows of each column, and of two columns as a pair of ids."""
+
+import itertools
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+from fpcnum.data.events import EARLIEST_SECOND, LATEST_SECOND
+from fpcnum.data.inference import spell_times
+from fpcnum.data.roles import find_roles, names_a_clock, names_a_label, names_a_round, names_a_time
+
+MANY_ROWS = 50  # One gap in so many rows is more likely a slip than a sign of a table.
+FEW_LEVELS = 12  # A column with no more, which recur, is a category sooner than an id.
+TELLING = 4  # If chance would repeat so many pairs and none is, they are keys: the odds are 50 to 1.
+DESIGNED = 0.5  # Keys that fill this share of their grid are a table's factors, as in an experiment.
+FEWEST_AGREEMENTS = 6  # So many repeats that all agree show that one column follows from another.
+
+_IDS_PER_FRACTION = 10  # One fraction among so many ids is more likely a slip than a sign of measurements.
+_FEWEST_TO_EXCUSE = 9  # Among fewer numbers, even one fraction rules out ids.
+_COUNTED_SPREAD = 8  # The largest of ids that count from nought or one is at least so many times the least.
+_SHORTEST_CODE, _CODE_RECURRENCE = 1000, 3  # Measurements so large would not recur so often.
+_TICKS_PER_SECOND = (1, 1e3)  # Longer numbers without a name are as likely ids as times.
+_ROW_NUMBER_NAMES = ("", "rownames", "index", "unnamed: 0")  # As R and pandas write them.
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A sample of column `j`: its `cells` as text, and the `numbers` among those that are `present`."""
+
+    j: int
+    name: str
+    cells: list[str]
+    present: list[str]
+    numbers: list[float]
+    numeric: bool
+    is_index: bool = False
+
+    @cached_property
+    def levels(self) -> Counter[str]:
+        """How often each cell occurs."""
+        return Counter(self.cells)
+
+    @property
+    def blank(self) -> bool:
+        """It has neither a name nor content."""
+        return not self.name and not any(self.cells)
+
+    @property
+    def is_constant(self) -> bool:
+        """It says the same on every line."""
+        return len(self.levels) == 1
+
+    @property
+    def gaps(self) -> int:
+        """How many more cells it lacks than slips would."""
+        return max(len(self.cells) - len(self.present) - len(self.cells) // MANY_ROWS, 0)
+
+    @property
+    def repeats(self) -> bool:
+        """Some cell recurs."""
+        return len(self.levels) < len(self.cells)
+
+    @cached_property
+    def recurring_share(self) -> float:
+        """The share of its cells that another is equal to."""
+        return sum(count for count in self.levels.values() if count > 1) / len(self.cells)
+
+    @property
+    def is_category(self) -> bool:
+        """It has a few levels, which recur."""
+        return 1 < len(self.levels) <= min(FEW_LEVELS, len(self.cells) / 2)
+
+    @cached_property
+    def is_in_runs(self) -> bool:
+        """Equal cells stand together, as when the lines are sorted by it."""
+        return sum(1 for _ in itertools.groupby(self.cells)) == len(self.levels)
+
+    @cached_property
+    def matches(self) -> int:
+        """The number of ways to pick a line, and then another with the same cell."""
+        return sum(count * (count - 1) for count in self.levels.values())
+
+    @cached_property
+    def could_be_ids(self) -> bool:
+        """Text, or numbers of which hardly any are fractions."""
+        if not self.numeric:
+            return True
+        if not self.numbers:
+            return False
+        fractions = [number for number in self.numbers if not number.is_integer()]
+        if len(self.numbers) < _FEWEST_TO_EXCUSE:
+            return not fractions
+        slips = max(len(self.numbers) // _IDS_PER_FRACTION, 1)
+        return len(fractions) <= slips
+
+    @cached_property
+    def is_counted(self) -> bool:
+        """Its numbers start near nought, as ids do. Ages and heights start anywhere."""
+        low = min(self.numbers, default=-1)
+        return 0 <= low <= 1 or (low > 1 and max(self.numbers) >= _COUNTED_SPREAD * low)
+
+    @property
+    def holds_codes(self) -> bool:
+        """Its numbers are long, and yet recur."""
+        are_long = min(self.numbers, default=0) >= _SHORTEST_CODE
+        return are_long and len(self.cells) >= _CODE_RECURRENCE * len(self.levels)
+
+    @cached_property
+    def is_time(self) -> bool:
+        """Named as a time, or spelled as dates; or, without a name, holding seconds or milliseconds."""
+        if names_a_time(self.name) or spell_times(self.present):
+            return True
+        if self.name or not self.numbers or not self.could_be_ids:
+            return False
+        low = min(self.numbers)
+        high = max(self.numbers)
+        return any(
+            low / ticks >= EARLIEST_SECOND and high / ticks < LATEST_SECOND for ticks in _TICKS_PER_SECOND
+        )
+
+    @cached_property
+    def is_clock(self) -> bool:
+        """It is a time, or named as a part of one such as the year, or as the round of a study."""
+        return self.is_time or names_a_clock(self.name) or names_a_round(self.name)
+
+    @cached_property
+    def rises(self) -> bool:
+        """Every cell is a number above the last."""
+        if len(self.numbers) != len(self.cells):
+            return False
+        return self.numbers == sorted(set(self.numbers))
+
+    @property
+    def numbers_the_lines(self) -> bool:
+        """It is the index that R or pandas has written."""
+        return (self.is_index or self.name.lower() in _ROW_NUMBER_NAMES) and not self.repeats
+
+    @cached_property
+    def named_as_id(self) -> bool:
+        """Its name says that it identifies something."""
+        if self.is_time:
+            return False
+        if names_a_label(self.name):
+            return True
+        roles = find_roles([self.name])
+        return bool(roles.rows or roles.cols)
+
+    def follows_from(self, other: "Column") -> bool:
+        """Tell whether it is a property of the `other`, as a price is of an item, beyond what chance gives."""
+        repeats = len(other.cells) - len(other.levels)
+        # Where one cell prevails, most lines agree whatever they are of.
+        disagreement = 1 - self.matches / max(len(self.cells) * (len(self.cells) - 1), 1)
+        if repeats * disagreement < FEWEST_AGREEMENTS or other.is_constant:
+            return False
+        return len(set(zip(other.cells, self.cells, strict=True))) == len(other.levels)
+
+
+class Keys:
+    """What two columns show of being the ids of entries.
+
+    Attributes
+    ----------
+    rows, cols : Column
+        The two columns.
+    size : int
+        The number of lines in the sample.
+    repeats : int
+        How many lines repeat the pair of an earlier one.
+    by_chance : float
+        How many would, if the columns were independent and that were rare.
+    are_designed : bool
+        The pairs fill much of their grid, as a table's factors do.
+    """
+
+    def __init__(self, rows: Column, cols: Column) -> None:
+        self.rows = rows
+        self.cols = cols
+        self.size = len(rows.cells)
+        distinct = len(set(zip(rows.cells, cols.cells, strict=True)))
+        self.repeats = self.size - distinct
+        # Two of n lines agree in a column with a chance near matches / n², and there are near n² / 2 such twos.
+        self.by_chance = rows.matches * cols.matches / (2 * self.size**2)
+        self.are_designed = distinct >= DESIGNED * len(rows.levels) * len(cols.levels)
+
+    @property
+    def are_telling(self) -> bool:
+        """Far fewer pairs are repeated than chance would repeat."""
+        return self.by_chance >= TELLING and self.repeats <= min(self.by_chance, self.size) / MANY_ROWS
+
+    @property
+    def both(self) -> tuple[Column, Column]:
+        """The two columns."""
+        return self.rows, self.cols

@@ -18,6 +18,7 @@ from fpcnum.cli.arguments import (
 from fpcnum.cli.holdout import add_errors, add_ranking, add_test, hold_out, hold_out_the_latest
 from fpcnum.cli.lists import list_form, write_fit
 from fpcnum.cli.pictures import check_plot, write_plot
+from fpcnum.cli.readings import describe_reading
 from fpcnum.cli.report import Report
 from fpcnum.cli.structure import as_its_structure_reads_it, check_coordinates, read_anchors, write_coordinates
 from fpcnum.data.bounds import check_bounds
@@ -31,7 +32,7 @@ from fpcnum.io.tables.plan import locate
 from fpcnum.io.writing.draws import check_draws, write_draws
 from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled
-from fpcnum.io.writing.writers import form_of
+from fpcnum.io.writing.writers import TABLE_ENDINGS, TABLE_FORMS, form_of
 from fpcnum.result.completion import Completion, drawn_fits
 
 PLOTTED_DRAWS = 5
@@ -151,6 +152,7 @@ class _Job:
         """Fit, report and write."""
         arguments = self.arguments
         report = self.report
+        describe_reading(self.document, report)
         report.add_shape(self.observed.shape, len(self.observed))
         trial = None if arguments.holdout is None else self._trial()
         keeps = bool(_kept_files(arguments))
@@ -207,7 +209,8 @@ class _Job:
         if arguments.coordinates is not None:
             write_coordinates(fit, self.anchors, arguments.coordinates, report)
         if arguments.draws:
-            write_draws(self.document, _draws(self.observed, fit, arguments.draws, arguments.seed), output)
+            copies = _draws(self.observed, fit, arguments.draws, arguments.seed)
+            write_draws(self.document, copies, output, snapped=fit.method != "exact")
             report.add(
                 "output", f"{output}, with {arguments.draws:,} draws", output=output, draws=arguments.draws
             )
@@ -261,5 +264,5 @@ def _check_std(arguments: argparse.Namespace, document: Document) -> None:
         raise ValueError("--std writes a table's error bars; for triples, use `fpcnum predict --std`")
     if arguments.method not in ("auto", "bayes"):
         raise ValueError(f"--std needs error bars, which --method {arguments.method} does not give")
-    if form_of(arguments.std, "text") not in ("text", "excel", "parquet"):
-        raise ValueError(f"{arguments.std} must end in .csv, .tsv, .xlsx or .parquet")
+    if form_of(arguments.std, "text") not in TABLE_FORMS:
+        raise ValueError(f"{arguments.std} must end in {TABLE_ENDINGS}")

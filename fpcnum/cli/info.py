@@ -5,13 +5,12 @@ import argparse
 import numpy as np
 
 from fpcnum.cli.arguments import reading_options
+from fpcnum.cli.readings import describe_reading
 from fpcnum.cli.report import Report
 from fpcnum.data.observed import entries_of, is_complex, schema_of
-from fpcnum.io.reading import Document, read_document
+from fpcnum.io.reading import read_document
 from fpcnum.io.saved.model import read_model
 from fpcnum.io.source import open_source
-from fpcnum.io.tables.ids import clean_labels
-from fpcnum.io.text.delimited import TextGrid
 from fpcnum.linalg.sampling import largest_rank
 from fpcnum.result.completion import Completion
 
@@ -25,7 +24,7 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
             return
         document = read_document(source, options)
     observed = document.observed
-    _describe_reading(document, report)
+    describe_reading(document, report)
     report.add_shape(observed.shape, len(observed))
     if not document.triples:
         names = range(observed.shape[1]) if observed.col_labels is None else observed.col_labels
@@ -41,24 +40,6 @@ def run(arguments: argparse.Namespace, report: Report) -> None:
     report.add("largest rank", f"{rank} (above it, the unknowns outnumber the entries)", largest_rank=rank)
     for name, side in zip(("rows", "columns"), counts, strict=True):
         _describe_lines(name, side, rank, report)
-
-
-def _describe_reading(document: Document, report: Report) -> None:
-    layout = "triples" if document.triples else "table"
-    text, grid, plan = f"{layout} in {document.form}", document.grid, document.plan
-    if isinstance(grid, TextGrid) and plan is not None:
-        header = "a header" if plan.head.names else "no header"
-        text += f"; separator {grid.separator!r}, decimal mark {plan.decimal or '.'!r}, {header}"
-    report.add("read as", text, format=document.form, layout=layout)
-    if grid is not None and plan is not None and plan.triples:
-        titles = clean_labels([plan.head.title(j) for j in plan.ids + plan.values], grid.name)
-        roles = zip(("rows", "columns", "values", "weights"), titles, strict=False)
-        sources = [f"{role} from {title}" for role, title in roles]
-        if plan.time is not None:
-            sources.append(f"times from {clean_labels([plan.head.title(plan.time)], grid.name)[0]}")
-        report.add("triples", ", ".join(sources))
-        places = [*plan.ids, *plan.values[:1]]
-        report.add("that is", f"--columns {','.join(map(str, places))}", columns=places)
 
 
 def _describe_lines(name: str, counts: np.ndarray, rank: int, report: Report) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from fpcnum.cli.report import Report
 from fpcnum.io.writing.estimates import rounded
 from fpcnum.io.writing.output import writing
-from fpcnum.io.writing.writers import form_of, plain_style, write_frames
+from fpcnum.io.writing.writers import TABLE_FORMS, form_of, plain_style, write_frames
 from fpcnum.result.completion import Completion
 
 if TYPE_CHECKING:
@@ -18,19 +18,20 @@ if TYPE_CHECKING:
 def list_form(path: str, as_json: bool = False) -> str:
     """Return the form that a list is written in, or raise ValueError if the name asks for another."""
     if as_json or path.lower().endswith(".json"):
-        return "json"
-    if (form := form_of(path, "text")) not in ("text", "excel", "parquet"):
-        raise ValueError(f"{path} must end in .csv, .tsv, .xlsx, .parquet or .json")
+        return "json array"
+    form = form_of(path, "text")
+    if form not in TABLE_FORMS:
+        raise ValueError(f"{path} must end in .csv, .tsv, .xlsx, .parquet, .json or .jsonl")
     return form
 
 
 def write_list(frames: Iterable["pd.DataFrame"], path: str, form: str) -> None:
     """Write the frames one after another."""
-    if form != "json":
+    if form != "json array":
         write_frames(frames, path, form, plain_style(path))
         return
     records = (json.dumps(frame.to_dict("records"), default=str)[1:-1] for frame in frames if len(frame))
-    with writing(path, form) as file:
+    with writing(path, "text") as file:
         file.write(b"[" + next(records, "").encode())
         file.writelines(f", {more}".encode() for more in records)
         file.write(b"]\n")

@@ -50,6 +50,12 @@ def tell(message: str) -> None:
         print(line, file=sys.stderr)
 
 
+def some_of(names: list[str]) -> str:
+    """Return the first of some names, and the count of the rest."""
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return _printable(", ".join(names[:_MOST_NAMED])) + more
+
+
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
@@ -113,18 +119,16 @@ class Report:
             self.add("dimension", str(details["dimension"]), dimension=details["dimension"])
         if "poles" in details:
             poles = details["poles"].tolist()
-            shown = ", ".join(f"{pole:.4g}" for pole in poles[:_MOST_NAMED])
-            more = f" and {len(poles) - _MOST_NAMED:,} more" if len(poles) > _MOST_NAMED else ""
-            self.add("poles", shown + more or "none", poles=[[pole.real, pole.imag] for pole in poles])
+            shown = some_of([f"{pole:.4g}" for pole in poles])
+            self.add("poles", shown or "none", poles=[[pole.real, pole.imag] for pole in poles])
 
     def add_kinds(self, kinds: dict[Any, str]) -> None:
         """Add what each of a table's columns was taken for."""
         names_by_kind: dict[str, list[str]] = {}
         for name, kind in kinds.items():
-            names_by_kind.setdefault(kind, []).append(_printable(str(name)))
+            names_by_kind.setdefault(kind, []).append(str(name))
         for kind, names in names_by_kind.items():
-            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-            self.add(f"kind: {kind}", ", ".join(names[:_MOST_NAMED]) + more)
+            self.add(f"kind: {kind}", some_of(names))
         if kinds:
             self.note(kinds={str(name): kind for name, kind in kinds.items()})
 

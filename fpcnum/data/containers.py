@@ -7,7 +7,7 @@ import numpy as np
 
 from fpcnum.data.checks import is_masked_array, number_array, real_array
 from fpcnum.data.foreign import as_pandas
-from fpcnum.data.frames import read_frame
+from fpcnum.data.frames import read_frame, with_distinct_names
 from fpcnum.data.inference import NOTHING_DECLARED, Declared
 from fpcnum.data.labels import as_labels, locate
 from fpcnum.data.limits import require_memory
@@ -69,6 +69,7 @@ def as_dense(data: Any, declared: Declared = NOTHING_DECLARED) -> Dense:
         dense = as_dense(foreign.frame, declared)
         return dense._replace(schema=dense.schema._replace(positional=True))
     if is_frame(data):
+        data = with_distinct_names(data)
         table, schema = read_frame(data, declared)
         names = data.columns if schema.places is None else data.columns[list(schema.places)]
         return Dense(data.index, names, table, schema)
@@ -102,7 +103,8 @@ def as_column(series: Any) -> Any:
     """Return a series as a matrix of one column, in a container of its kind."""
     if hasattr(series, "to_frame"):
         return series.to_frame()
-    return number_array(series, "data")[:, None]
+    is_array = isinstance(series, np.ndarray)
+    return (series if is_array else np.asarray(series))[:, None]
 
 
 def numbered_frame(data: Any) -> "pd.DataFrame":

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fpcnum.data.checks import are_whole, is_masked_array
+from fpcnum.data import arrow
+from fpcnum.data.checks import is_masked_array
 from fpcnum.data.containers import (
     Dense,
     as_column,
@@ -17,11 +18,12 @@ from fpcnum.data.containers import (
     is_sparse,
     numbered_frame,
 )
-from fpcnum.data.foreign import as_pandas
+from fpcnum.data.foreign import Columns, Foreign, as_pandas
 from fpcnum.data.frames import TEXT, is_categorical
 from fpcnum.data.inference import Declared
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed, entries_of, schema_of
+from fpcnum.data.patching import NumberType, exceed_floats, patched
 from fpcnum.data.schema import Coded, Schema
 from fpcnum.linalg.gaussian import dense as table_of
 
@@ -40,16 +42,30 @@ def filled(data: Any, fill: Filler, declared: Declared, *, snapped: bool) -> Any
         return _filled_entries(data, fill, declared)
     foreign = as_pandas(data)
     if foreign is not None:
-        return foreign.restore(_filled_frame(foreign.frame, fill, declared, snapped, positional=True))
+        return foreign.with_columns(_filled_columns(foreign.frame, fill, declared, snapped, foreign))
     if is_frame(data):
-        return _filled_frame(data, fill, declared, snapped, positional=False)
+        return _filled_frame(data, fill, declared, snapped)
     if declared.sets_aside_columns_of(data):
-        table = _filled_frame(numbered_frame(data), fill, declared, snapped, positional=False).to_numpy()
+        table = _filled_frame(numbered_frame(data), fill, declared, snapped).to_numpy()
     else:
         dense = as_dense(data)
         table = dense.table.copy()
         fill(dense._replace(table=table))
+        table = _among_its_own(data, table, np.isnan(dense.table))
     return np.ma.MaskedArray(table, mask=False) if isinstance(data, np.ma.MaskedArray) else table
+
+
+def _among_its_own(array: Any, table: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Return a filled `table`, in the type of the `array` if floats cannot hold that one's cells."""
+    cells = np.asarray(array)
+    own = NumberType()
+    if cells.dtype.kind in "iu":
+        own = NumberType.of_integers(cells.dtype, table[~gaps], stay_whole=False)
+    elif cells.dtype == object:
+        own = NumberType.of_objects(cells[~gaps])
+    if own.kind == "float":
+        return table
+    return patched(cells, gaps, own.cells(table[gaps])).astype(cells.dtype)
 
 
 def _filled_series(series: Any, column: Any) -> Any:
@@ -72,77 +88,107 @@ def _filled_entries(data: Any, fill: Filler, declared: Declared) -> Any:
     if isinstance(data, Observed):
         labels = {"row_labels": observed.row_labels, "col_labels": observed.col_labels}
         return Observed(rows, cols, table.ravel(), (m, n), **labels)
-    dtype = data.dtype if data.dtype.kind in "fc" else np.float64
-    matrix = sys.modules["scipy.sparse"].coo_array((table.ravel().astype(dtype), (rows, cols)), shape=(m, n))
+    if data.dtype.kind in "iu" and exceed_floats(observed.values):
+        gaps = np.ones((m, n), bool)
+        gaps[observed.rows, observed.cols] = False
+        table = _among_its_own(data.toarray(), table, gaps)
+    elif data.dtype.kind in "fc":
+        table = table.astype(data.dtype)
+    matrix = sys.modules["scipy.sparse"].coo_array((table.ravel(), (rows, cols)), shape=(m, n))
     return type(data)(matrix)
 
 
-def _filled_frame(
-    frame: "pd.DataFrame", fill: Filler, declared: Declared, snapped: bool, *, positional: bool
-) -> "pd.DataFrame":
+def _filled_frame(frame: "pd.DataFrame", fill: Filler, declared: Declared, snapped: bool) -> "pd.DataFrame":
     """Return a filled copy. Columns without gaps stay as they are."""
     import pandas as pd
 
-    dense = as_dense(frame, declared)
-    dense = dense._replace(table=dense.table.copy(), schema=dense.schema._replace(positional=positional))
-    categories = fill(dense)
-    columns = {place: column.array for place, (_, column) in enumerate(frame.items())}
-    _put_numbers(columns, dense.table, dense.schema, snapped)
-    for place, category in categories.items():
-        columns[place] = _with_levels(frame.iloc[:, place], category)
-    # Left to itself, pandas would give columns of objects a type of its choice.
-    typed = {
-        place: pd.Series(column, dtype=object if column.dtype.name == "object" else None)
-        for place, column in columns.items()
+    filled = _filled_columns(frame, fill, declared, snapped)
+    columns = {
+        place: filled[place] if place in filled else _series(column.array)
+        for place, (_, column) in enumerate(frame.items())
     }
-    return pd.DataFrame(typed, copy=True).set_axis(frame.index).set_axis(frame.columns, axis=1)
+    copy = pd.DataFrame(columns, copy=True).set_axis(frame.index).set_axis(frame.columns, axis=1)
+    return copy.__finalize__(frame)  # It copies the attrs.
 
 
-def _put_numbers(columns: dict[int, Any], table: np.ndarray, schema: Schema, snapped: bool) -> None:
-    """Replace those of the `columns` of numbers that had gaps, censored cells or numbers as text."""
-    from pandas.api.types import infer_dtype
-
-    places = range(table.shape[1]) if schema.places is None else schema.places
-    for j, place in enumerate(places):
-        column = columns[place]
-        has_text = column.dtype.kind == "O" and infer_dtype(np.asarray(column, object)) in TEXT
-        if has_text or _has_gaps(column):
-            columns[place] = _in_the_type_of(column, table[:, j], snapped)
-
-
-def _has_gaps(column: Any) -> bool:
-    if column.isna().any():
-        return True
-    # Arrow tells NaN from null, but both are gaps.
-    return column.dtype.kind == "f" and bool(np.isnan(np.asarray(column, float)).any())
-
-
-def _in_the_type_of(column: Any, values: np.ndarray, snapped: bool) -> Any:
-    """Return floats, nullable if the column was. Snapped values keep a type of integers or booleans."""
+def _series(cells: Any) -> "pd.Series":
+    """Wrap an array. Left to itself, pandas would give objects a type of its choice."""
     import pandas as pd
 
-    kind = column.dtype.kind
-    stays_whole = snapped and kind in "biu" and are_whole(values)
-    if stays_whole and kind == "b":
-        return pd.array(values.astype(bool), dtype=column.dtype)
+    return pd.Series(cells, dtype=object if cells.dtype.name == "object" else None)
+
+
+def _filled_columns(
+    frame: "pd.DataFrame", fill: Filler, declared: Declared, snapped: bool, foreign: Foreign | None = None
+) -> Columns:
+    """Return the columns that change: those with gaps, censored cells or numbers as text."""
+    from pandas.api.types import infer_dtype
+
+    dense = as_dense(frame, declared)
+    schema = dense.schema._replace(positional=foreign is not None)
+    table = dense.table.copy()
+    categories = fill(dense._replace(table=table, schema=schema))
+    types = {} if foreign is None else foreign.types
+    changed = {}
+    for j, place in enumerate(range(table.shape[1]) if schema.places is None else schema.places):
+        column = frame.iloc[:, place].array
+        gaps = np.isnan(dense.table[:, j])
+        has_text = column.dtype.kind == "O" and infer_dtype(np.asarray(column, object)) in TEXT
+        if has_text or gaps.any():
+            changed[place] = _with_numbers(column, table[:, j], gaps, types.get(place), snapped)
+    for place, category in categories.items():
+        levels = _with_levels(frame.iloc[:, place], category)
+        if levels is not None:
+            changed[place] = levels
+    return {place: _series(cells) for place, cells in changed.items()}
+
+
+def _with_numbers(
+    column: Any, values: np.ndarray, gaps: np.ndarray, own: NumberType | None, snapped: bool
+) -> Any:
+    """Return a column with those of the `values` that are in its `gaps`."""
+    import pandas as pd
+
     if values.dtype.kind == "c":
         return values.astype(np.complex64 if column.dtype.name == "complex64" else complex)
-    if stays_whole or kind == "f":
+    if column.dtype.kind == "f":  # The matrix holds its cells exactly.
         return pd.array(values, dtype=column.dtype)
-    if snapped and pd.api.types.infer_dtype(np.asarray(column, object)) == "boolean":
-        return values.astype(bool)
-    if kind == "O" and not is_categorical(column):
-        return values
-    return pd.array(values, dtype="Float64")
+    own = own or _number_type(column, values, gaps, snapped)
+    is_of_objects = column.dtype.kind == "O" and not is_categorical(column)
+    if own.kind == "float":
+        return values if is_of_objects else pd.array(values, dtype="Float64")
+    cells = patched(column.to_numpy(object), gaps, own.cells(values[gaps]))
+    if column.dtype.name == "object":
+        return cells.astype(bool) if own.kind == "boolean" else cells
+    return cells if is_categorical(column) else pd.array(cells.tolist(), dtype=column.dtype)
+
+
+def _number_type(column: Any, values: np.ndarray, gaps: np.ndarray, snapped: bool) -> NumberType:
+    """Return what a column holds once filled. Snapped values keep a type of integers or booleans."""
+    from pandas.api.types import infer_dtype
+
+    stay_whole = snapped and bool(np.all(values[gaps] % 1 == 0))
+    if column.dtype.kind in "iu":
+        dtype = getattr(column.dtype, "numpy_dtype", np.int64)
+        return NumberType.of_integers(dtype, values[~gaps], stay_whole=stay_whole)
+    cells = column.to_numpy(object)[~gaps]
+    if infer_dtype(cells) == "boolean":  # Otherwise the fills are chances.
+        return NumberType("boolean" if stay_whole else "float")
+    if hasattr(column.dtype, "pyarrow_dtype"):
+        return arrow.number_type(column.dtype.pyarrow_dtype, values[~gaps], stay_whole=stay_whole)
+    return NumberType.of_objects(cells)
 
 
 def _with_levels(column: "pd.Series", category: Coded) -> Any:
-    """Return a column with the `category`'s levels in its gaps; in its own type, if that can hold them."""
+    """Return a column with the `category`'s levels in its gaps; in its own type, if that can hold them.
+
+    It is None if there is nothing to fill.
+    """
     import pandas as pd
 
     gaps = (Coded.of(None, column).codes < 0) & (category.codes >= 0)
     if not gaps.any():
-        return column.array
+        return None
     fills = category.levels.to_numpy(object)[category.codes[gaps]]
     if column.dtype.name == "category":
         unknown = [level for level in pd.unique(fills) if level not in column.cat.categories]

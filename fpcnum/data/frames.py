@@ -17,6 +17,7 @@ from fpcnum.data.inference import (
     spell_times,
     with_indicators_allotted,
 )
+from fpcnum.data.labels import distinct_names
 from fpcnum.data.schema import Aside, Censored, Coded, Schema, split_limit
 
 if TYPE_CHECKING:
@@ -65,6 +66,15 @@ def read_frame(frame: "pd.DataFrame", declared: Declared = NOTHING_DECLARED) -> 
     return table, Schema(with_indicators_allotted(aside, declared), Censored.joined(censored), tuple(numbers))
 
 
+def with_distinct_names(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Tell apart the columns of one name, unless all are numbers: any other kind goes by its name."""
+    if frame.columns.is_unique:
+        return frame
+    not_numbers = {name for name, dtype in frame.dtypes.items() if dtype.kind not in "biufc"}
+    pairs = zip(frame.columns, distinct_names(list(frame.columns)), strict=True)
+    return frame.set_axis([distinct if name in not_numbers else name for name, distinct in pairs], axis=1)
+
+
 def is_categorical(column: Any) -> bool:
     """Tell whether a column's type says that it holds levels: pandas' own, or an Arrow dictionary."""
     return column.dtype.name == "category" or column.dtype.name.startswith("dictionary")
@@ -98,6 +108,9 @@ def _read_column(name: Any, place: int, column: "pd.Series", kind: str | None) -
 
     if kind == "label":
         return Aside(name, place, kind, has_gaps=column.hasnans)  # It may hold anything, even lists.
+    if _holds_lists(column):
+        cure = f"drop it, or carry it along with kinds={{{name!r}: 'label'}}"
+        raise TypeError(f"column {name!r} holds lists or records, not single values; {cure}")
     if kind in ("category", "group"):
         return Aside.of(Coded.of(name, column), place, kind)
     if kind is None and is_categorical(column):
@@ -114,6 +127,12 @@ def _read_column(name: Any, place: int, column: "pd.Series", kind: str | None) -
     if content in TEXT or content == "interval":
         return _read_text(place, Coded.of(name, column), are_numbers=kind == "number")
     return _Numbers(number_array(column, f"column {name!r}"))
+
+
+def _holds_lists(column: "pd.Series") -> bool:
+    if column.dtype.kind != "O" or column.dtype.name in ("str", "string", "category"):
+        return False
+    return any(isinstance(cell, list | dict | set | np.ndarray) for cell in column.tolist())
 
 
 def _read_text(place: int, cells: Coded, *, are_numbers: bool) -> Aside | _Numbers:

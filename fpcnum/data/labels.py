@@ -1,5 +1,6 @@
 """Row and column labels: turning ids into positions, and finding them again."""
 
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,6 +61,21 @@ def flat_labels(ids: Any, count: int) -> "pd.Index":
     elif count == 1 and not _is_sequence_of_one(ids):
         ids = [ids]  # It is the id itself, even if it is a tuple.
     return as_labels(ids, "ids").to_flat_index()
+
+
+def distinct_names(names: list[Any]) -> list[Any]:
+    """Give a name that recurs a number, as in ``x``, ``x.1``, ``x.2``."""
+    taken = set(names)
+    seen = set()
+    distinct = []
+    for name in names:
+        own = name
+        if name in seen:
+            own = next(f"{name}.{k}" for k in itertools.count(1) if f"{name}.{k}" not in taken)
+            taken.add(own)
+        seen.add(name)
+        distinct.append(own)
+    return distinct
 
 
 def _is_sequence_of_one(ids: Any) -> bool:

@@ -39,6 +39,7 @@ from fpcnum.result.kept import Kept
 from fpcnum.result.labels import COLS, LINES, ROWS, Labels, side_of, warn_of_unseen
 from fpcnum.result.lists import Hidden, as_frame_of_lists, best_unseen, most_similar
 from fpcnum.result.matching import are_pairs, excluded, offers
+from fpcnum.result.moved import are_only_numbered, check_rows_in_place
 from fpcnum.result.newcomers import newcomers, read_further, with_history
 
 if TYPE_CHECKING:
@@ -261,8 +262,14 @@ class Completion:
         Returns
         -------
         same type as `data`
-            Integers become floats where they have gaps to fill. A category's gaps get their most likely
-            level, and a cell such as ``<0.5`` its estimate.
+            Integers become floats where they have gaps to fill, unless some are past 2⁵³; those, and
+            decimals, keep their type. A category's gaps get their most likely level, and a cell such as
+            ``<0.5`` its estimate.
+
+        Raises
+        ------
+        ValueError
+            If rows that have no labels are the fitted ones in another order.
         """
         fill = functools.partial(self._fill_table, snap=check_flag(snap, "snap"))
         return filled(data, fill, self._declared(), snapped=snap)
@@ -597,6 +604,11 @@ class Completion:
     def _fill_table(self, dense: Dense, snap: bool) -> dict[int, Coded]:
         rows, cols = self._labels.lines_of(dense)
         table = dense.table
+        is_by_position = are_only_numbered(dense.row_labels) and are_only_numbered(self.row_labels)
+        if is_by_position and table.shape == self.shape and self._seen is not None:
+            entries = self._kept and self._kept.entries
+            pattern = self._seen if entries is None else (entries.indptr, entries.positions)
+            check_rows_in_place(table, pattern, entries and entries.values)
         if self._is_complex and (snap or table.dtype.kind != "c"):
             raise TypeError("the fit is complex, so it fills only complex data, and does not snap")
         if self._model.is_symmetric:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpcnum._extras import optional_import
+from fpcnum.data.arrow import index_names, is_unnamed_index
 from fpcnum.data.checks import are_whole
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.source import Source, parsing
@@ -29,8 +30,8 @@ class ParquetGrid(Grid):
             index = (self.schema.pandas_metadata or {}).get("index_columns", [])
         if len(set(self.schema.names)) < len(self.schema):
             raise ValueError(f"{self.name} has two columns of the same name; rename one")
-        self.names = ["" if name.startswith("__index_level_") else name for name in self.schema.names]
-        self.index_columns = [j for j, name in enumerate(self.schema.names) if name in index]
+        self.names = ["" if is_unnamed_index(name) else name for name in self.schema.names]
+        self.index_columns = [self.schema.names.index(name) for name in index_names(self.schema)]
         self.list_columns = [j for j, field in enumerate(self.schema) if field.type.num_fields]
         for kept in (item for item in index if isinstance(item, dict)):  # A range is stored as its ends.
             with parsing(self.name, "Parquet"):
@@ -49,6 +50,20 @@ class ParquetGrid(Grid):
         size = rows or max(_CELLS_IN_BATCH // max(len(names or self.schema), 1), 1024)
         with parsing(self.name, "Parquet"):
             yield from self.file.iter_batches(size, columns=names, use_threads=False)
+
+    def even_batches(self, rows: int, columns: list[int] | None = None) -> Iterator[Any]:
+        """Yield tables of just so many `rows`, but for the last, wherever the file's own groups end."""
+        import pyarrow as pa
+
+        rest = None
+        for batch in self.batches(columns):
+            table = pa.Table.from_batches([batch])
+            rest = table if rest is None else pa.concat_tables([rest, table])
+            while len(rest) >= rows:
+                yield rest.slice(0, rows)
+                rest = rest.slice(rows)
+        if rest is not None and len(rest):
+            yield rest
 
     def sample(self) -> list[Record]:
         """Return the first rows, as text."""

@@ -12,6 +12,7 @@ from fpcnum.data.inference import (
     spell_times,
     with_indicators_allotted,
 )
+from fpcnum.data.labels import distinct_names
 from fpcnum.data.schema import Aside, Coded
 from fpcnum.io.tables.grid import Plan
 from fpcnum.io.tables.ids import as_integer
@@ -40,7 +41,9 @@ def _gap_words(plan: Plan) -> set[str]:
 
 def _name(plan: Plan, j: int) -> Any:
     names = plan.head.names
-    return names[j] if names and names[j] else f"column {j + 1}"
+    if not names or not names[j]:
+        return f"column {j + 1}"
+    return distinct_names(names)[j] if names.count(names[j]) > 1 else names[j]
 
 
 def _aside(plan: Plan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words: set[str]) -> Aside:

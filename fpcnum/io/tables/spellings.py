@@ -9,7 +9,7 @@ from fpcnum.io.tables.numerals import Missing, is_limit, is_number, to_decimal, 
 
 MAGNITUDES = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
 FEWEST_CODES = 3  # Fewer odd cells among numbers are slips, which are to be mended and not passed over.
-_SAFE_DIGITS = 15  # A float keeps so many.
+SAFE_DIGITS = 15  # A float keeps so many.
 _CURRENCY = "[$€£¥]"
 # The flags are Eurostat's, such as b for a break in the series and p for provisional.
 _DRESSED = re.compile(
@@ -49,10 +49,10 @@ def bare(cell: str) -> str:
 
 
 def exact_value_of(cell: str, decimal: str | None) -> int | float | Decimal | None:
-    """Return the same in a type that keeps all its digits."""
+    """Return the number in `cell`, in a type that keeps all its digits."""
     value = value_of(cell, decimal)
     parts = _parts(cell)
-    if value is None or len(cell) <= _SAFE_DIGITS or (parts is not None and parts["magnitude"]):
+    if value is None or len(cell) <= SAFE_DIGITS or (parts is not None and parts["magnitude"]):
         return value
     exact = to_decimal(bare(cell), decimal)
     if exact is None or exact == Decimal(repr(value)):

@@ -1,27 +1,27 @@
 """Several completed copies of a table in one long file, as R's mice reads it with ``as.mids``."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpcnum.data.observed import entries_of, is_complex, schema_of
-from fpcnum.io.formats.parquet import ParquetGrid
-from fpcnum.io.formats.sheets import SheetGrid
+from fpcnum.data.observed import is_complex
 from fpcnum.io.reading import Document
-from fpcnum.io.tables.grid import fitted, is_data
-from fpcnum.io.tables.ids import clean_labels
-from fpcnum.io.text.delimited import TextGrid
-from fpcnum.io.writing.estimates import Filled
+from fpcnum.io.writing.cells import Columns, Table
+from fpcnum.io.writing.converting import column_names, with_row_labels, write_columns
+from fpcnum.io.writing.estimates import Filled, observed_rows
+from fpcnum.io.writing.losses import warn_of_losses
 from fpcnum.io.writing.output import Destination, check_destination
-from fpcnum.io.writing.writers import SHEET_ROWS, Style, form_of, plain_style, write_frames
-from fpcnum.linalg.gaussian import dense
+from fpcnum.io.writing.workbooks import SHEET_ROWS
+from fpcnum.io.writing.writers import TABLE_ENDINGS, TABLE_FORMS, Style, form_of, plain_style, write_frames
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COPY, ROW = ".imp", ".id"
 GAP = "NA"  # R would read an empty field of text as a level.
+_COPY_PLACE, _ROW_PLACE = -3, -2  # They come before all the table's own.
 
 
 def check_draws(document: Document, count: int, path: Destination) -> str:
@@ -29,8 +29,8 @@ def check_draws(document: Document, count: int, path: Destination) -> str:
     if document.triples or not document.is_as_read or is_complex(document.observed):
         raise ValueError("--draws writes copies of a table of real numbers; for other data, use fit.sample")
     form = form_of(path, "text")
-    if form not in ("text", "excel", "parquet"):
-        raise ValueError(f"with --draws, {path} must end in .csv, .tsv, .xlsx or .parquet")
+    if form not in TABLE_FORMS:
+        raise ValueError(f"with --draws, {path} must end in {TABLE_ENDINGS}")
     names = (document.plan and document.plan.head.names) or []
     if COPY in names or ROW in names:
         raise ValueError(
@@ -43,62 +43,35 @@ def check_draws(document: Document, count: int, path: Destination) -> str:
     return form
 
 
-def write_draws(document: Document, copies: Iterable[Filled], path: Destination) -> None:
+def write_draws(document: Document, copies: Iterable[Filled], path: Destination, *, snapped: bool) -> None:
     """Write the table with its gaps as copy 0, and then the `copies`. Rows are numbered from 1."""
+    form = form_of(path, "text")
     style = Style(plain_style(path).separator, gap=GAP)
-    write_frames(_long(document, copies), path, form_of(path, "text"), style)
+    if document.plan is None:
+        write_frames(_of_an_array(document, copies), path, form, style)
+        return
+    table = Table(document, snapped=snapped)
+    names = {_COPY_PLACE: COPY, _ROW_PLACE: ROW}
+    for j, name in column_names(table, "text").items():
+        names[j] = name if name and document.plan.head.names else f"V{j + 1}"  # As R names them.
+    warn_of_losses(document, path, form, is_copy=True)
+    write_columns(table, _long(table, copies), names, path, form, style)
 
 
-def _long(document: Document, copies: Iterable[Filled]) -> Iterator["pd.DataFrame"]:
+def _long(table: Table, copies: Iterable[Filled]) -> Iterator[Columns]:
+    for number, filled in enumerate(itertools.chain([None], copies)):
+        for span, columns in zip(table.spans(), with_row_labels(table, table.batches(filled)), strict=True):
+            rows = np.arange(span.start, span.stop) + 1
+            yield {_COPY_PLACE: np.full(len(rows), number), _ROW_PLACE: rows, **columns}
+
+
+def _of_an_array(document: Document, copies: Iterable[Filled]) -> Iterator["pd.DataFrame"]:
     import pandas as pd
 
-    observed = document.observed
-    m, n = observed.shape
-    places = document.columns if document.plan else list(range(n))
-    others = _other_columns(document)
-    names = (document.plan and document.plan.head.names) or []
-
-    def frame(number: int, numbers: np.ndarray, levels: dict[int, dict[int, str | float]]) -> "pd.DataFrame":
-        columns = {j: cells.copy() for j, cells in others.items()} | dict(zip(places, numbers.T, strict=True))
-        for row, own in levels.items():
-            for j, level in own.items():
-                columns[j][row] = level if isinstance(level, str) else f"{level:.17g}"
-        table = pd.DataFrame({j: columns[j] for j in sorted(columns)})
-        table.columns = [names[j] if names and names[j] else f"V{j + 1}" for j in table.columns]
-        table.insert(0, ROW, np.arange(1, m + 1))
-        table.insert(0, COPY, number)
-        return table
-
-    yield frame(0, dense(entries_of(observed), 1.0), {})
-    for number, filled in enumerate(copies, 1):
-        yield frame(number, filled.rows(0, m)[0], filled.levels())
-
-
-def _other_columns(document: Document) -> dict[int, np.ndarray]:
-    """Return the file's columns that are not in the matrix, as their cells stand, with None in the gaps."""
-    grid, plan = document.grid, document.plan
-    if plan is None:
-        return {}
-    m, _ = document.observed.shape
-    places = [j for j in range(plan.head.width) if j not in document.columns]
-    if isinstance(grid, ParquetGrid):
-        batches = list(grid.batches())
-        cells = {j: [cell for batch in batches for cell in batch.column(j).to_pylist()] for j in places}
-    else:
-        assert isinstance(grid, TextGrid | SheetGrid)
-        width = plan.head.width
-        rows = [fitted(record.cells, width) for record in grid.records(width) if is_data(record, plan)][:m]
-        cells = {
-            j: [cell or None for cell in clean_labels([row[j] for row in rows], grid.name)] for j in places
-        }
-    columns = {j: np.fromiter(own, object, m) for j, own in cells.items()}
-    for column in schema_of(document.observed).aside:
-        if column.cells is not None and column.kind in ("category", "group"):
-            levels = column.cells.values()
-            columns[column.place] = np.array(
-                [level if level is None else str(level) for level in levels], object
-            )
-    names = plan.head.names
-    return {
-        j: own for j, own in columns.items() if (names and names[j]) or any(cell is not None for cell in own)
-    }
+    m, n = document.observed.shape
+    drawn = (filled.rows(0, m)[0] for filled in copies)
+    for number, numbers in enumerate(itertools.chain([observed_rows(document.observed, slice(0, m))], drawn)):
+        frame = pd.DataFrame(numbers, columns=[f"V{j + 1}" for j in range(n)])
+        frame.insert(0, ROW, np.arange(1, m + 1))
+        frame.insert(0, COPY, number)
+        yield frame

@@ -44,6 +44,13 @@ def _put(entries: Compressed, block: np.ndarray, first: int) -> tuple[np.ndarray
     return cells
 
 
+def observed_rows(observed: Observed, rows: slice) -> np.ndarray:
+    """Return some rows of the matrix, with NaN in their gaps."""
+    block = np.full((rows.stop - rows.start, observed.shape[1]), np.nan)
+    _put(entries_of(observed), block, rows.start)
+    return block
+
+
 def _levels(column: Coded, rows: slice) -> "np.ndarray | pd.Index":
     codes = column.codes[rows]
     return column.levels[codes] if codes.min(initial=0) >= 0 else column.with_codes(codes).values()
@@ -83,18 +90,6 @@ class Filled:
         """Yield all the `rows` in blocks, each after its first row's position."""
         for part in slices(*self.observed.shape, _CELLS_IN_BLOCK):
             yield part.start, *self.rows(part.start, part.stop)
-
-    def levels(self) -> dict[int, dict[int, str | float]]:
-        """Return the levels that fill the categories' gaps, by row and by the column's place in the file."""
-        found: dict[int, dict[int, str | float]] = {}
-        for column in schema_of(self.observed).aside:
-            if column.place not in self.categories or column.cells is None:
-                continue
-            filled = self.categories[column.place]
-            for row in np.flatnonzero((column.cells.codes < 0) & (filled.codes >= 0)).tolist():
-                level = filled.levels[filled.codes[row]]
-                found.setdefault(row, {})[column.place] = level if isinstance(level, str) else float(level)
-        return found
 
     def frames(self, *, error_bars: bool = False) -> Iterator["pd.DataFrame"]:
         """Yield the table in blocks, with its categories; or the gaps' `error_bars`, and else zeros."""

@@ -13,9 +13,13 @@ from fpcnum.io.tables.numerals import decimal_mark, usual_mark
 from fpcnum.io.tables.spellings import bare
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.writing import rewriting
+from fpcnum.io.writing.cells import Table
+from fpcnum.io.writing.converting import column_names, with_row_labels, write_columns
 from fpcnum.io.writing.estimates import Filled
+from fpcnum.io.writing.losses import warn_of_losses
 from fpcnum.io.writing.output import Destination, check_destination, suffix, writing
-from fpcnum.io.writing.writers import SHEET_COLUMNS, SHEET_ROWS, Style, form_of, plain_style, write_frames
+from fpcnum.io.writing.workbooks import SHEET_COLUMNS, SHEET_ROWS
+from fpcnum.io.writing.writers import TABLE_FORMS, Style, form_of, plain_style, write_frames
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,8 +29,8 @@ _TOO_BIG = "save a model instead, and ask it with predict or top"
 
 def check_filled(document: Document, path: Destination) -> str:
     """Return the form in which `path` will be written, or raise ValueError if it cannot be."""
-    same = "text" if (path == "-" and document.form != "market") or document.form == "json" else document.form
-    form = form_of(path, same)
+    is_shown = path == "-" and document.form != "market"
+    form = form_of(path, "text" if is_shown or document.form in ("json", "lists") else document.form)
     if is_complex(document.observed) and form not in ("npy", "npz", "market"):
         raise ValueError("complex values are written only to .npy, .npz and .mtx files")
     m, n = document.observed.shape
@@ -42,16 +46,30 @@ def check_filled(document: Document, path: Destination) -> str:
 def write_filled(document: Document, filled: Filled, path: Destination) -> None:
     """Write every entry of the matrix: the observed ones as they are, and the estimate for the rest."""
     form = check_filled(document, path)
-    if rewriting.can_rewrite(document, form):
-        with writing(path, form) as file:
-            rewriting.rewrite(document, filled, file, form, _style(document, path))
-    elif form in ("text", "excel", "parquet"):
+    is_copy = (
+        document.plan is not None and not document.triples and document.is_as_read and form in TABLE_FORMS
+    )
+    warn_of_losses(document, path, form, is_copy=is_copy)
+    if is_copy:
+        _write_copy(Table(document, snapped=filled.ranges is not None), filled, path, form)
+    elif form in TABLE_FORMS:
         frames = _triples(document, filled) if document.triples else filled.frames()
         named = document.triples if document.plan is None else document.plan.head.names is not None
         write_frames(frames, path, form, _style(document, path), header=named)
     else:
         with writing(path, form) as file:
             {"npy": _write_npy, "npz": _write_npz, "market": _write_market}[form](document, filled, file)
+
+
+def _write_copy(table: Table, filled: Filled, path: Destination, form: str) -> None:
+    """Write the table's own cells, with the fills among them."""
+    style = _style(table.document, path)
+    if rewriting.can_rewrite(table.document.form, form):
+        with writing(path, form) as file:
+            rewriting.rewrite(table, filled, file, form, style)
+        return
+    batches = with_row_labels(table, table.batches(filled))
+    write_columns(table, batches, column_names(table, form), path, form, style)
 
 
 def write_error_bars(document: Document, filled: Filled, path: Destination) -> None:

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 Destination = str | os.PathLike[str]
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
-_ENDINGS = {"text": "csv", "excel": "xlsx", "market": "mtx"}  # Any other form is named for its ending.
+_ENDINGS = {"text": "csv", "excel": "xlsx", "json": "jsonl", "market": "mtx"}  # Others are named so.
 
 
 def suffix(path: Destination) -> str:

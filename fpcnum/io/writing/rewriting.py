@@ -1,80 +1,84 @@
 """Copying a table's file with its gaps filled, and its titles, text columns and observed cells intact."""
 
 import functools
-import json
 import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import IO, Any
 
-import numpy as np
-
-from fpcnum.data.observed import entries_of
+from fpcnum.data import arrow
+from fpcnum.data.patching import patched
 from fpcnum.io.formats.parquet import ParquetGrid
+from fpcnum.io.formats.records import JsonLines
 from fpcnum.io.formats.sheets import SheetGrid, cell_text, load_workbook
-from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
-from fpcnum.io.tables.spellings import Spelling, value_of
+from fpcnum.io.tables.spellings import Spelling, exact_value_of
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.text.dialect import split
-from fpcnum.io.writing.estimates import Filled
-from fpcnum.io.writing.writers import Style, is_risky, save_workbook, sheet_text, write_parquet, write_sheet
+from fpcnum.io.writing.cells import Table
+from fpcnum.io.writing.estimates import Filled, observed_rows
+from fpcnum.io.writing.json_lines import line_of
+from fpcnum.io.writing.workbooks import put_cell, save_workbook, write_sheet
+from fpcnum.io.writing.writers import Style, is_risky, write_parquet
 
 _QUOTED = r'"(?:[^"]|"")*+"'
 
-# A row of the file, and the number or the text for each of its columns that is a gap.
-Change = tuple[Record, dict[int, Any]]
+Fills = dict[int, Any]  # Those of one row, by the places of their columns.
+Change = tuple[Record, Fills]
 Spellings = Callable[[int], Spelling]
 
 
-def can_rewrite(document: Document, form: str) -> bool:
-    """Tell whether the file itself can serve as the pattern for an output of that `form`."""
-    forms = {document.form, form}
-    return (
-        not document.triples and document.is_as_read and (forms <= {"text", "excel"} or forms == {"parquet"})
-    )
+def can_rewrite(source_form: str, form: str) -> bool:
+    """Tell whether a table's file can itself serve as the pattern for an output of that `form`."""
+    return source_form == form or {source_form, form} == {"text", "excel"}
 
 
-def rewrite(document: Document, filled: Filled, file: IO[bytes], form: str, style: Style) -> None:
+def rewrite(table: Table, filled: Filled, file: IO[bytes], form: str, style: Style) -> None:
     """Write the filled table to `file`."""
-    grid, plan = document.grid, document.plan
-    assert plan is not None
+    grid = table.grid
+    plan = table.plan
     if isinstance(grid, ParquetGrid):
-        write_parquet(file, _filled_batches(grid, document, filled))
+        write_parquet(file, _filled_batches(grid, table, filled))
         return
-    assert isinstance(grid, TextGrid | SheetGrid)
-    changes = _changes(grid, plan, document, filled)
-    if form == "text":
+    assert isinstance(grid, TextGrid | SheetGrid | JsonLines)
+    changes = _changes(grid, table, filled)
+    if isinstance(grid, JsonLines):
+        file.writelines(_filled_objects(grid, changes))
+    elif form == "text":
         spellings = functools.cache(lambda j: Spelling.of(plan.head.column(j)))
-        lines = (_line(record, gaps, grid.separator, style, spellings) for record, gaps in changes)
+        lines = (_line(record, fills, grid.separator, style, spellings) for record, fills in changes)
         style.write(file, lines, ended=isinstance(grid, SheetGrid) or grid.ends_its_last_line)
     elif isinstance(grid, TextGrid):
-        write_sheet(file, (_typed(record, gaps, plan, grid.name) for record, gaps in changes))
+        write_sheet(file, (_typed(record, fills, plan, grid.name) for record, fills in changes))
     elif grid.source.kind == "xlsx":
         save_workbook(file, _edited_workbook(grid, changes))
     else:
-        for record, gaps in changes:
+        for record, fills in changes:
             row = grid.rows[record.line - 1]
             row += [None] * (grid.margin + grid.width - len(row))
-            row[grid.margin :] = [gaps.get(j, value) for j, value in enumerate(row[grid.margin :])]
+            row[grid.margin :] = [fills.get(j, value) for j, value in enumerate(row[grid.margin :])]
         write_sheet(file, grid.rows, grid.sheet)
 
 
-def _changes(grid: TextGrid | SheetGrid, plan: Plan, document: Document, filled: Filled) -> Iterator[Change]:
-    columns = np.array(document.columns, int)
-    levels = filled.levels()
-    estimates = (
-        dict(zip(columns[gaps].tolist(), row[gaps].tolist(), strict=True)) | levels.get(i, {})
-        for first, block, all_gaps in filled.blocks()
-        for i, (row, gaps) in enumerate(zip(block, all_gaps, strict=True), first)
-    )
-    for record in grid.records(plan.head.width):
-        yield record, next(estimates, {}) if is_data(record, plan) else {}
+def _changes(grid: TextGrid | SheetGrid | JsonLines, table: Table, filled: Filled) -> Iterator[Change]:
+    fills = _fills_by_row(table, filled)
+    for record in grid.records(table.plan.head.width):
+        yield record, next(fills, {}) if is_data(record, table.plan) else {}
 
 
-def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style, spellings: Spellings) -> str:
+def _fills_by_row(table: Table, filled: Filled) -> Iterator[Fills]:
+    for span in table.spans():
+        rows: list[Fills] = [{} for _ in range(span.start, span.stop)]
+        for j, patch in table.patches(filled, span).items():
+            for row, fill in zip(patch.rows.tolist(), patch.fills, strict=True):
+                rows[row][j] = fill
+        yield from rows
+
+
+def _line(record: Record, fills: Fills, separator: str, style: Style, spellings: Spellings) -> str:
     same_dialect = separator == style.separator
-    if same_dialect and not gaps and not any(map(is_risky, record.cells)):
+    if same_dialect and not fills and not any(map(is_risky, record.cells)):
         return record.raw.replace("\n", style.newline)
     fields = _fields(record.raw, separator) if same_dialect else []
     if len(fields) == len(record.cells):
@@ -85,18 +89,14 @@ def _line(record: Record, gaps: dict[int, Any], separator: str, style: Style, sp
         ]
     else:
         fields = [style.text(cell) for cell in record.cells]
-    fields = fitted(fields, max(len(fields), 1 + max(gaps, default=0)))
-    if not gaps:
-        return style.separator.join(fields)
-    plain = {j: value for j, value in gaps.items() if isinstance(value, float) and not any(spellings(j))}
-    written = dict(zip(plain, style.numbers(np.array(list(plain.values()))), strict=True))
-    for j, value in gaps.items():
-        if j in written:
-            fields[j] = written[j]
+    fields = fitted(fields, max(len(fields), 1 + max(fills, default=0)))
+    for j, fill in fills.items():
+        if isinstance(fill, bool) or not isinstance(fill, int | float):
+            fields[j] = style.text(cell_text(fill))
+        elif spellings(j) == Spelling():
+            fields[j] = style.number(fill)
         else:
-            fields[j] = style.text(
-                spellings(j).spelled(value, style.decimal) if isinstance(value, float) else value
-            )
+            fields[j] = style.text(spellings(j).spelled(fill, style.decimal))
     return style.separator.join(fields)
 
 
@@ -110,14 +110,16 @@ def _fields(line: str, separator: str) -> list[str]:
     return re.findall(rf"(?s)((?: *{_QUOTED})?.*?){mark}", line + separator)
 
 
-def _typed(record: Record, gaps: dict[int, Any], plan: Plan, name: str) -> list[Any]:
+def _typed(record: Record, fills: Fills, plan: Plan, name: str) -> list[Any]:
     """Turn a line of text into the cells of a worksheet, with numbers where the matrix is."""
-    width = max(len(record.cells), 1 + max(gaps, default=0))
+    width = max(len(record.cells), 1 + max(fills, default=0))
     cells: list[Any] = [cell or None for cell in clean_labels(fitted(record.cells, width), name)]
     for j in plan.values if is_data(record, plan) else ():
-        if j < width:
-            cells[j] = None if j in gaps else value_of(record.cells[j], plan.decimal)
-    return [gaps.get(j, cell) for j, cell in enumerate(cells)]
+        if j < width and j not in fills:
+            cells[j] = exact_value_of(record.cells[j], plan.decimal)
+    for j, fill in fills.items():
+        cells[j] = fill if j in plan.values else str(fill)
+    return cells
 
 
 def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
@@ -131,50 +133,44 @@ def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
             for cell in (cell for row in formulas[name].iter_rows() for cell in row if cell.data_type == "f"):
                 book[name][cell.coordinate] = cell.value
     sheet = book[grid.sheet]
-    for record, gaps in changes:
-        for j, value in gaps.items():
+    for record, fills in changes:
+        for j, fill in fills.items():
             place = record.line, grid.margin + j + 1
-            if isinstance(cell := sheet.cell(*place), openpyxl.cell.MergedCell):
+            cell = sheet.cell(*place)
+            if isinstance(cell, openpyxl.cell.MergedCell):
                 sheet.unmerge_cells(next(str(span) for span in sheet.merged_cells if cell.coordinate in span))
-            text = sheet_text(value)
-            sheet.cell(*place, value if text is None else text).data_type = "n" if text is None else "s"
+            put_cell(sheet.cell(*place), fill)
     return book
 
 
-def _filled_batches(grid: ParquetGrid, document: Document, filled: Filled) -> Iterator[Any]:
-    """Yield the file's rows. A column with gaps becomes float64, unless it is of floats already."""
+def _filled_objects(grid: JsonLines, changes: Iterator[Change]) -> Iterator[bytes]:
+    for (_, line, item), (_, fills) in zip(grid.objects(parse_float=Decimal), changes, strict=True):
+        for j, fill in fills.items():
+            *above, key = grid.paths[j]
+            holder = item
+            for parent in above:
+                if not isinstance(holder.get(parent), dict):
+                    holder[parent] = {}
+                holder = holder[parent]
+            holder[key] = fill
+        yield line_of(item) if fills else line
+
+
+def _filled_batches(grid: ParquetGrid, table: Table, filled: Filled) -> Iterator[Any]:
+    """Yield the file's rows. Only a column with gaps is touched."""
     import pyarrow as pa
 
-    m, n = document.observed.shape
-    gappy = np.flatnonzero(np.bincount(entries_of(document.observed).positions, minlength=n) < m)
-    first, levels = 0, filled.levels()
-    for batch in grid.batches():
-        block, _ = filled.rows(first, first + len(batch))
-        fields, columns = list(batch.schema), batch.columns
-        for j in {j for row in levels.values() for j in row}:
-            cells = enumerate(columns[j].to_pylist(), first)
-            filled_cells = [levels.get(i, {}).get(j, cell) for i, cell in cells]
-            texts = pa.array(
-                [cell if cell is None or isinstance(cell, str) else cell_text(cell) for cell in filled_cells],
-                pa.string(),
-            )
-            columns[j] = texts.cast(fields[j].type)
-        first += len(batch)
-        for k in gappy:
-            j = document.columns[k]
-            if not pa.types.is_floating(fields[j].type):
-                fields[j] = fields[j].with_type(pa.float64())
-            columns[j] = pa.array(block[:, k]).cast(fields[j].type)
-        yield pa.table(columns, schema=pa.schema(fields, _pandas_metadata(grid, fields)))
-
-
-def _pandas_metadata(grid: ParquetGrid, fields: list[Any]) -> dict[str, str] | None:
-    """Keep pandas' record of its index, but not of types that columns no longer have."""
-    metadata = grid.schema.pandas_metadata
-    if metadata is None:
-        return None
-    changed = {new.name for new, old in zip(fields, grid.schema, strict=True) if new.type != old.type}
-    for column in metadata["columns"]:
-        if column["field_name"] in changed:
-            column.update(pandas_type="float64", numpy_type="float64", metadata=None)
-    return {"pandas": json.dumps(metadata)}
+    types = grid.schema.types
+    # Floats hold these columns exactly. They must have that type in every batch, even in one without a gap.
+    turn_to_floats = {
+        j: k
+        for k, j in enumerate(table.document.columns)
+        if table.has_gaps(j) and table.types[j].kind == "float" and not pa.types.is_floating(types[j])
+    }
+    for span, batch in zip(table.spans(), grid.even_batches(table.batch_size), strict=True):
+        read = observed_rows(table.document.observed, span)
+        columns = {j: pa.array(read[:, k]) for j, k in turn_to_floats.items()}
+        for j, patch in table.patches(filled, span).items():
+            column = columns.get(j, batch.column(j))
+            columns[j] = arrow.like(column, patched(arrow.exact_cells(column), *patch))
+        yield arrow.with_columns(batch, columns)

@@ -1,38 +1,39 @@
-"""Rows and frames to delimited text, xlsx and Parquet. Text never turns into a formula."""
+"""Frames to delimited text, JSON Lines, xlsx and Parquet. Text never turns into a formula."""
 
-import datetime
-import io
 import itertools
-import numbers
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from fpcnum._extras import optional_import
+from fpcnum._warnings import warn
+from fpcnum.data.labels import distinct_names
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.tables.spellings import is_value
+from fpcnum.io.writing.json_lines import json_text, write_objects
 from fpcnum.io.writing.output import Destination, suffix, writing
+from fpcnum.io.writing.workbooks import write_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
+TABLE_FORMS = ("text", "json", "excel", "parquet")  # Those whose columns have names and may hold text.
+TABLE_ENDINGS = ".csv, .tsv, .jsonl, .xlsx or .parquet"
 
 _FORMULA = re.compile(r"\s*[-=+@].|[\t\r]", re.DOTALL)
-_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Spreadsheets would read _x0041_ as A.
-_SHEET_DIGITS = 15
 _FORMS = dict.fromkeys((".csv", ".tsv", ".tab", ".txt", ".dat"), "text") | {".xlsx": "excel"}
 _FORMS |= {".parquet": "parquet", ".pq": "parquet", ".mtx": "market", ".npy": "npy", ".npz": "npz"}
+_FORMS |= {".jsonl": "json", ".ndjson": "json"}
 
 
 def form_of(path: Destination, default: str) -> str:
     """Return the form that a file's name asks for, once sure that it can be written."""
     if suffix(path) in (".xls", ".xlsm", ".ods", ".json"):
-        raise ValueError(f"{suffix(path)} files cannot be written; end the name in .csv or .xlsx")
+        raise ValueError(f"{suffix(path)} files cannot be written; end the name in {TABLE_ENDINGS}")
     form = _FORMS.get(suffix(path), default)
     if form == "excel":
         optional_import("openpyxl", "excel", "writing an Excel file")
@@ -72,8 +73,18 @@ class Style:
 
     def numbers(self, values: np.ndarray) -> list[str]:
         """Return fields that read back as exactly those `values`."""
-        fields = [repr(value).removesuffix(".0") if value == value else self.gap for value in values.tolist()]
-        return fields if self.decimal == "." else [self.text(field.replace(".", ",")) for field in fields]
+        return [self.number(value) if value == value else self.gap for value in values.tolist()]
+
+    def number(self, value: float | Decimal) -> str:
+        """Return a field that reads back as exactly that `value`."""
+        field = format(value, "f") if isinstance(value, Decimal) else repr(value).removesuffix(".0")
+        return field if self.decimal == "." else self.text(field.replace(".", ","))
+
+    def field(self, cell: Any) -> str:
+        """Return the field of a cell of any type."""
+        if type(cell) in (int, float, Decimal):
+            return self.number(cell) if cell == cell else self.gap
+        return self.text(self.gap if cell is None else cell_as_text(cell))
 
     def write(self, file: IO[bytes], lines: Iterable[str], *, ended: bool = True) -> None:
         """Write `lines`, each with its ending; the last has none unless it is to be `ended`."""
@@ -83,6 +94,23 @@ class Style:
             file.write((before + self.newline.join(batch)).encode(self.encoding, "surrogateescape"))
             before = self.newline
         file.write((before * ended).encode(self.encoding))
+
+
+def cell_as_text(cell: Any) -> str:
+    """Return text as it is, and spell a cell of any other type."""
+    if isinstance(cell, str):
+        return cell
+    return json_text(cell) if isinstance(cell, list | dict | np.ndarray) else cell_text(cell)
+
+
+def key_names(names: list[Any]) -> list[str]:
+    """Return the columns' names for a format that goes by them, and so cannot repeat one."""
+    texts = [str(name) for name in names]
+    distinct = distinct_names(texts)
+    renamed = [new for new, old in zip(distinct, texts, strict=True) if new != old]
+    if renamed:
+        warn(f"the output cannot hold two columns of one name, so it has {', '.join(map(repr, renamed))}")
+    return distinct
 
 
 def plain_style(path: Destination) -> Style:
@@ -98,12 +126,23 @@ def write_frames(
         if form == "parquet":
             import pyarrow as pa
 
-            named = (frame.rename(columns=str).apply(_storable) for frame in frames)
+            named = (frame.apply(_storable) for frame in _with_keys(frames))
             write_parquet(file, (pa.Table.from_pandas(frame, preserve_index=False) for frame in named))
+        elif form == "json":
+            rows = _rows(_with_keys(frames), header=True)
+            names = list(next(rows))
+            write_objects(file, (dict(zip(names, row, strict=True)) for row in rows))
         elif form == "excel":
             write_sheet(file, _rows(frames, header))
         else:
             style.write(file, _lines(frames, style, header))
+
+
+def _with_keys(frames: Iterable["pd.DataFrame"]) -> Iterator["pd.DataFrame"]:
+    names = None
+    for frame in frames:
+        names = names or key_names(list(frame.columns))
+        yield frame.set_axis(names, axis=1)
 
 
 def _storable(column: "pd.Series") -> "pd.Series":
@@ -138,6 +177,8 @@ def _lines(frames: Iterable["pd.DataFrame"], style: Style, header: bool) -> Iter
 def _fields(column: "pd.Series", style: Style) -> list[str]:
     if column.dtype.kind == "f":
         return style.numbers(column.to_numpy())
+    if column.dtype == object:  # Equal cells of different types are spelled differently.
+        return [style.field(cell) for cell in column.where(column.notna(), None).tolist()]
     codes, distinct = column.factorize()
     fields = [style.text(cell_text(label)) for label in distinct]
     return np.array([*fields, style.text(style.gap)], dtype=object)[codes].tolist()
@@ -151,38 +192,3 @@ def write_parquet(file: IO[bytes], tables: Iterator[Any]) -> None:
     with pq.ParquetWriter(file, first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table.cast(first.schema))
-
-
-def write_sheet(file: IO[bytes], rows: Iterable[Iterable[Any]], title: str = "Sheet1") -> None:
-    """Write a workbook of one sheet."""
-    import openpyxl
-
-    book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title = title
-    for i, row in enumerate(rows, 1):
-        if i > SHEET_ROWS:
-            raise ValueError(f"a worksheet holds only {SHEET_ROWS:,} rows; write CSV or Parquet instead")
-        for j, value in enumerate(row, 1):
-            if (text := sheet_text(value)) is not None:
-                sheet.cell(i, j, text).data_type = "s"
-            elif value is not None:
-                sheet.cell(i, j, value)
-    save_workbook(file, book)
-
-
-def sheet_text(value: Any) -> str | None:
-    """Return the text that stands for `value` in a worksheet, or None if a cell can hold it as it is."""
-    if isinstance(value, numbers.Integral):
-        return str(value) if abs(int(value)) >= 10**_SHEET_DIGITS else None
-    dated = isinstance(value, datetime.date | datetime.time) and getattr(value, "tzinfo", None) is None
-    if value is None or dated or isinstance(value, numbers.Real | datetime.timedelta):
-        return None
-    return _ESCAPE.sub("_x005F_", _CONTROL.sub("\ufffd", str(value)))
-
-
-def save_workbook(file: IO[bytes], book: Any) -> None:
-    """Write a workbook, by way of memory: after a failed write openpyxl would go on using the file."""
-    saved = io.BytesIO()
-    book.save(saved)
-    file.write(saved.getbuffer())

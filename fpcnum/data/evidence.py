@@ -145,7 +145,7 @@ def _for_recurring(keys: Keys, context: Context) -> float:
         elif column.repeats:  # Among very many ids, few recur within a sample.
             points += 0.5
     are_named = {context.role_of(column) for column in keys.both} == {"rows", "cols"}
-    if context.is_headed and not are_named and not (keys.rows.repeats or keys.cols.repeats):
+    if context.is_headed and not are_named and not keys.rows.repeats:
         points -= 3 * context.certainty
     return points
 
@@ -187,7 +187,7 @@ def _for_the_values(values: Column, keys: Keys, context: Context) -> float:
     if context.is_of_one_id(values, keys):
         points -= 6 if context.role_of(values) != "values" or not is_rating else 3
     if values.is_constant and context.role_of(values) != "values" and values.name:
-        points -= 3 * context.certainty
+        points -= 5 * context.certainty
     return points
 
 

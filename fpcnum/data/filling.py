@@ -195,10 +195,13 @@ def _with_levels(column: "pd.Series", category: Coded) -> Any:
         levels = column.array.add_categories(unknown).copy()
         levels[gaps] = fills
         return levels
-    values = column.to_numpy(object, copy=True)
-    values[gaps] = fills
+    if is_categorical(column):
+        own = column.array.__arrow_array__()
+        cells = patched(arrow.exact_cells(own), gaps, list(fills))
+        return pd.arrays.ArrowExtensionArray(arrow.like(own, cells))
+    values = patched(column.to_numpy(object), gaps, list(fills))
     # A column of a few new rows may be all NaN, and so have a type that says nothing.
-    has_other_type = column.dtype.kind != "O" and gaps.all() and not is_categorical(column)
+    has_other_type = column.dtype.kind != "O" and gaps.all()
     if has_other_type:
         return pd.Series(values, dtype=object).infer_objects().array
     try:

@@ -21,7 +21,7 @@ _WIDEST_DECIMAL = decimal.Context(prec=400)  # It holds any float, with any plac
 class NumberType(NamedTuple):
     """The `kind` of a filled column's numbers. A type may have ends, and so many decimal `places`."""
 
-    kind: Literal["float", "integer", "decimal", "boolean"] = "float"
+    kind: Literal["float", "integer", "decimal", "boolean", "text"] = "float"
     low: Any = -math.inf
     high: Any = math.inf
     places: int | None = None
@@ -57,6 +57,8 @@ class NumberType(NamedTuple):
             return estimates.tolist()
         if self.kind == "boolean":
             return (estimates >= 0.5).tolist()
+        if self.kind == "text":
+            return [repr(value).removesuffix(".0") for value in estimates.tolist()]
         nearest = round if self.kind == "integer" else self._decimal
         return [min(max(nearest(value), self.low), self.high) for value in estimates.tolist()]
 

@@ -10,11 +10,14 @@ from typing import Any
 import pandas as pd
 
 from fpcnum.data.observed import Observed, adding_up, schema_of
+from fpcnum.data.roles import find_roles
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.pairs import as_labels_of
-from fpcnum.io.reading import read_document
+from fpcnum.io.reading import open_grid, read_document
 from fpcnum.io.source import Source, open_source
+from fpcnum.io.tables.header import find_head
+from fpcnum.io.tables.numerals import Missing
 from fpcnum.result.completion import Completion
 
 _LABELS = "row_labels", "col_labels"
@@ -27,12 +30,22 @@ def read_for(fit: Completion, path: str, options: ReadOptions, shared: Sequence[
         if options.layout == "auto":
             as_triples = dataclasses.replace(options, layout="triples")
             as_table = dataclasses.replace(options, layout="table")
-            if _share_known(source, as_triples, fit, shared) > _share_known(source, as_table, fit, shared):
+            lead = _share_known(source, as_triples, fit, shared) - _share_known(source, as_table, fit, shared)
+            # A few newcomers' ids need not recur, as they would have to in a file that stood alone.
+            if lead > 0 or (lead == 0 and _names_both_ids(source, as_table)):
                 options = as_triples
         new = _read(source, options, fit, shared)
     if schema_of(new).interactions and not are_events:
         raise ValueError(f"{path} has no values, which only a model of --method implicit can do without")
     return new
+
+
+def _names_both_ids(source: Source, as_table: ReadOptions) -> bool:
+    with suppress(ValueError):
+        head = find_head(open_grid(source, as_table), as_table.header, Missing.declared(as_table.missing))
+        roles = find_roles(head.names or [])
+        return bool(roles.rows and roles.cols)
+    return False
 
 
 def _share_known(source: Source, options: ReadOptions, fit: Completion, shared: Sequence[int]) -> float:

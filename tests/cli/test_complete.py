@@ -77,7 +77,7 @@ def test_the_output_takes_the_form_of_its_name(source, target, cli, gappy, truth
     getattr(gappy, FORMS[source][0])(f"in.{source}")
     assert cli(f"complete in.{source} -o out.{target}").code == 0
     filled = FORMS[target][1](f"out.{target}")
-    assert_filled(filled.set_index("row") if "row" in filled else filled, truth)
+    assert_filled(filled.set_index("site") if "site" in filled else filled, truth)
 
 
 @pytest.mark.parametrize("form", ["csv", "xlsx", "parquet"])

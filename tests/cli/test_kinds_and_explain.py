@@ -94,7 +94,7 @@ def test_explain_prints_each_candidates_score_or_obstacle(cli, homes):
     assert [record["name"] for record in records] == candidates["name"].tolist()
 
 
-def test_a_log_with_columns_of_text_is_ranked_once_its_ids_are_named(cli):
+def test_a_log_with_columns_of_text_is_ranked_and_says_what_it_left_out(cli):
     rng = np.random.default_rng(0)
     people = rng.integers(120, size=1500)
     stories = 4 * rng.integers(20, size=1500) + people % 4
@@ -107,10 +107,9 @@ def test_a_log_with_columns_of_text_is_ranked_once_its_ids_are_named(cli):
         "userRegion": rng.choice(["NY", "SP", ""], 1500),
     }
     pd.DataFrame(log).to_csv("log.csv", index=False)
-    refused = cli("complete log.csv --method implicit --model fit.fpc")
-    assert refused.code == 2
-    assert "--columns A,B,..." in refused.err
-    assert cli("complete log.csv --method implicit --columns personId,contentId --model fit.fpc").code == 0
+    report = cli("complete log.csv --method implicit --model fit.fpc --json").json()
+    assert (report["reading"], report["columns"]) == ("interactions", [3, 2])
+    assert report["unused"] == ["eventType", "sessionId", "userRegion"]
     listed = fpcnum.load("fit.fpc").top(np.unique(log["personId"]), 3)
     own_group = (listed["col"] - 8890720798209849691) % 4 == (listed["row"] + 8845298781299428018) % 4
     assert own_group.mean() > 0.9

@@ -143,7 +143,7 @@ def test_inpaint_fills_masked_or_transparent_pixels_and_no_others(colour, cli):
     ("command", "unused"),
     [
         ("--help", "numpy"),
-        ("top {} 0", "llvmlite"),
+        ("top {} 0", "llvmlite.binding"),
         ("predict {} --pair 0 0 --std", "llvmlite"),
         ("info {}", "llvmlite"),
     ],

@@ -75,11 +75,11 @@ class JsonLines(Grid):
 
     def sample(self) -> list[Record]:
         """Return the first rows, and some from where each further key appears."""
-        return [self._record(*item) for item in self._sampled]
+        return [self.record(*item) for item in self._sampled]
 
     def records(self, width: int) -> Iterator[Record]:
         """Yield every object as a row."""
-        return (self._record(line, flattened(item)) for line, _, item in self.objects())
+        return (self.record(line, flattened(item)) for line, _, item in self.objects())
 
     def chunks(self, plan: Plan) -> Iterator[Chunk]:
         """Yield all the rows."""
@@ -87,10 +87,15 @@ class JsonLines(Grid):
         while batch := list(itertools.islice(records, _LINES_IN_CHUNK)):
             yield self.convert(batch, plan)
 
-    def _record(self, line: int, cells: dict[Path, Any]) -> Record:
+    def record(self, line: int, cells: dict[Path, Any]) -> Record:
+        """Return a flattened object as a row of text."""
         values = (cells.get(path) for path in self.paths)
         return Record(
-            line, [json.dumps(value) if isinstance(value, list) else cell_text(value) for value in values]
+            line,
+            [
+                json.dumps(value, default=str) if isinstance(value, list) else cell_text(value)
+                for value in values
+            ],
         )
 
     def objects(self, **options: Any) -> Iterator[tuple[int, bytes, dict[str, Any]]]:

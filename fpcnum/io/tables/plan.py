@@ -16,9 +16,10 @@ from fpcnum.io.tables.grid import NO_NUMBERS, Grid, Head, Plan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.tables.numerals import Missing, decimal_mark, is_number, to_number
-from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers
+from fpcnum.io.tables.spellings import are_codes, bare, holds_numbers, is_padded
 
 _JESTER_GAP = 99.0
+_MOST_PADDED_NUMBERS = 31  # Days and months have zeros in front too, but soon recur.
 
 
 def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> Plan:
@@ -227,11 +228,14 @@ def _is_label(head: Head, column: Column, first: Column) -> bool:
     """Tell whether a column of numbers identifies the rows."""
     if column.is_index or (names_a_label(column.name) and (column.could_be_ids or column.is_time)):
         return bool(column.present)
-    if column is not first or column.gaps or column.repeats:
+    if column.gaps or column.repeats:
         return False
-    padded = any(len(cell) > 1 and cell[0] == "0" and cell.isdecimal() for cell in column.cells)
-    if padded or head.names is None:
-        return padded or (column.is_time and column.rises)
+    if any(map(is_padded, column.cells)):
+        return column is first or len(column.cells) > _MOST_PADDED_NUMBERS
+    if column is not first:
+        return False
+    if head.names is None:
+        return column.is_time and column.rises
     named = [name for name in head.names[column.j + 1 :] if name]
     corner = not column.name or (not is_number(column.name) and bool(named) and all(map(is_number, named)))
     ids = column.could_be_ids and any(find_roles([column.name])[:2])

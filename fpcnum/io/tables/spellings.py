@@ -72,6 +72,11 @@ def value_of(cell: str, decimal: str | None) -> float | None:
     return float(Decimal(repr(number)).scaleb(MAGNITUDES[parts["magnitude"]]))
 
 
+def is_padded(cell: str) -> bool:
+    """Tell whether `cell` is an integer with zeros in front, as codes have."""
+    return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
+
+
 def is_value(cell: str) -> bool:
     """Tell whether `cell` is a number, plain or not, or a limit on one."""
     return is_number(cell) or _parts(cell) is not None or is_limit(cell)

@@ -9,14 +9,14 @@ import numpy as np
 
 from fpcnum.data import arrow
 from fpcnum.data.observed import entries_of, schema_of
-from fpcnum.data.patching import NumberType, as_objects, patched
+from fpcnum.data.patching import NumberType, as_objects, exceed_floats, patched
 from fpcnum.io.formats.parquet import ParquetGrid
 from fpcnum.io.formats.records import JsonLines, flattened
 from fpcnum.io.formats.sheets import SheetGrid
 from fpcnum.io.reading import Document
 from fpcnum.io.tables.grid import fitted, is_data
 from fpcnum.io.tables.ids import as_integer, clean_labels
-from fpcnum.io.tables.spellings import SAFE_DIGITS, exact_value_of
+from fpcnum.io.tables.spellings import SAFE_DIGITS, exact_value_of, is_padded
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.writing.estimates import Filled, observed_rows
 
@@ -43,6 +43,9 @@ class Table:
         self.height = document.observed.shape[0]
         self._snapped = snapped
         self.batch_size = max(_CELLS_IN_BATCH // self.plan.head.width, 1)
+        self._hold_integers: dict[int, bool] = {}
+        # These are found now, since the file cannot be read from two places at once.
+        self._donors = self._first_cells_of_levels()
 
     @cached_property
     def places(self) -> list[int]:
@@ -61,7 +64,9 @@ class Table:
             values = by_column.values[by_column.indptr[k] : by_column.indptr[k + 1]]
             are_whole = bool(np.all(values % 1 == 0))
             stay_whole = not self.has_gaps(j) or (self._snapped and are_whole)
-            if isinstance(self.grid, ParquetGrid):
+            if self._must_stay_text(j, values):
+                types[j] = NumberType("text")
+            elif isinstance(self.grid, ParquetGrid):
                 types[j] = arrow.number_type(self.grid.schema.types[j], values, stay_whole=stay_whole)
             elif are_whole and self._is_spelled_as_integers(j):
                 own = NumberType.of_integers(np.int64, values, stay_whole=stay_whole)
@@ -69,6 +74,11 @@ class Table:
             else:
                 types[j] = NumberType()
         return types
+
+    def _must_stay_text(self, j: int, values: np.ndarray) -> bool:
+        """Tell whether a column's cells are text with more to them than their numbers."""
+        is_typed_as_text = isinstance(self.grid, ParquetGrid) and "string" in str(self.grid.schema.types[j])
+        return any(map(is_padded, self.plan.head.column(j))) or (is_typed_as_text and exceed_floats(values))
 
     def _is_spelled_as_integers(self, j: int) -> bool:
         present = [cell for cell in self.plan.head.column(j) if not self.plan.missing.spells(cell)]
@@ -107,16 +117,17 @@ class Table:
                 found[column.place] = Patch(own, [donors[level] for level in category.levels[codes[own]]])
         return found
 
-    @cached_property
-    def _donors(self) -> dict[int, dict[Any, Any]]:
-        """For each column of levels with gaps, the first of the file's cells that has each level."""
+    def _first_cells_of_levels(self) -> dict[int, dict[Any, Any]]:
+        """Return, for each column of levels with gaps, the first of the file's cells that has each level."""
         firsts = {}
         for column in schema_of(self.document.observed).aside:
             if column.kind in ("category", "group") and column.has_gaps and column.cells is not None:
                 codes, rows = np.unique(column.cells.codes, return_index=True)
                 levels = column.cells.levels[codes[codes >= 0]]
                 firsts[column.place] = dict(zip(rows[codes >= 0].tolist(), levels, strict=True))
-        last = max((row for own in firsts.values() for row in own), default=-1)
+        if not any(firsts.values()):
+            return {}
+        last = max(row for own in firsts.values() for row in own)
         donors: dict[int, dict[Any, Any]] = {j: {} for j in firsts}
         for rows, columns in zip(self.spans(), self._as_stored(list(firsts)), strict=False):
             for j, own in firsts.items():
@@ -156,7 +167,7 @@ class Table:
 
     def _exact(self, cell: Any, value: float, own: NumberType) -> Any:
         """Return a cell as a number: as the float that it was read as, only if that is all there is to it."""
-        if isinstance(cell, str):
+        if isinstance(cell, str) and own.kind != "text":
             is_short = len(cell) <= SAFE_DIGITS or cell == repr(value)
             cell = value if is_short else exact_value_of(cell.strip(), self.plan.decimal)
         if own.kind == "integer" and isinstance(cell, float):
@@ -171,6 +182,8 @@ class Table:
             for batch in self.grid.even_batches(self.batch_size, places):
                 yield dict(zip(places, map(arrow.exact_cells, batch.columns), strict=True))
             return
+        if isinstance(self.grid, TextGrid):
+            self._look_for_integers([j for j in places if j not in self.document.columns])
         rows = itertools.islice(self._rows(), self.height)
         while batch := list(itertools.islice(rows, self.batch_size)):
             columns = list(zip(*batch, strict=True))
@@ -180,10 +193,10 @@ class Table:
         grid = self.grid
         width = self.plan.head.width
         if isinstance(grid, JsonLines):
-            objects = (item for _, _, item in grid.objects(parse_float=_number_in_json))
-            for record, item in zip(grid.records(width), objects, strict=True):
-                if is_data(record, self.plan):
-                    yield list(map(flattened(item).get, grid.paths))
+            for line, _, item in grid.objects(parse_float=_number_in_json):
+                cells = flattened(item)
+                if is_data(grid.record(line, cells), self.plan):
+                    yield list(map(cells.get, grid.paths))
             return
         assert isinstance(grid, TextGrid | SheetGrid)
         for record in grid.records(width):
@@ -195,25 +208,24 @@ class Table:
                 yield fitted(record.cells, width)
 
     def _typed(self, j: int, cells: Iterable[Any]) -> Iterable[Any]:
-        """Give a column of text that is not in the matrix its gaps, and its integers if it has nothing else."""
-        if not isinstance(self.grid, TextGrid) or j in self.types:
+        """Give a column of a text file that is not in the matrix its gaps, and any integers."""
+        if j not in self._hold_integers:
             return cells
-        if j in self._integer_labels:
+        if self._hold_integers[j]:
             return (int(cell) if cell else None for cell in cells)
         return (cell or None for cell in clean_labels(list(cells), self.grid.name))
 
-    @cached_property
-    def _integer_labels(self) -> set[int]:
-        """The columns of text outside the matrix in which every cell is an integer, plainly written."""
+    def _look_for_integers(self, places: list[int]) -> None:
+        """Note in which of those columns of text every cell is an integer, plainly written."""
 
         def is_plain(cell: str) -> bool:
             return not cell or str(as_integer(cell)) == cell
 
-        head = self.plan.head
-        found = {j for j in self.places if j not in self.types and all(map(is_plain, head.column(j)))}
-        for row in self._rows() if found and not head.is_whole else ():
+        new = [j for j in places if j not in self._hold_integers]
+        found = {j for j in new if all(map(is_plain, self.plan.head.column(j)))}
+        for row in self._rows() if found else ():
             found = {j for j in found if is_plain(row[j])}
-        return found
+        self._hold_integers |= {j: j in found for j in new}
 
 
 def _number_in_json(text: str) -> Any:

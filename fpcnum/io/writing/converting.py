@@ -25,7 +25,8 @@ def column_names(table: Table, form: str) -> dict[int, str]:
     """Return each column's name by its place. Where the form goes by names, none is blank."""
     given = table.plan.head.names
     names = {} if table.grid.row_labels is None else {ROW_LABELS: "row"}
-    for j in table.places:
+    # pandas stores its index last, but the labels of the rows belong in front.
+    for j in sorted(table.places, key=lambda j: j not in table.grid.index_columns):
         if given is None:
             names[j] = str(j)
         elif given[j] or form not in ("parquet", "json"):

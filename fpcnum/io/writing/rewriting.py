@@ -9,11 +9,11 @@ from typing import IO, Any
 from fpcnum.data import arrow
 from fpcnum.data.patching import patched
 from fpcnum.io.formats.parquet import ParquetGrid
-from fpcnum.io.formats.records import JsonLines
+from fpcnum.io.formats.records import JsonLines, flattened
 from fpcnum.io.formats.sheets import SheetGrid, cell_text, load_workbook
 from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
-from fpcnum.io.tables.spellings import Spelling, exact_value_of
+from fpcnum.io.tables.spellings import Spelling, exact_value_of, is_padded
 from fpcnum.io.text.delimited import TextGrid
 from fpcnum.io.text.dialect import split
 from fpcnum.io.writing.cells import Table
@@ -41,13 +41,15 @@ def rewrite(table: Table, filled: Filled, file: IO[bytes], form: str, style: Sty
     if isinstance(grid, ParquetGrid):
         write_parquet(file, _filled_batches(grid, table, filled))
         return
-    assert isinstance(grid, TextGrid | SheetGrid | JsonLines)
-    changes = _changes(grid, table, filled)
     if isinstance(grid, JsonLines):
-        file.writelines(_filled_objects(grid, changes))
-    elif form == "text":
+        file.writelines(_filled_objects(grid, table, filled))
+        return
+    assert isinstance(grid, TextGrid | SheetGrid)
+    changes = _changes(grid, table, filled)
+    if form == "text":
         spellings = functools.cache(lambda j: Spelling.of(plan.head.column(j)))
-        lines = (_line(record, fills, grid.separator, style, spellings) for record, fills in changes)
+        numbers = set(plan.values)
+        lines = (_line(record, fills, grid.separator, style, spellings, numbers) for record, fills in changes)
         style.write(file, lines, ended=isinstance(grid, SheetGrid) or grid.ends_its_last_line)
     elif isinstance(grid, TextGrid):
         write_sheet(file, (_typed(record, fills, plan, grid.name) for record, fills in changes))
@@ -61,7 +63,7 @@ def rewrite(table: Table, filled: Filled, file: IO[bytes], form: str, style: Sty
         write_sheet(file, grid.rows, grid.sheet)
 
 
-def _changes(grid: TextGrid | SheetGrid | JsonLines, table: Table, filled: Filled) -> Iterator[Change]:
+def _changes(grid: TextGrid | SheetGrid, table: Table, filled: Filled) -> Iterator[Change]:
     fills = _fills_by_row(table, filled)
     for record in grid.records(table.plan.head.width):
         yield record, next(fills, {}) if is_data(record, table.plan) else {}
@@ -76,7 +78,9 @@ def _fills_by_row(table: Table, filled: Filled) -> Iterator[Fills]:
         yield from rows
 
 
-def _line(record: Record, fills: Fills, separator: str, style: Style, spellings: Spellings) -> str:
+def _line(
+    record: Record, fills: Fills, separator: str, style: Style, spellings: Spellings, numbers: set[int]
+) -> str:
     same_dialect = separator == style.separator
     if same_dialect and not fills and not any(map(is_risky, record.cells)):
         return record.raw.replace("\n", style.newline)
@@ -91,7 +95,9 @@ def _line(record: Record, fills: Fills, separator: str, style: Style, spellings:
         fields = [style.text(cell) for cell in record.cells]
     fields = fitted(fields, max(len(fields), 1 + max(fills, default=0)))
     for j, fill in fills.items():
-        if isinstance(fill, bool) or not isinstance(fill, int | float):
+        if isinstance(fill, str) and j in numbers:
+            fields[j] = style.number(float(fill))
+        elif isinstance(fill, bool) or not isinstance(fill, int | float):
             fields[j] = style.text(cell_text(fill))
         elif spellings(j) == Spelling():
             fields[j] = style.number(fill)
@@ -115,7 +121,7 @@ def _typed(record: Record, fills: Fills, plan: Plan, name: str) -> list[Any]:
     width = max(len(record.cells), 1 + max(fills, default=0))
     cells: list[Any] = [cell or None for cell in clean_labels(fitted(record.cells, width), name)]
     for j in plan.values if is_data(record, plan) else ():
-        if j < width and j not in fills:
+        if j < width and j not in fills and not is_padded(record.cells[j]):
             cells[j] = exact_value_of(record.cells[j], plan.decimal)
     for j, fill in fills.items():
         cells[j] = fill if j in plan.values else str(fill)
@@ -143,8 +149,10 @@ def _edited_workbook(grid: SheetGrid, changes: Iterator[Change]) -> Any:
     return book
 
 
-def _filled_objects(grid: JsonLines, changes: Iterator[Change]) -> Iterator[bytes]:
-    for (_, line, item), (_, fills) in zip(grid.objects(parse_float=Decimal), changes, strict=True):
+def _filled_objects(grid: JsonLines, table: Table, filled: Filled) -> Iterator[bytes]:
+    rows = _fills_by_row(table, filled)
+    for number, line, item in grid.objects(parse_float=Decimal):
+        fills = next(rows, {}) if is_data(grid.record(number, flattened(item)), table.plan) else {}
         for j, fill in fills.items():
             *above, key = grid.paths[j]
             holder = item

@@ -170,7 +170,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return table.to_numpy(float, na_value=np.nan)
         foreign = as_pandas(X)
         if foreign is not None:
-            return foreign.restore(table)
+            gappy = np.flatnonzero(foreign.frame.isna().any()).tolist()
+            retyped = np.flatnonzero(foreign.frame.dtypes.to_numpy() != table.dtypes.to_numpy()).tolist()
+            return foreign.with_columns({place: table.iloc[:, place] for place in {*gappy, *retyped}})
         if isinstance(X, pd.DataFrame):
             return table.set_axis(X.index).set_axis(X.columns, axis=1)
         return table.to_numpy()

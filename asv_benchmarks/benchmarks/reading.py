@@ -14,6 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 import fpcnum
+from data_tools.realistic import entries, held_out, reading, tables
 from fpcnum.data.roles import names_a_label, names_a_sequence
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.reading import read_document
@@ -150,3 +151,20 @@ class RTables:
 
     def track_count(self, found, kind):
         return len(found[kind])
+
+
+class Realistic:
+    """Of about 2,000 seeded files of each set of families, none should be misread and at most 5% asked about."""
+
+    params = [["tuning", "held out"], ["meant", "asked", "ill asked", "misread"]]
+    param_names = ["families", "outcome"]
+    timeout = 1800
+
+    def setup_cache(self):
+        sets = {"tuning": tables.FAMILIES + entries.FAMILIES, "held out": held_out.FAMILIES}
+        return {
+            name: reading.outcomes(own, range(1000, 1001 + 2000 // len(own))) for name, own in sets.items()
+        }
+
+    def track_count(self, found, families, kind):
+        return found[families][kind]

@@ -85,5 +85,5 @@ def _share_that_stayed(
     if choices.method == "implicit":  # More events may have added to a pair's value.
         stayed = len(before)
     else:
-        stayed = np.count_nonzero(sample.values[before] == now.values[after])
+        stayed = int(np.count_nonzero(sample.values[before] == now.values[after]))
     return stayed / max(len(old_cells), 1)

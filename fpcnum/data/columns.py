@@ -1,25 +1,34 @@
 """What a sample of a file's or a frame's lines shows of each column, and of two columns as a pair of ids."""
 
 import itertools
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 from fpcnum.data.events import EARLIEST_SECOND, LATEST_SECOND
 from fpcnum.data.inference import spell_times
-from fpcnum.data.roles import find_roles, names_a_clock, names_a_label, names_a_round, names_a_time
+from fpcnum.data.roles import (
+    find_roles,
+    names_a_clock,
+    names_a_code,
+    names_a_label,
+    names_a_round,
+    names_a_time,
+)
 
 MANY_ROWS = 50  # One gap in so many rows is more likely a slip than a sign of a table.
 FEW_LEVELS = 12  # A column with no more, which recur, is a category sooner than an id.
 TELLING = 4  # If chance would repeat so many pairs and none is, they are keys: the odds are 50 to 1.
 DESIGNED = 0.5  # Keys that fill this share of their grid are a table's factors, as in an experiment.
-FEWEST_AGREEMENTS = 6  # So many repeats that all agree show that one column follows from another.
+FEWEST_AGREEMENTS = 4  # So many repeats that all agree show that one column follows from another.
 
 _IDS_PER_FRACTION = 10  # One fraction among so many ids is more likely a slip than a sign of measurements.
 _FEWEST_TO_EXCUSE = 9  # Among fewer numbers, even one fraction rules out ids.
 _COUNTED_SPREAD = 8  # The largest of ids that count from nought or one is at least so many times the least.
 _SHORTEST_CODE, _CODE_RECURRENCE = 1000, 3  # Measurements so large would not recur so often.
 _TICKS_PER_SECOND = (1, 1e3)  # Longer numbers without a name are as likely ids as times.
+_ENDS_IN_TIME = re.compile(r"(?i)(time|date|stamp|_ts|_on)$")
 _ROW_NUMBER_NAMES = ("", "rownames", "index", "unnamed: 0")  # As R and pandas write them.
 
 
@@ -107,10 +116,15 @@ class Column:
 
     @cached_property
     def is_time(self) -> bool:
-        """Named as a time, or spelled as dates; or, without a name, holding seconds or milliseconds."""
+        """Named as a time, or spelled as dates; or holding seconds or milliseconds, unless named as an id."""
         if names_a_time(self.name) or spell_times(self.present):
             return True
-        if self.name or not self.numbers or not self.could_be_ids:
+        if not self.numbers or not self.could_be_ids:
+            return False
+        # Under a name, such numbers may be anything. But those of a log come in order, or are called times.
+        is_logged = len(self.numbers) >= FEW_LEVELS and self.numbers == sorted(self.numbers)
+        is_named_otherwise = names_a_label(self.name) or names_a_code(self.name) or not is_logged
+        if self.name and is_named_otherwise and not _ENDS_IN_TIME.search(self.name):
             return False
         low = min(self.numbers)
         high = max(self.numbers)
@@ -145,14 +159,15 @@ class Column:
         roles = find_roles([self.name])
         return bool(roles.rows or roles.cols)
 
-    def follows_from(self, other: "Column") -> bool:
-        """Tell whether it is a property of the `other`, as a price is of an item, beyond what chance gives."""
+    def follows_from(self, other: "Column") -> float:
+        """Return how sure it is, from 0 to 1, to be a property of the `other`, as a price is of an item."""
         repeats = len(other.cells) - len(other.levels)
         # Where one cell prevails, most lines agree whatever they are of.
         disagreement = 1 - self.matches / max(len(self.cells) * (len(self.cells) - 1), 1)
-        if repeats * disagreement < FEWEST_AGREEMENTS or other.is_constant:
-            return False
-        return len(set(zip(other.cells, self.cells, strict=True))) == len(other.levels)
+        all_agree = len(set(zip(other.cells, self.cells, strict=True))) == len(other.levels)
+        if other.is_constant or not all_agree:
+            return 0.0
+        return float(min(max(repeats * disagreement - 1, 0) / (FEWEST_AGREEMENTS - 1), 1))
 
 
 class Keys:
@@ -168,8 +183,8 @@ class Keys:
         How many lines repeat the pair of an earlier one.
     by_chance : float
         How many would, if the columns were independent and that were rare.
-    are_designed : bool
-        The pairs fill much of their grid, as a table's factors do.
+    filled_share : float
+        How much of their grid the pairs fill.
     """
 
     def __init__(self, rows: Column, cols: Column) -> None:
@@ -178,9 +193,14 @@ class Keys:
         self.size = len(rows.cells)
         distinct = len(set(zip(rows.cells, cols.cells, strict=True)))
         self.repeats = self.size - distinct
-        # Two of n lines agree in a column with a chance near matches / n², and there are near n² / 2 such twos.
+        # Two of n lines agree in a column with a chance near matches / n², and there are near n² / 2 twos.
         self.by_chance = rows.matches * cols.matches / (2 * self.size**2)
-        self.are_designed = distinct >= DESIGNED * len(rows.levels) * len(cols.levels)
+        self.filled_share = distinct / (len(rows.levels) * len(cols.levels))
+
+    @property
+    def are_designed(self) -> bool:
+        """The pairs fill much of their grid, as a table's factors do."""
+        return self.filled_share >= DESIGNED
 
     @property
     def are_telling(self) -> bool:

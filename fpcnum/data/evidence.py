@@ -11,6 +11,7 @@ from fpcnum.data.roles import (
     find_roles,
     names_a_code,
     names_a_rating,
+    names_a_vote,
     names_an_action,
     names_an_occasion,
     names_money,
@@ -19,7 +20,8 @@ from fpcnum.data.roles import (
 
 ENOUGH_LINES = 10  # What fewer lines show of their content counts for less, in proportion.
 RECURRING, HARDLY_RECURRING = 0.5, 0.15  # Of the lines, the share whose id another has too.
-MOSTLY = 0.5
+MOSTLY, NEARLY_ALL = 0.5, 0.75
+_SIDES = "rows", "cols"
 
 
 class Context:
@@ -32,11 +34,12 @@ class Context:
         self.certainty = min(len(columns[0].cells) / ENOUGH_LINES, 1) if columns else 0
         roles = find_roles([column.name for column in columns])
         self._roles = dict.fromkeys((columns[place] for place in roles.values), "values")
+        self.likeliest_values = next(iter(self._roles), None)
         # Of "movie_id" and "title", only the likelier has the role.
         for role, places in (("rows", roles.rows), ("cols", roles.cols)):
             named = [columns[place] for place in places]
             self._roles |= dict.fromkeys(([each for each in named if each.could_be_ids] or named)[:1], role)
-        self._follows: dict[tuple[Column, Column], bool] = {}
+        self._follows: dict[tuple[Column, Column], float] = {}
 
     def role_of(self, column: Column) -> str | None:
         """Return what its name says that it holds: the ids of "rows" or of "cols", or "values"."""
@@ -46,6 +49,10 @@ class Context:
     def names_both_ids(self) -> bool:
         """Whether one name is a row's and another a column's."""
         return {"rows", "cols"} <= set(self._roles.values())
+
+    def are_named(self, keys: Keys) -> bool:
+        """Tell whether those are the very two that are named so."""
+        return {self.role_of(column) for column in keys.both} == set(_SIDES)
 
     @property
     def has_telling_names(self) -> bool:
@@ -69,39 +76,61 @@ class Context:
         return 3 if self.columns and self.columns[0].name and self.columns[0].numbers_the_lines else 0
 
     def is_category(self, column: Column) -> bool:
-        """Tell whether it has few levels in all the data. The first of sorted lines show only the first few."""
+        """Tell whether it has few levels in all the data. A sample of sorted lines shows only a few."""
         return column.is_category and (self.is_whole or not column.is_in_runs)
 
-    def is_of_one_id(self, column: Column, keys: Keys) -> bool:
-        """Tell whether a column is a property of the row or of the column, and so not of the pair."""
-        for key in keys.both:
-            if (column, key) not in self._follows:
-                self._follows[column, key] = column.follows_from(key)
-        return any(self._follows[column, key] for key in keys.both)
+    def is_of_one_id(self, column: Column, keys: Keys) -> float:
+        """Return how sure a column is to be a property of the row or of the column, and so not of the pair."""
+        return max(self._sureness(column, key) for key in keys.both)
+
+    def describes_an_id(self, column: Column) -> float:
+        """Return how sure a column is to be a property of some finer id, as a category is of an item."""
+        finer = (
+            other
+            for other in self.named_ids
+            if (column.is_time or len(other.levels) > len(column.levels))
+            and not names_an_occasion(other.name)
+        )
+        return max((self._sureness(column, other) for other in finer), default=0.0)
+
+    @cached_property
+    def named_ids(self) -> list[Column]:
+        """The columns whose names say that they identify something."""
+        return [column for column in self.columns if column.named_as_id or self.role_of(column) in _SIDES]
+
+    def _sureness(self, column: Column, key: Column) -> float:
+        if (column, key) not in self._follows:
+            self._follows[column, key] = column.follows_from(key)
+        return self._follows[column, key]
 
 
 def points_for(keys: Keys, values: Column | None, context: Context) -> float:
     """Return the points of entries with those `values`, or for None of interactions."""
     points = sum(points_as_id(column, context) for column in keys.both)
     points += _for_coming_first(keys, context) + _for_recurring(keys, context)
-    points += _for_what_is_thrown_away(keys, values, context)
+    points += _for_what_is_thrown_away(keys, values, context) + _for_having_many_levels(keys, values, context)
     if values is None:
         return points + _for_being_events(keys, context)
     return points + _for_distinct_pairs(keys, context) + _for_the_values(values, keys, context)
 
 
 def points_as_id(column: Column, context: Context) -> float:
-    """Does it look like a column of ids, by its name or else by its content, and is it on every line?"""
-    return _for_its_kind(column, context) - min(2.5 * column.gaps, 12)
+    """Score whether it looks like ids, by its name or else by its content, and is on every line."""
+    points = _for_its_kind(column, context) - min(2.5 * column.gaps, 12)
+    if column.name and context.role_of(column) not in _SIDES:
+        points -= 5 * context.describes_an_id(column)
+    return points
 
 
 def _for_its_kind(column: Column, context: Context) -> float:
-    if context.role_of(column) in ("rows", "cols"):
+    if context.role_of(column) in _SIDES:
         return 3
     if context.role_of(column) == "values":
         return -6
-    if column.named_as_id or names_an_occasion(column.name):
-        return 1.5
+    if names_an_occasion(column.name):
+        return 0
+    if column.named_as_id:
+        return 1 if context.is_category(column) else 2
     if column.name and column.is_constant:
         return -4 * context.certainty
     if not column.numeric:
@@ -121,71 +150,100 @@ def _for_its_kind(column: Column, context: Context) -> float:
 
 
 def _for_coming_first(keys: Keys, context: Context) -> float:
-    """Are the ids the first two columns, as most writers have them?"""
+    """Score whether the ids are the first two columns, as most writers have them."""
     return 1 if set(keys.both) == set(context.leading) else 0
 
 
+def _for_having_many_levels(keys: Keys, values: Column | None, context: Context) -> float:
+    """Score whether an id is sooner a category: beside measurements, or further columns."""
+    is_beside_a_measure = any(_for_its_kind(column, context) < 0 for column in keys.both)
+    if not context.is_headed or not (is_beside_a_measure or unused(context.in_order, [*keys.both, values])):
+        return 0
+    is_long_enough = keys.size > FEW_LEVELS  # In fewer lines, any id has few levels.
+    categories = sum(context.is_category(column) and not column.named_as_id for column in keys.both)
+    return -2.5 * categories if is_long_enough else 0
+
+
 def _for_recurring(keys: Keys, context: Context) -> float:
-    """Do both ids recur? A reading in which no row has two entries is no matrix."""
+    """Score whether both ids recur. A reading in which no row has two entries is no matrix."""
     points = 0.0
+    are_named = context.are_named(keys)
     for column, other in (keys.both, keys.both[::-1]):
         is_row = column is keys.rows
         if column.recurring_share >= RECURRING:
             points += 1
         elif column.recurring_share > HARDLY_RECURRING:
             points += -1 * context.certainty if context.is_whole and is_row else 0.5
-        elif context.is_category(other) and (context.is_whole or column.rises or is_row):
-            points -= (
-                15 if is_row else 8.5
-            ) * context.certainty  # One id names the line, and the other describes it.
+        elif context.is_category(other) and (context.is_whole or column.rises or is_row or not are_named):
+            # One id names the line, and the other describes it.
+            points -= (15 if is_row else 8.5) * context.certainty
         elif other.is_constant:
             continue
         elif context.is_whole or column.rises:
             points -= (4 if is_row else 1.5) * context.certainty
         elif column.repeats:  # Among very many ids, few recur within a sample.
             points += 0.5
-    are_named = {context.role_of(column) for column in keys.both} == {"rows", "cols"}
-    if context.is_headed and not are_named and not keys.rows.repeats:
-        points -= 3 * context.certainty
+    if context.is_headed and not are_named:
+        # A column that tells all the lines apart is a table's key, unless very many more lines follow.
+        keys_of_a_table = sum(not column.repeats for column in keys.both)
+        points -= (7 if context.is_whole else 4.5) * min(keys_of_a_table, 1) * context.certainty
     return points
 
 
 def _for_distinct_pairs(keys: Keys, context: Context) -> float:
-    """Does each pair come once, beyond what chance gives? A table's factors and a panel's times do, too."""
+    """Score whether each pair comes once, beyond chance. A table's factors and a panel's times do, too."""
     if keys.repeats > MOSTLY * keys.size:
         return -6.5
     if keys.repeats > max(1, keys.size / 100) and not keys.are_telling:
         return -3
     if any(column.is_clock for column in keys.both):
         return -1.5 * context.certainty
+    if _are_sparse_keys(keys, context):
+        return 3
+    return -1.5 * context.certainty if keys.are_designed and keys.by_chance else 0
+
+
+def _are_sparse_keys(keys: Keys, context: Context) -> bool:
     # The first of many lines may fill their grid, though all of them do not.
     may_be_sparse = not context.is_whole and not any(map(context.is_category, keys.both))
-    if keys.are_telling and may_be_sparse:
-        return 3
-    if keys.are_designed:
-        return -1.5 * context.certainty if keys.by_chance else 0
-    return 3 if keys.are_telling else 0
+    return keys.are_telling and (may_be_sparse or not keys.are_designed)
+
+
+def are_a_tables_factors(keys: Keys, values: Column | None, context: Context) -> bool:
+    """Tell whether they cross as the factors of an experiment do. Such data is rightly read either way."""
+    if values is not None and (names_a_rating(values.name) or names_a_vote(values.name)):
+        return False
+    if all(column.numeric and not column.named_as_id for column in keys.both):
+        return False  # As a table, they would be fitted as measurements.
+    are_ids = all(column.named_as_id and column.name.lower() != "index" for column in keys.both)
+    return context.is_headed and keys.are_designed and not are_ids and not _are_sparse_keys(keys, context)
 
 
 def _for_the_values(values: Column, keys: Keys, context: Context) -> float:
-    """Is it named as values, is it on every line, and is it a property of the pair?"""
+    """Score whether it is named as values, is on every line, and is a property of the pair."""
     is_rating = names_a_rating(values.name)
     if names_the_value(values.name):
-        points = 4.5 if values.name.lower() != "value" else 3.5
+        points = 3.5 if values.name.lower() == "value" else 4.5
+        # Beside a "rating", a "food_rating" is of one aspect only.
+        points -= 0 if values is context.likeliest_values else 2.25
     elif is_rating:
         points = 2.25
     elif context.role_of(values) == "values":
-        points = 1
-    elif names_money(values.name):
+        points = 2 if context.names_both_ids else 1
+    elif names_money(values.name) or values.is_clock:
         points = -6
+    elif values.name:
+        # Beside further columns, one under a name that says nothing may be just one more of them.
+        has_company = len(unused(context.in_order, [*keys.both, values])) > 0
+        doubt = 1.5 if _are_sparse_keys(keys, context) else 3.25
+        points = -(1.5 + doubt * has_company) * context.certainty
     else:
-        points = -1.5 * context.certainty if values.name else 0
+        points = 0
     if len(values.present) < MOSTLY * len(values.cells) and not is_rating:
         points -= 8
     elif values.gaps and context.role_of(values) != "values":
         points -= min(values.gaps, 2.5)
-    if context.is_of_one_id(values, keys):
-        points -= 6 if context.role_of(values) != "values" or not is_rating else 3
+    points -= (3 if is_rating else 9) * context.is_of_one_id(values, keys)
     if values.is_constant and context.role_of(values) != "values" and values.name:
         points -= 5 * context.certainty
     return points
@@ -199,29 +257,38 @@ def _for_being_events(keys: Keys, context: Context) -> float:
     if not context.is_headed and (are_text or has_times):
         points = 0
     are_named = all(column.named_as_id for column in keys.both)
+    if are_named and has_times:
+        points += 1.5
     if not are_named and (keys.are_designed or any(column.is_clock for column in keys.both)):
         points -= (1.5 if has_times and not context.is_headed else 5) * context.certainty
+    if are_named and keys.filled_share >= NEARLY_ALL and unused(context.in_order, [*keys.both]):
+        points -= 5 * context.certainty  # That every pair occurs says nothing, so another column must.
     if not are_named and context.is_headed:
         points -= 2
+    if are_named and any(names_an_action(column.name) for column in context.columns):
+        points += 1.5
     return points
 
 
 def _for_what_is_thrown_away(keys: Keys, values: Column | None, context: Context) -> float:
-    """What would be lost? Numbers count most, and least what follows from one of the ids."""
+    """Score what would be lost. Numbers count most, and least what follows from one of the ids."""
     numbers = 0.0
     text = 0.0
     roles = 0.0
+    are_named = context.are_named(keys)
     for column in unused(context.in_order, [*keys.both, values]):
         if not column.name:
             numbers += 2.5 if column.numeric else 0
-        elif context.role_of(column) in ("rows", "cols"):
+        elif context.role_of(column) in _SIDES:
             roles += 3
-        elif column.named_as_id or names_an_occasion(column.name) or names_an_action(column.name):
+        elif _is_no_loss(column, context):
             continue
-        elif column.is_constant and context.role_of(column) != "values":
-            continue
+        elif column.named_as_id:
+            roles += 0 if are_named else 2 * (1 - context.is_of_one_id(column, keys))
+        elif names_money(column.name) and all(key.named_as_id for key in keys.both):
+            numbers += 1
         elif column.numeric:
-            numbers += 1 if context.is_of_one_id(column, keys) else 3.5
+            numbers += 3.5 - 2.5 * context.is_of_one_id(column, keys)
         elif context.role_of(column) == "values" and values is None:
             numbers += 6  # Answers in words are no events.
         else:
@@ -229,8 +296,15 @@ def _for_what_is_thrown_away(keys: Keys, values: Column | None, context: Context
     if any(column.is_clock for column in keys.both):
         numbers *= 2  # Several measures at each time are a panel, which is a table.
     # Exports of ratings carry any number of further columns.
-    most = 7 if {context.role_of(column) for column in keys.both} == {"rows", "cols"} else float("inf")
-    return -min(numbers, most) - min(text, 1) - roles
+    most = 7 if are_named and (values is None or context.role_of(values)) else float("inf")
+    return -min(numbers, most) - min(text, 1 if are_named else 2.5) - roles
+
+
+def _is_no_loss(column: Column, context: Context) -> bool:
+    """Tell whether it only says which occasion or action a line was, or the same on every line."""
+    if names_an_occasion(column.name) or names_an_action(column.name):
+        return True
+    return column.is_constant and context.role_of(column) != "values"
 
 
 def unused(columns: list[Column], used: list[Column | None]) -> list[Column]:

@@ -24,7 +24,7 @@ from fpcnum.data.inference import Declared
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed, entries_of, schema_of
 from fpcnum.data.patching import NumberType, exceed_floats, patched
-from fpcnum.data.schema import Coded, Schema
+from fpcnum.data.schema import Coded
 from fpcnum.linalg.gaussian import dense as table_of
 
 if TYPE_CHECKING:

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fpcnum.data.columns import Column, Keys
-from fpcnum.data.evidence import Context, points_as_id, points_for
-from fpcnum.data.roles import names_a_rating, names_an_occasion
+from fpcnum.data.evidence import Context, are_a_tables_factors, points_as_id, points_for
+from fpcnum.data.roles import names_a_code, names_a_rating, names_an_occasion
 
 PAIR = 2  # The columns of a row id and a column id.
 TRIPLE = 3  # Those, and one of values.
 CLEAR = 2  # A reading wins if it leads by so many points: the odds are then about seven to one.
 MOST_CANDIDATES = 6  # So many of the likeliest columns are tried as ids, and as values.
+MOST_OFFERED = 4  # So many close readings are named in a question.
 WIDEST_UNNAMED = 20  # More columns are a table, unless names say which are the ids.
 
 
@@ -52,8 +53,9 @@ def find_entries(columns: list[Column], *, is_whole: bool, forced: bool = False)
     if forced and len(context.columns) < PAIR:
         raise Doubt("has one column, but triples need row id, column id and value")
     best, *others = readings(context, forced=forced)
-    if others and best.points - others[0].points < CLEAR:
-        raise _doubt(best, others[0], context, forced)
+    rivals = [other for other in others if best.points - other.points < CLEAR]
+    if rivals and not forced:
+        raise _doubt([best, *rivals][:MOST_OFFERED], context)
     return best.places or None
 
 
@@ -62,7 +64,11 @@ def readings(context: Context, *, forced: bool = False) -> list[Reading]:
     found = []
     for keys in _pairs_of_ids(context):
         for values in _columns_of_values(keys, context):
-            found.append(Reading((*keys.both, *values), points_for(keys, *values or [None], context)))
+            used = keys.both if values is None else (*keys.both, values)
+            reading = Reading(used, points_for(keys, values, context))
+            # There is nothing to ask about where a table, which loses nothing, is as right.
+            if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, context):
+                found.append(reading)
     if not forced:
         found.append(Reading((), context.points_for_a_table))
     elif not found or not context.has_telling_names:
@@ -83,7 +89,9 @@ def _pairs_of_ids(context: Context) -> Iterator[Keys]:
     elif len(context.columns) > WIDEST_UNNAMED and not context.names_both_ids:
         return
     else:
-        candidates = [column for column in context.columns if not column.numbers_the_lines]
+        # An id is on every line. Under an id's name a gap is a fault, which reading it so will point out.
+        may_be_ids = (c for c in context.columns if len(c.present) == len(c.cells) or c in context.named_ids)
+        candidates = [column for column in may_be_ids if not column.numbers_the_lines]
     # Among three columns, names outweigh what the ids look like.
     may_be_anything = context.names_both_ids and len(context.columns) == TRIPLE
     candidates = [c for c in candidates if c.could_be_ids or (may_be_anything and context.role_of(c))]
@@ -93,32 +101,34 @@ def _pairs_of_ids(context: Context) -> Iterator[Keys]:
         yield Keys(second, first) if are_swapped else Keys(first, second)
 
 
-def _columns_of_values(keys: Keys, context: Context) -> Iterator[tuple[Column, ...]]:
-    """Yield no column, for interactions, and each that could hold the values."""
-    yield ()
+def _columns_of_values(keys: Keys, context: Context) -> Iterator[Column | None]:
+    """Yield None, for interactions, and each column that could hold the values."""
+    yield None
     others = [column for column in context.columns if column not in keys.both]
     if not context.is_headed:
-        yield from ((column,) for column in others[:1] if column.numeric and not column.is_time)
+        yield from (column for column in others[:1] if column.numeric and not column.is_time)
         return
     candidates = []
     for column in others:
         is_named = context.role_of(column) == "values"
         # Text under the name of a rating is a fault, which reading it as the values will point out.
         is_faulty = names_a_rating(column.name) and context.names_both_ids
-        says_which = column.named_as_id or names_an_occasion(column.name) or column.numbers_the_lines
+        is_an_id = column.named_as_id or names_an_occasion(column.name)
+        is_an_id = is_an_id or (names_a_code(column.name) and not column.is_category)
+        says_which = is_an_id or column.numbers_the_lines
         if (column.numeric or is_faulty) and not column.is_time and (is_named or not says_which):
             candidates.append(column)
     candidates.sort(key=lambda column: context.role_of(column) != "values")
-    yield from ((column,) for column in candidates[:MOST_CANDIDATES])
+    yield from candidates[:MOST_CANDIDATES]
 
 
-def _doubt(best: Reading, second: Reading, context: Context, forced: bool) -> Doubt:
-    """Name both readings, and the options that give each."""
+def _doubt(close: list[Reading], context: Context) -> Doubt:
+    """Name the readings, and the options that give each."""
     plain = {(), tuple(context.columns[:TRIPLE])}
-    if len(context.columns) >= TRIPLE and {best.columns, second.columns} == plain:
+    if len(context.columns) >= TRIPLE and {reading.columns for reading in close} == plain:
         return either_layout(len(context.columns))
-    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in (best, second)]
-    if best.columns and second.columns and not forced:
+    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in close]
+    if all(reading.columns for reading in close):
         cures.append(f"{_option(Reading((), 0))} for a table")
     return Doubt(f"can be read in more than one way; pass {', or '.join(cures)}")
 
@@ -131,6 +141,5 @@ def _option(reading: Reading) -> str:
 
 
 def _in_words(reading: Reading) -> str:
-    return {0: "a table", PAIR: "interactions without values", TRIPLE: "entries with those values"}[
-        len(reading.columns)
-    ]
+    words = {0: "a table", PAIR: "interactions without values", TRIPLE: "entries with those values"}
+    return words[len(reading.columns)]

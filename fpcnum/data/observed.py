@@ -99,7 +99,8 @@ class Observed:
             shape = _smallest_shape(i, j)
         self.shape = check_shape(shape)
         self._schema = Schema()
-        self._keep(*narrow_positions(i, j, self.shape), b, weights, events)
+        i, j = narrow_positions(i, j, self.shape)
+        self._keep(i, j, b, weights, events)
 
     def _keep(
         self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, weights: Any, events: Events

@@ -10,16 +10,18 @@ def _words(text: str) -> tuple[str, ...]:
 
 _ROWS = _words(
     "user customer reviewer member visitor client account person profile rater respondent student subject "
-    "participant patient uid row buyer shopper listener viewer reader player voter"
+    "participant patient uid row buyer shopper listener viewer reader player voter household "
+    "patron subscriber judge critic senator legislator delegate guest"
 )
 _COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
-    "article content video beer question title variable feature iid col column"
+    "article content video beer question title variable feature iid col column stockcode episode"
 )
 # In order: the likeliest to be the values comes first.
 _VALUES = _words(
-    "rating ratings value score stars overall val rate grade count plays playcount weight quantity qty clicks "
-    "views vote answer response"
+    "rating ratings value score stars overall val rate grade count plays playcount weight quantity qty "
+    "clicks "
+    "views vote answer response points mark"
 )
 _RATINGS = _words("ratings score stars overall plays playcount")
 _LABELS = _words(
@@ -53,6 +55,7 @@ _EVENT_TIME = re.compile(
     r"(event|order|invoice|purchase|transaction|click|view|visit|play|rating|review|checkin|created?|unix|utc)"
     r"(time|date|datetime|timestamp|ts)|(timestamp|time|ts)(ms|utc|unix)"
 )
+_CALENDAR_ENDING = re.compile(r"(f|fiscal|calendar|survey|school)(year|quarter)|timepoint|yearmonth")
 _ENDS_IN_AT = re.compile(r"[a-z][_ ]at$|[a-z]At$")  # As in created_at and boughtAt.
 _ID_SUFFIX = re.compile(r"(?<=.)(ids?|idx|index|ind|name|no|nr|number|key|code)$")
 _CODE_SUFFIX = re.compile(r"(number|code|[\W_](no|nr|num|key|idx|index))$")
@@ -103,12 +106,12 @@ def _find_ids(plain_names: list[str], stems: list[str], words: tuple[str, ...]) 
 
 def _find_values(plain_names: list[str]) -> list[int]:
     """Return the columns named like values, in the order of `_VALUES`."""
-    ranks = {}
+    ranks: dict[int, float] = {}
     for j, plain in enumerate(plain_names):
         if plain in _VALUES:
             ranks[j] = _VALUES.index(plain)
         elif plain.endswith(("rating", "score")):
-            ranks[j] = _VALUES.index("rating")
+            ranks[j] = _VALUES.index("overall") + 0.5
     return sorted(ranks, key=lambda j: ranks[j])
 
 
@@ -138,7 +141,8 @@ def names_an_occasion(name: str) -> bool:
     """Tell whether a column of this name numbers the sessions, orders or the like in which events occur."""
     plain = _plain(name)
     stem = _ID_SUFFIX.sub("", plain)
-    return stem != plain and stem in _OCCASIONS
+    is_qualified = any(stem.endswith(word) and stem.removesuffix(word) in _ROWS for word in _OCCASIONS)
+    return (stem != plain and stem in _OCCASIONS) or is_qualified or plain == "session"
 
 
 def names_money(name: str) -> bool:
@@ -153,7 +157,13 @@ def names_an_action(name: str) -> bool:
 
 def names_the_value(name: str) -> bool:
     """Tell whether a name says no more than that these are the values, or the ratings."""
-    return _plain(name) in ("rating", "ratings", "value", "val", "score", "stars", "overall")
+    plain = _plain(name)
+    return plain in ("ratings", "value", "val", "score", "stars", "overall") or plain.endswith("rating")
+
+
+def names_a_vote(name: str) -> bool:
+    """Tell whether a column of this name holds someone's answer to a question."""
+    return _plain(name) in ("vote", "answer", "value", "points", "mark")
 
 
 def names_a_sequence(name: str) -> bool:
@@ -179,7 +189,8 @@ def find_event_time(names: list[str], are_dates: list[bool]) -> int | None:
 def names_a_clock(name: str) -> bool:
     """Tell whether numbers of this name may say when their rows were taken. A unit may follow: "time (s)"."""
     bare = re.sub(r"\s*[(\[].*|_(s|ms|sec|min|h|days?|utc)$", "", name)
-    return _plain(bare) in _CLOCKS and bare != "T"  # That is a temperature.
+    is_a_clock = _plain(bare) in _CLOCKS or _CALENDAR_ENDING.fullmatch(_plain(bare))
+    return bool(is_a_clock) and bare != "T"  # That is a temperature.
 
 
 def calendar_part(name: str) -> str | None:

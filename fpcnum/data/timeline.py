@@ -64,7 +64,7 @@ class Timeline(NamedTuple):
                 break
             own, edges = np.histogram(self.times, CLASSES, (low, high))
             from_each_class_on = later + np.cumsum(allreduce(own)[::-1])[::-1]
-            place = max(np.count_nonzero(from_each_class_on >= wanted) - 1, 0)
+            place = max(int(np.count_nonzero(from_each_class_on >= wanted)) - 1, 0)
             if place < CLASSES - 1:
                 later = from_each_class_on[place + 1]
                 high = np.nextafter(edges[place + 1], low)

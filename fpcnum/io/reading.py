@@ -30,8 +30,8 @@ from fpcnum.io.text.delimited import TextGrid
 class Document:
     """A file's entries, and what it takes to write the file again with its gaps filled.
 
-    `form` is text, json, excel, parquet, lists, market, npy or npz. The first four have a `grid` and a `plan`, and
-    if they are tables, `columns` says which of their columns became the matrix's.
+    `form` is text, json, excel, parquet, lists, market, npy or npz. The first four have a `grid` and a
+    `plan`, and if they are tables, `columns` says which of their columns became the matrix's.
     """
 
     observed: Observed

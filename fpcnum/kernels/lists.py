@@ -59,7 +59,7 @@ def _place(row: Array, score: float, farthest: int) -> float:
         count = np.int32(0)
         for j in range(len(run)):
             count = np.int32(count + np.int32(run[j] > score) + np.int32(run[j] >= score))
-        halves += count
+        halves += int(count)
         if halves > 2 * farthest + 1:
             break
     return (halves - 1) / 2
@@ -76,7 +76,7 @@ def coarse_products(
     for block in range(lo, hi):
         first = block * RUN
         for part in range(0, RUN, PAIRED_COLUMNS):
-            paired_products(row, codes[block], part, out, first + part)
+            paired_products(row, codes[block], part, out, first + part)  # type: ignore[call-arg]
         own = out[first : first + RUN]
         own_steps = steps[first : first + RUN]
         for j in range(RUN):

@@ -67,7 +67,7 @@ class Kept(NamedTuple):
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Kept":
         """Undo `record`."""
-        parts = {
+        parts: dict[str, Any] = {
             "entries": Compressed(**record["entries"]),
             "events": Events.from_record(record["events"]),
             "schema": Schema.from_record(record["schema"]),

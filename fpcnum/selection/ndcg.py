@@ -106,9 +106,10 @@ class Ndcg(Judge):
         (by_popularity,) = self.lists.by_popularity(self.popular)
         popular = self.lists.ndcg(by_popularity)
         # What the window's luck has given to popularity, it has given to the lists that follow it.
-        figures = (float(np.clip(self.lists.mean(each) - self.luck, 0, 1)) for each in (ours, popular))
+        own, baseline = (float(np.clip(self.lists.mean(each) - self.luck, 0, 1)) for each in (ours, popular))
         return Lists(
-            *figures,
+            own,
+            baseline,
             self.margin(ours - popular),
             is_of_the_latest=self.past is not None,
             is_lately=self.half_life != FOR_EVER,

@@ -154,7 +154,7 @@ class SquaredError(Judge):
         """Return the evidence that a checkpoint kept."""
         return Errors(*numbers.tolist())
 
-    def doubt(self, evidence: Errors) -> str:
+    def doubt(self, evidence: Any) -> str:
         """Return what keeps the held-out entries from vouching for the estimates in the gaps."""
         is_constant = (
             np.sqrt(self.raw.baseline.variances.max(initial=0)) < ROUNDING

@@ -153,7 +153,7 @@ def test_an_index_that_pandas_stored_labels_the_rows(frame, convert):
 @pytest.mark.parametrize("cell", [[1, 2], {"x": 1}])
 def test_a_column_of_lists_or_records_is_named_and_can_be_carried(frame, convert, cell):
     data = convert(frame.assign(tags=[cell] * 60))
-    with pytest.raises(TypeError, match="'tags' holds lists or records.*kinds="):
+    with pytest.raises(TypeError, match=r"'tags' holds lists or records.*kinds="):
         fpcnum.complete(data)
     found = fpcnum.complete(data, kinds={"tags": "label"}).fill(data)
     assert cell == (found["tags"][0] if isinstance(found, pd.DataFrame) else cells_of(found, "tags")[0])
@@ -164,7 +164,7 @@ def test_rows_without_labels_are_refused_once_sorted_and_the_cure_works(frame, c
     fit = fpcnum.complete(convert(frame))
     order = np.argsort(frame["c"].to_numpy())
     moved = convert(frame.iloc[order].reset_index(drop=True))
-    with pytest.raises(ValueError, match="another order.*fold_in"):
+    with pytest.raises(ValueError, match=r"another order.*fold_in"):
         fit.fill(moved)
     cured = np.asarray(fit.fold_in(moved).fill(moved))
     np.testing.assert_allclose(cured, np.asarray(fit.fill(convert(frame)))[order], atol=0.1)

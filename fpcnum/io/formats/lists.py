@@ -53,13 +53,11 @@ def read_lists(grid: TextGrid, options: ReadOptions) -> Observed:
     firsts = [own[0] for own in sample]
     has_ids = len(set(firsts)) == len(firsts) if options.index is None else options.index
     if options.index is None and not has_ids:
-        warn(
-            f"{grid.name} was read as baskets, one on each line; if a line starts with its id, pass index=True"
-        )
+        warn(f"{grid.name} was read as a basket on each line; if a line starts with its id, pass index=True")
 
     row_ids = IdColumn()
     col_ids = IdColumn()
-    lengths = []
+    lengths: list[int] = []
     records = itertools.islice(
         (each for each in grid.records(None) if any(each.cells)), bool(options.header), None
     )

@@ -31,7 +31,7 @@ def text_grid(source: Source, options: ReadOptions) -> Grid:
 
 def flattened(item: dict[str, Any], above: Path = ()) -> dict[Path, Any]:
     """Return an object's values, and those of the objects in it, by the keys that lead to them."""
-    cells = {}
+    cells: dict[Path, Any] = {}
     for key, value in item.items():
         if isinstance(value, dict):
             cells |= flattened(value, (*above, key))

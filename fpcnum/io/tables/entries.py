@@ -28,8 +28,9 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     ids = IdColumn(), IdColumn()
     values = [Growing(np.float64) for _ in plan.values]
     times = [] if plan.time is None else [TimeColumn(_name_of(plan, plan.time), plan.missing)]
+    verbatim: list[IdColumn | TimeColumn] = [*ids, *times]
     for chunk in grid.chunks(plan):
-        for column, part in zip([*ids, *times], chunk.ids, strict=True):
+        for column, part in zip(verbatim, chunk.ids, strict=True):
             column.extend(part)
         for field, part in zip(values, blank_columns(chunk.values, plan.values, plan.marks).T, strict=True):
             field.extend(part)
@@ -53,7 +54,8 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
             warn(f"{grid.name}: {lost} have nothing in {plan.head.title(plan.values[0])}; {cure}")
         if events.times is not None:
             events = events._replace(times=_compacted(events.times, present))
-        return Observed(*(_compacted(part, present) for part in (rows, cols, numbers)), **named, times=events)
+        rows, cols, numbers = (_compacted(part, present) for part in (rows, cols, numbers))
+        return Observed(rows, cols, numbers, **named, times=events)
     try:
         weights = checked_weights(
             values[1].array(), numbers, lambda t: (row_labels[rows[t]], col_labels[cols[t]])

@@ -71,9 +71,8 @@ def make_plan(grid: Grid, options: ReadOptions, codes: Container[int] = ()) -> P
     if lost and not is_as_told:
         titles = ", ".join(clean_labels([head.title(j) for j in lost], grid.name))
         reading = "entries" if plan.values else "interactions"
-        warn(
-            f'{grid.name} was read as {reading}, without {titles}; to choose, pass columns=[...] or layout="table"'
-        )
+        cure = 'to choose, pass columns=[...] or layout="table"'
+        warn(f"{grid.name} was read as {reading}, without {titles}; {cure}")
     return plan
 
 

@@ -21,7 +21,7 @@ _LIST = re.compile(r"[\d.]+([;|][\d.]*)+")
 
 
 def _signed(cell: str) -> str:
-    """Return an accountant's negative, ``(2.55)`` or ``2.55-``, with its sign in front; and any other cell."""
+    """Return an accountant's negative, ``(2.55)`` or ``2.55-``, with its sign in front; or else `cell`."""
     match = _OWED.fullmatch(cell) if cell[:1] == "(" or cell[-1:] in "-−" else None
     if match is None:
         return cell

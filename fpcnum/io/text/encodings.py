@@ -2,20 +2,23 @@
 
 import codecs
 import re
+import unicodedata
 
 from fpcnum._warnings import warn
-from fpcnum.io.text.languages import PAGES, log_likelihood, words_of
+from fpcnum.io.text.languages import PAGES, WIDE_PAGES, log_likelihood, wide_log_likelihood, words_of
 
 # The mark of UTF-32 starts with that of UTF-16, so it comes first.
 _WITH_A_MARK = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][\x40-\xff]*")
 _RUN = re.compile(rb"[\x80-\xff]{3,}|(?<![A-Za-z\x80-\xff])(?:[\x80-\xff][\x40-\xff]){2,}")
 MOST_WORDS = 300  # More add nothing but time.
-CLEAR = 1.5  # A page is taken if its reading is likelier than any other by this logarithm.
-PLAUSIBLE = -4.2  # For each letter, Cyrillic and Greek words have a logarithm of about -3.2.
-# For other scripts, the detector is sure if it has this confidence, and so many times that in any other reading.
+CLEAR = 2.0  # A page is taken if its reading is likelier than any other by this logarithm.
+PLAUSIBLE = -3.4  # For each letter, Cyrillic and Greek words have a logarithm of about -3.1.
+# Of another script, the detector is sure if it has this confidence, and so many times that in any rival.
 _CONFIDENT, _LEAD = 0.1, 1.5
-_SUPERSETS = {"shift_jis": "cp932", "euc_kr": "cp949"}
+_WIDE_RARITY = 2.0  # As for the other pages.
+_EUROPEAN = ("LATIN", "CYRILLIC", "GREEK")
+_SUPERSETS = {"shift_jis": "cp932", "euc_kr": "cp949", "gb18030": "gbk"}
 
 
 def find_encoding(start: bytes, declared: str | None, name: str) -> tuple[bytes, str]:
@@ -32,16 +35,17 @@ def find_encoding(start: bytes, declared: str | None, name: str) -> tuple[bytes,
 
 
 def _code_page(start: bytes, name: str) -> str | None:
-    """Return the code page of text that is not UTF-8, with a warning; or raise ValueError if it is in doubt."""
+    """Return the code page of text that is not UTF-8, with a warning; in doubt, raise ValueError."""
     start = start[: start.rfind(b"\n") + 1] or start
     if start.isascii() or b"\0" in start or _is_mostly_utf8(start):
         return None
     sample = b" ".join(list(dict.fromkeys(_WORD.findall(start)))[:MOST_WORDS])
-    (likelihood, page, words), *rivals = _european_readings(sample)
+    (likelihood, page, words), *rivals = _readings(sample)
     foreign_bytes = sum(byte >= 0x80 for byte in sample)
-    if likelihood < PLAUSIBLE * foreign_bytes and 2 * sum(map(len, _RUN.findall(sample))) > foreign_bytes:
+    is_of_another_script = 2 * sum(map(len, _RUN.findall(sample))) > foreign_bytes
+    if is_of_another_script and likelihood < PLAUSIBLE * foreign_bytes:
         other = _page_of_another_script(sample)
-        if other is not None:
+        if other is not None and not (page in WIDE_PAGES and other in WIDE_PAGES):
             page, words, rivals = other, words_of(sample.decode(other)), []
     for rival_likelihood, rival_page, rival_words in rivals[:1]:
         if likelihood - rival_likelihood < CLEAR:
@@ -60,7 +64,7 @@ def _is_mostly_utf8(start: bytes) -> bool:
     return 2 * stray <= sum(not letter.isascii() for letter in text)
 
 
-def _european_readings(sample: bytes) -> list[tuple[float, str, list[str]]]:
+def _readings(sample: bytes) -> list[tuple[float, str, list[str]]]:
     """Return the different ways to read some words, each in its likeliest page, the likeliest first."""
     readings: dict[str, tuple[float, str, list[str]]] = {}
     for page, (_, rarity) in PAGES.items():
@@ -69,6 +73,10 @@ def _european_readings(sample: bytes) -> list[tuple[float, str, list[str]]]:
         if "\ufffd" not in text:
             own = log_likelihood(words, page) - rarity, page, words
             readings[text] = max(own, readings.get(text, own))
+    for page in WIDE_PAGES:
+        text = sample.decode(page, "replace")
+        if "\ufffd" not in text:
+            readings[text] = wide_log_likelihood(words_of(text), page) - _WIDE_RARITY, page, words_of(text)
     return sorted(readings.values(), key=lambda reading: -reading[0])
 
 
@@ -85,4 +93,7 @@ def _page_of_another_script(sample: bytes) -> str | None:
     (text, (confidence, encoding)), *rivals = readings.items() or [("", (0.0, ""))]
     if confidence < max([_CONFIDENT, *(_LEAD * rival[0] for _, rival in rivals)]) or "\ufffd" in text:
         return None
-    return _SUPERSETS.get(encoding, encoding)
+    is_european = any(
+        unicodedata.name(letter, "").startswith(_EUROPEAN) for letter in text if letter > "\x7f"
+    )
+    return None if is_european else _SUPERSETS.get(encoding, encoding)

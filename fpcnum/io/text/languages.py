@@ -1,4 +1,4 @@
-"""How likely some words are in the languages of a European code page.
+"""How likely some words are in the languages of a code page.
 
 Labels are few and short, and the pages of one script differ in a few letters. So each language is only its
 letters beyond ASCII, the commonest first, and all share what holds for any word: capitals come first, scripts
@@ -23,6 +23,8 @@ _WESTERN = {
     "Icelandic": "óáðíúöæþéý",
     "Estonian": "äõüöšž",
 }
+# Few files are in Icelandic, whose letters lie where Turkish and Baltic ones do in their own pages.
+_RARITY = {_WESTERN["Icelandic"]: 2.0}
 _CENTRAL = {
     "Polish": "łóśęążńćź",
     "Czech": "áíéěřčšýžůňúťďó",
@@ -61,10 +63,20 @@ PAGES = {
     "iso8859-7": (_GREEK, 3.0),
 }
 
+# Pages of two bytes a character. Each standard has a block of the characters in common use: the ranges of
+# their first bytes, the least second byte, and the logarithm of about how many they are in effect.
+WIDE_PAGES = {
+    "cp949": ([(0xB0, 0xC8)], 0xA1, 5.5),
+    "gbk": ([(0xB0, 0xD7)], 0xA1, 6.3),
+    "cp932": ([(0x81, 0x83), (0x88, 0x98)], 0x40, 6.0),
+}
+RARE_CHARACTER = 12.0
+
 # What each of these costs a word, as the logarithm of how rare it is.
 FOREIGN_WORD = 3.0  # It is of another language than most.
 FOREIGN_LETTER = 9.0
 LATE_CAPITAL = 6.0
+ALL_CAPITALS = 1.5  # So do Hebrew and Arabic look in Russian pages.
 SYMBOL, RARE_SYMBOL, SYMBOL_IN_A_WORD = 3.0, 9.0, 12.0
 THREE_ALIKE = 2.5  # Three vowels in a row, or three consonants. Either end of the word counts as a consonant.
 NO_VOWEL = 4.0
@@ -85,8 +97,22 @@ def log_likelihood(words: list[str], page: str) -> float:
     """Return that of the `words`, as the page has read them, in the likeliest of its languages."""
     languages, _ = PAGES[page]
     by_word = [[_of_word(word, letters) for letters in languages.values()] for word in words]
-    totals = [sum(max(own[k], max(own) - FOREIGN_WORD) for own in by_word) for k in range(len(languages))]
-    return max(totals)
+    return max(
+        sum(max(own[k], max(own) - FOREIGN_WORD) for own in by_word) - _RARITY.get(letters, 0)
+        for k, letters in enumerate(languages.values())
+    )
+
+
+def wide_log_likelihood(words: list[str], page: str) -> float:
+    """Return that of Korean, Chinese or Japanese `words`, which seldom have Latin letters in them."""
+    ranges, least_second, cost = WIDE_PAGES[page]
+    total = 0.0
+    for word in words:
+        for character in word:
+            first, *second = character.encode(page)
+            is_common = any(low <= first <= high for low, high in ranges) and second[0] >= least_second
+            total -= cost if is_common else RARE_CHARACTER
+    return total
 
 
 @functools.cache
@@ -114,6 +140,8 @@ def _of_word(word: str, letters: str) -> float:
             total += shares.get({"İ": "ı"}.get(letter, letter.lower()), -FOREIGN_LETTER)
             total -= _cost_of_place(letter, before, after)
             total -= TWO_ACCENTS * (is_of_latin_letters and not before.isascii())
+    if len(word) > 1 and word.isupper() and not is_of_latin_letters:
+        total -= ALL_CAPITALS
     if len(word) > 2 and word.isalpha() and not any(map(_is_vowel, word)) and "r" not in word:
         total -= NO_VOWEL
     return total

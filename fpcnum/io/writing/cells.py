@@ -122,9 +122,9 @@ class Table:
         firsts = {}
         for column in schema_of(self.document.observed).aside:
             if column.kind in ("category", "group") and column.has_gaps and column.cells is not None:
-                codes, rows = np.unique(column.cells.codes, return_index=True)
+                codes, places = np.unique(column.cells.codes, return_index=True)
                 levels = column.cells.levels[codes[codes >= 0]]
-                firsts[column.place] = dict(zip(rows[codes >= 0].tolist(), levels, strict=True))
+                firsts[column.place] = dict(zip(places[codes >= 0].tolist(), levels, strict=True))
         if not any(firsts.values()):
             return {}
         last = max(row for own in firsts.values() for row in own)

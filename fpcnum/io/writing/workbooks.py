@@ -31,7 +31,7 @@ def write_sheet(file: IO[bytes], rows: Iterable[Iterable[Any]], title: str = "Sh
     book = openpyxl.Workbook()
     sheet = book.active
     sheet.title = title
-    changed = {}
+    changed: dict[int, Any] = {}
     for i, row in enumerate(rows, 1):
         if i > SHEET_ROWS:
             raise ValueError(f"a worksheet holds only {SHEET_ROWS:,} rows; write CSV or Parquet instead")

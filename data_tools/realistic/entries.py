@@ -1,0 +1,250 @@
+"""The families of logs, ratings and votes on which the reader's points were set."""
+
+import numpy as np
+import pandas as pd
+
+from data_tools.realistic.parts import (
+    Family,
+    Generator,
+    Made,
+    framed,
+    ids_of,
+    one_of,
+    pairs_of,
+    some,
+    times_of,
+)
+
+
+def shop_log(rng: Generator, count: int) -> Made:
+    """Make a line for each view or purchase."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "user_id visitorid customer_id userId user CustomerID")
+    item = one_of(rng, "item_id itemid product_id sku productId item")
+    is_bought = rng.random(count) < 0.05
+    extras = {
+        one_of(rng, "timestamp created_at event_time date"): times_of(rng, count),
+        one_of(rng, "event action event_type"): np.where(is_bought, "buy", "view"),
+        one_of(rng, "transactionid order_id"): pd.Series(np.arange(count) + 7000).where(is_bought),
+        one_of(rng, "session_id sessionId"): 1000 * users + rng.integers(3, size=count),
+        "price": rng.lognormal(3, 1, items.max() + 1).round(2)[items],
+        "category": rng.choice(["toys", "home", "food"], items.max() + 1)[items],
+        "device": rng.choice(["phone", "desktop"], count),
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.6), (user, item))
+
+
+def rating_export(rng: Generator, count: int) -> Made:
+    """Make a line for each rating, with whatever else the database holds."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "user userId user_id reviewerID customer member_id"),
+        one_of(rng, "movieId item book_id asin product business_id restaurant_id"),
+        one_of(rng, "rating Rating stars score overall"),
+    ]
+    extras = {
+        one_of(rng, "timestamp date rated_at"): times_of(rng, count),
+        "review_id": np.arange(count) + 500,
+        "helpful": rng.poisson(2, count),
+        "genre": rng.choice(["drama", "comedy", "crime"], items.max() + 1)[items],
+        "age": rng.integers(18, 70, users.max() + 1)[users],
+        "verified": rng.choice(["yes", "no"], count),
+    }
+    first = dict(
+        zip(names, (ids_of(rng, users), ids_of(rng, items), rng.integers(2, 11, count) / 2), strict=True)
+    )
+    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.5), tuple(names))
+
+
+def votes(rng: Generator, count: int) -> Made:
+    """Make a line for each member at each division."""
+    size = max(int(count**0.5), 3)
+    divisions, members = np.nonzero(rng.random((size, size + 1)) < 0.9)
+    names = [
+        one_of(rng, "member member_id voter legislator_id senator"),
+        one_of(rng, "bill_id division_id rollcall_id motion_id"),
+        one_of(rng, "vote value"),
+    ]
+    answers = rng.integers(2, size=len(members))
+    first = dict(zip(names, (ids_of(rng, members), ids_of(rng, divisions), answers), strict=True))
+    extras = {"party": rng.choice(["D", "R"], size + 1)[members], "congress": np.full(len(members), 116)}
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0), tuple(names))
+
+
+def plays(rng: Generator, count: int) -> Made:
+    """Make a line for each time that someone listened, watched or borrowed."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "listener_id viewer_id account_id profile_id member reader_id uid")
+    item = one_of(rng, "track_id song_id video_id episode_id book_id article_id content_id")
+    extras = {
+        one_of(rng, "played_at ts start_time datetime"): times_of(rng, count),
+        "platform": rng.choice(["ios", "android", "web"], count),
+        "country": rng.choice(["DE", "FR", "US", "BR"], users.max() + 1)[users],
+        one_of(rng, "duration length year"): rng.integers(1960, 2020, items.max() + 1)[items],
+        "event_id": np.arange(count) + 90_000,
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.5), (user, item))
+
+
+def marks(rng: Generator, count: int) -> Made:
+    """Make a line for each mark that a judge, a taster or a pupil has given or got."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "judge_id taster_id rater annotator_id student_id critic reviewer"),
+        one_of(rng, "wine_id sample_id question_id game_id recipe_id hotel_id film"),
+        one_of(rng, "points score mark rating grade value"),
+    ]
+    extras = {
+        one_of(rng, "date submitted created_at"): times_of(rng, count),
+        "vintage": rng.integers(1990, 2020, items.max() + 1)[items],
+        "comment": rng.choice(["", "fine", "too sweet", "would not repeat"], count),
+        "country": rng.choice(["DE", "FR", "US"], users.max() + 1)[users],
+    }
+    values = rng.integers(1, rng.choice([6, 11, 101]), count)
+    first = dict(zip(names, (ids_of(rng, users), ids_of(rng, items), values), strict=True))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
+
+
+def orders(rng: Generator, count: int) -> Made:
+    """Make a line for each product in each order. Its quantity may be taken as the event's strength."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "CustomerID client_id buyer_id customer household_id")
+    item = one_of(rng, "StockCode product_id article_id sku ProductID")
+    extras = {
+        one_of(rng, "InvoiceNo order_id basket_id"): 500_000 + 3 * users + rng.integers(3, size=count),
+        one_of(rng, "InvoiceDate order_date"): times_of(rng, count),
+        one_of(rng, "UnitPrice unit_price"): rng.lognormal(1, 1, items.max() + 1).round(2)[items],
+        "Quantity": 1 + rng.poisson(1, count),
+        "store_id": rng.integers(1, 5, count),
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(
+        framed(rng, first, some(rng, extras, 5), shuffled=0.7), (user, item), (user, item, "Quantity")
+    )
+
+
+def clicks(rng: Generator, count: int) -> Made:
+    """Make a line for each page that a visitor has opened."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "visitor_id cookie_id userid client_id device_id anonymous_id")
+    item = one_of(rng, "page_id listing_id offer_id job_id ad_id news_id itemId")
+    extras = {
+        one_of(rng, "timestamp clicked_at time event_ts"): times_of(rng, count),
+        "session_id": 100 * users + rng.integers(4, size=count),
+        "referrer": rng.choice(["search", "mail", "direct", ""], count),
+        "browser": rng.choice(["firefox", "chrome", "safari"], users.max() + 1)[users],
+        "category_id": rng.integers(1, 9, items.max() + 1)[items],
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.4), (user, item))
+
+
+def reviews(rng: Generator, count: int) -> Made:
+    """Make a line for each review of a place or a course."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "author_id guest_id User-ID username learner_id traveller"),
+        one_of(rng, "place_id listing_id course_id venue ISBN app_id"),
+        one_of(rng, "review_rating Book-Rating user_score star_rating rating stars"),
+    ]
+    extras = {
+        one_of(rng, "review_date posted time"): times_of(rng, count),
+        "review_id": ids_of(rng, np.arange(count)),
+        "language": rng.choice(["en", "de", "es"], count),
+        "likes": rng.poisson(1, count),
+        "city": rng.choice(["Rome", "Oslo", "Lyon", "Graz"], items.max() + 1)[items],
+    }
+    first = dict(zip(names, (ids_of(rng, users), ids_of(rng, items), rng.integers(1, 6, count)), strict=True))
+    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.4), tuple(names))
+
+
+def assembly(rng: Generator, count: int) -> Made:
+    """Make a line for each delegate at each resolution: yes, abstention or no."""
+    size = max(int(count**0.5), 4)
+    resolutions, delegates = np.nonzero(rng.random((size + 2, size)) < 0.8)
+    names = [
+        one_of(rng, "delegate_id mp_id councillor_id voter_id member"),
+        one_of(rng, "resolution_id proposal_id ballot_id item_id measure_id"),
+        one_of(rng, "vote answer response"),
+    ]
+    answers = rng.integers(-1, 2, len(delegates))
+    first = dict(zip(names, (ids_of(rng, delegates), ids_of(rng, resolutions), answers), strict=True))
+    extras = {
+        "bloc": rng.choice(["north", "south"], size)[delegates],
+        "date": times_of(rng, size + 2)[resolutions],
+    }
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
+
+
+def carts(rng: Generator, count: int) -> Made:
+    """Make a line for each time that a product was seen, put in a cart or bought."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "user_id shopper_id member_id customerId guest_id")
+    item = one_of(rng, "product_id variant_id item_code goods_id asin")
+    extras = {
+        one_of(rng, "event_time occurred_at datetime"): times_of(rng, count),
+        one_of(rng, "event_type behavior step"): rng.choice(["view", "cart", "purchase"], count),
+        one_of(rng, "brand seller_id"): ids_of(rng, rng.integers(20, size=items.max() + 1)[items]),
+        one_of(rng, "price list_price"): rng.lognormal(3, 1, items.max() + 1).round(2)[items],
+        "user_session": ids_of(rng, 3 * users + rng.integers(3, size=count)),
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
+
+
+def shelves(rng: Generator, count: int) -> Made:
+    """Make a line for each book, game or series that a member has rated."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "user_id username profile reader userID"),
+        one_of(rng, "work_id anime_id boardgame_id series_id title_id album"),
+        one_of(rng, "rating my_score my_rating score stars"),
+    ]
+    extras = {
+        one_of(rng, "date_added updated_at last_updated"): times_of(rng, count),
+        "status": rng.choice(["finished", "dropped", "paused"], count),
+        one_of(rng, "pages episodes"): rng.integers(10, 600, items.max() + 1)[items],
+        "is_favourite": rng.integers(2, size=count),
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 11, count)
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
+
+
+def court(rng: Generator, count: int) -> Made:
+    """Make a line for each judge in each case."""
+    cases, judges = np.nonzero(rng.random((max(count // 8, 3), 9)) < 0.9)
+    names = [
+        one_of(rng, "justice_id judge_id judge panelist_id"),
+        one_of(rng, "case_id docket_id caseId appeal_id"),
+        one_of(rng, "vote value"),
+    ]
+    values = ids_of(rng, judges), ids_of(rng, cases), rng.integers(2, size=len(cases))
+    extras = {
+        "term": 2000 + cases // 60,
+        "area": rng.choice(["tax", "labour", "crime"], cases.max() + 1)[cases],
+    }
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
+
+
+FAMILIES: list[Family] = [
+    shop_log,
+    rating_export,
+    votes,
+    plays,
+    marks,
+    orders,
+    clicks,
+    reviews,
+    assembly,
+    carts,
+    shelves,
+    court,
+]

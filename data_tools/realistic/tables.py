@@ -1,0 +1,220 @@
+"""The families of tables on which the reader's points were set."""
+
+import numpy as np
+import pandas as pd
+
+from data_tools.realistic.parts import (
+    Family,
+    Generator,
+    Made,
+    framed,
+    ids_of,
+    measures,
+    one_of,
+    some,
+    times_of,
+    with_gaps,
+)
+
+_BODY = {
+    "age": (50, 15, 0),
+    "weight": (75, 14, 1),
+    "height": (170, 10, 0),
+    "bmi": (26, 4, 1),
+    "sbp": (125, 15, 0),
+    "glucose": (100, 20, 0),
+    "pulse": (72, 9, 0),
+    "pain_score": (4, 2, 0),
+}
+
+
+def survey(rng: Generator, count: int) -> Made:
+    """Make a line for each respondent, with answers on a short scale."""
+    first = some(
+        rng,
+        {one_of(rng, "id respondent respondent_id ResponseId participant"): ids_of(rng, np.arange(count))},
+        1,
+    )
+    about = {"gender": rng.choice(["f", "m"], count), "age": rng.integers(18, 80, count)}
+    about |= {"region": rng.choice(list("NESW"), count), "submitted_at": times_of(rng, count)}
+    prefix = one_of(rng, "q Q item v")
+    answers = {
+        f"{prefix}{k + 1}": rng.integers(1, rng.choice([6, 8]), count) for k in range(rng.integers(2, 15))
+    }
+    answers |= some(rng, {one_of(rng, "score overall rating weight"): rng.integers(1, 11, count)}, 1)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.1))
+
+
+def clinic(rng: Generator, count: int) -> Made:
+    """Make a line for each patient."""
+    first = {one_of(rng, "patient patient_id subject id PatientID case"): ids_of(rng, np.arange(count))}
+    kinds = {"sex": rng.choice(["F", "M"], count), "arm": rng.integers(1, 4, count)}
+    kinds |= {"site_id": rng.integers(1, 6, count), "smoker": rng.integers(2, size=count)}
+    measured = some(rng, measures(rng, count, _BODY), 6, fewest=1)
+    return Made(framed(rng, first | some(rng, kinds, 2, fewest=1), with_gaps(rng, measured)))
+
+
+def panel(rng: Generator, count: int) -> Made:
+    """Make several measures of each unit at each time."""
+    periods = rng.choice([3, 6, 12])
+    units, steps = np.divmod(np.arange(count), periods)
+    name = one_of(rng, "year month wave visit week date")
+    times = {"year": 2001 + steps, "date": pd.Timestamp("2021-03-01") + pd.to_timedelta(steps, "D")}
+    first = {
+        one_of(rng, "country firm state id subject store_id"): ids_of(rng, units),
+        name: times.get(name, steps + 1),
+    }
+    usual = {
+        "sales": (900, 300, 0),
+        "price": (20, 4, 2),
+        "output": (50, 9, 1),
+        "rate": (5, 2, 2),
+        "staff": (30, 9, 0),
+    }
+    return Made(framed(rng, first, with_gaps(rng, some(rng, measures(rng, count, usual), 5, fewest=2)), 0.1))
+
+
+def gradebook(rng: Generator, count: int) -> Made:
+    """Make a line for each pupil."""
+    first = {one_of(rng, "student_id student pupil StudentID roll_no learner"): ids_of(rng, np.arange(count))}
+    kinds = {
+        one_of(rng, "track section stream"): rng.choice(list("ABC"), count),
+        one_of(rng, "class_id school_id teacher_id"): rng.integers(1, max(count // 25, 2) + 1, count),
+    }
+    usual = {"math": (65, 15, 0), "reading": (70, 12, 0), "hours": (9, 4, 1), "absences": (3, 3, 0)}
+    marks = some(rng, measures(rng, count, usual), 4, fewest=1)
+    marks |= some(rng, {one_of(rng, "grade score final"): rng.integers(1, 7, count)}, 1)
+    return Made(framed(rng, first | some(rng, kinds, 2), with_gaps(rng, marks), shuffled=0.2))
+
+
+def catalogue(rng: Generator, count: int) -> Made:
+    """Make a line for each product."""
+    first = {one_of(rng, "sku product_id item article_no ItemCode isbn"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "supplier_id brand vendor"): ids_of(rng, rng.integers(max(count // 8, 2), size=count)),
+        "category": rng.choice(["tools", "garden", "kitchen", "sport"], count),
+    }
+    usual = {"price": (40, 20, 2), "stock": (60, 40, 0), "weight": (2, 1, 2), "rating": (4, 0.4, 1)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 2), with_gaps(rng, measured), shuffled=0.2))
+
+
+def stations(rng: Generator, count: int) -> Made:
+    """Make a line for each reading of some instruments."""
+    first = {
+        one_of(rng, "time timestamp datetime measured_at"): times_of(rng, count),
+        one_of(rng, "station sensor_id device site node"): ids_of(rng, rng.integers(6, size=count)),
+    }
+    usual = {"temp": (15, 6, 1), "humidity": (60, 15, 0), "pm10": (30, 12, 0), "pressure": (1010, 8, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first, with_gaps(rng, measured), shuffled=0.2))
+
+
+def staff(rng: Generator, count: int) -> Made:
+    """Make a line for each employee, who has a manager among them."""
+    ids = ids_of(rng, np.arange(count))
+    first = {one_of(rng, "employee_id EmpID staff_no user_id person"): ids}
+    about = {
+        "manager_id": ids[rng.integers(max(count // 7, 2), size=count)],
+        one_of(rng, "department dept_id office"): rng.integers(1, 9, count) * 10,
+        "hired": times_of(rng, count),
+    }
+    usual = {"salary": (52000, 14000, 0), "tenure": (6, 4, 0), "bonus": (2000, 900, 0), "score": (3, 1, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.1))
+
+
+def poll(rng: Generator, count: int) -> Made:
+    """Make a line for each household that an interviewer has visited."""
+    first = {one_of(rng, "hhid household_id serial caseid record"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "interviewer_id cluster psu"): rng.integers(1, max(count // 15, 2) + 1, count),
+        one_of(rng, "tenure dwelling"): rng.choice(["own", "rent", "other"], count),
+        "weight": rng.lognormal(0, 0.3, count).round(3),
+    }
+    usual = {"income": (41000, 15000, 0), "rooms": (4, 1.5, 0), "adults": (2, 0.7, 0), "value": (250, 90, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.15))
+
+
+def trial(rng: Generator, count: int) -> Made:
+    """Make a line for each subject at each visit, with several results."""
+    subjects, visits = np.divmod(np.arange(count), rng.choice([2, 4, 6]))
+    first = {
+        one_of(rng, "USUBJID subject_id patient participant mrn"): ids_of(rng, subjects),
+        one_of(rng, "visit week day timepoint"): visits * rng.choice([1, 4]),
+    }
+    about = {"arm": rng.choice(["drug", "placebo"], subjects.max() + 1)[subjects]}
+    usual = {"alt": (28, 9, 0), "creatinine": (0.9, 0.2, 2), "hb": (13.5, 1.4, 1), "response": (50, 20, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
+
+
+def league(rng: Generator, count: int) -> Made:
+    """Make a line for each player's season."""
+    first = {one_of(rng, "player player_id name athlete"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "team team_id club"): ids_of(rng, rng.integers(max(count // 20, 2), size=count)),
+        "position": rng.choice(["GK", "DF", "MF", "FW"], count),
+    }
+    usual = {"games": (22, 9, 0), "points": (40, 25, 0), "minutes": (1500, 700, 0), "rating": (6.8, 0.4, 2)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 2), with_gaps(rng, measured), shuffled=0.15))
+
+
+def feedback(rng: Generator, count: int) -> Made:
+    """Make a line for each customer who has answered a questionnaire."""
+    first = {one_of(rng, "customer_id response_id uid entry ticket"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "branch branch_id outlet"): rng.integers(1, 15, count),
+        one_of(rng, "channel plan"): rng.choice(["web", "shop", "phone"], count),
+        one_of(rng, "completed EndDate timestamp"): times_of(rng, count),
+    }
+    answers = {
+        name: rng.integers(1, 6, count) for name in ("speed", "courtesy", "quality", "value", "overall")
+    }
+    answers = some(rng, answers | {"nps": rng.integers(11, size=count)}, 6, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.15))
+
+
+def admissions(rng: Generator, count: int) -> Made:
+    """Make a line for each stay in a hospital."""
+    first = {one_of(rng, "stay_id hadm_id encounter patient_no mrn"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "ward unit hospital_id"): rng.integers(1, 9, count),
+        one_of(rng, "gender sex"): rng.choice(["M", "F"], count),
+        one_of(rng, "admitted admit_date"): times_of(rng, count),
+    }
+    usual = {"age": (64, 16, 0), "los": (6, 4, 1), "sofa_score": (5, 3, 0), "weight": (80, 17, 1)}
+    measured = some(rng, measures(rng, count, usual | {"lactate": (2, 1, 1)}), 5, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
+
+
+def accounts(rng: Generator, count: int) -> Made:
+    """Make a line for each company's books in each year."""
+    firms, years = np.divmod(np.arange(count), rng.choice([4, 10, 20]))
+    first = {
+        one_of(rng, "gvkey company ticker firm_id bank"): ids_of(rng, firms),
+        one_of(rng, "year fyear period quarter"): 2001 + years,
+    }
+    about = {"sector": rng.choice(["energy", "retail", "health"], firms.max() + 1)[firms]}
+    usual = {"assets": (5000, 2000, 1), "employees": (300, 120, 0), "roa": (5, 3, 2), "value": (900, 300, 1)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
+
+
+FAMILIES: list[Family] = [
+    survey,
+    clinic,
+    panel,
+    gradebook,
+    catalogue,
+    stations,
+    staff,
+    poll,
+    trial,
+    league,
+    feedback,
+    admissions,
+    accounts,
+]

@@ -1,0 +1,108 @@
+"""Which reading a file gets, in which code page, and what is said of it."""
+
+import io
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+import fpcnum
+from data_tools.realistic import entries, reading, tables
+from fpcnum.linalg.gaussian import dense
+
+
+def read(content, **options):
+    return fpcnum.read(io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options)
+
+
+@pytest.mark.parametrize("family", tables.FAMILIES + entries.FAMILIES)
+def test_realistic_files_are_read_as_meant_or_asked_about_with_advice_that_works(family):
+    found = reading.outcomes([family], range(8))
+    assert found["meant"] >= 6
+    assert found["meant"] + found["asked"] == 8
+
+
+def test_a_reading_in_which_no_row_has_two_entries_is_no_matrix():
+    lines = (f"P{k},{'FM'[k % 2]},{60 + k}.5\n" for k in range(30))
+    assert read("patient,sex,weight\n" + "".join(lines)).shape == (30, 1)
+
+
+def test_order_numbers_on_a_few_lines_are_no_ratings():
+    rng = np.random.default_rng(0)
+    pairs = np.column_stack([rng.integers(200, size=3000), rng.integers(500, size=3000)])
+    lines = (
+        f"{1433221332117 + k},{user},{'view' if k % 35 else 'transaction'},{item},{'' if k % 35 else k}\n"
+        for k, (user, item) in enumerate(pairs)
+    )
+    with pytest.warns(UserWarning, match="interactions, without column 'event', column 'transactionid'"):
+        observed = read("timestamp,visitorid,event,itemid,transactionid\n" + "".join(lines))
+    assert observed.values.sum() == 3000
+
+
+def test_a_question_names_the_likely_columns_of_roll_calls(data_folder):
+    with pytest.raises(ValueError, match=r'columns=\["rollnumber", "icpsr", "cast_code"\]'):
+        fpcnum.read(data_folder / "senate" / "S116_votes.csv")
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+def test_a_line_may_list_a_rows_columns(separator):
+    rng = np.random.default_rng(0)
+    lists = {user: set(rng.choice(300, rng.integers(1, 20), replace=False).tolist()) for user in range(60)}
+    observed = read("".join(separator.join(map(str, [user, *own])) + "\n" for user, own in lists.items()))
+    pairs = zip(observed.row_labels[observed.rows], observed.col_labels[observed.cols], strict=True)
+    assert set(pairs) == {(user, item) for user, own in lists.items() for item in own}
+
+
+def test_json_lines_may_start_blank_nest_their_numbers_and_bring_a_key_late():
+    objects = [{"user": f"u{k // 20}", "item": f"i{k % 20}"} for k in range(1500)]
+    for k in range(1200, 1500):
+        objects[k]["review"] = {"rating": 1 + k % 5}
+    with pytest.warns(UserWarning, match="1,200 of its 1,500 lines"):
+        observed = read("\n" + "".join(json.dumps(item) + "\n" for item in objects))
+    assert len(observed) == 300 and observed.values.mean() == 3
+
+
+@pytest.mark.parametrize("spelling", ["({})", "{}-", "(${})"])
+def test_an_accountants_negatives_are_numbers(spelling):
+    cells = [spelling.format(f"{k}.55") if k % 2 else f"{k}.55" for k in range(6)]
+    observed = read("profit,sales\n" + "".join(f"{cell},{k}.5\n" for k, cell in enumerate(cells)))
+    assert dense(observed._entries, 1.0)[:, 0].tolist() == [0.55, -1.55, 2.55, -3.55, 4.55, -5.55]
+
+
+PLACES = {
+    "French": ("cp1252", "Besançon Orléans Nîmes Périgueux Angoulême Béziers Saint-Étienne Sète"),
+    "Finnish": ("cp1252", "Jyväskylä Hämeenlinna Seinäjoki Mänttä Äänekoski Ylöjärvi Närpiö Pöytyä"),
+    "German": ("cp1252", "Köln München Düsseldorf Gießen Lübeck Göttingen Fürth Meißen"),
+    "Spanish": ("cp1252", "Málaga Córdoba Logroño León Almería Cádiz Ávila Jaén"),
+    "Portuguese": ("cp1252", "Guimarães Évora Bragança Setúbal Santarém Covilhã Loulé Olhão"),
+    "Danish": ("cp1252", "København Århus Helsingør Næstved Køge Holbæk Rønne Tønder"),
+    "Icelandic": ("cp1252", "Reykjavík Kópavogur Hafnarfjörður Garðabær Húsavík Þorlákshöfn Dalvík Höfn"),
+    "Polish": ("cp1250", "Łódź Kraków Wrocław Poznań Gdańsk Białystok Częstochowa Świdnica"),
+    "Czech": ("cp1250", "Plzeň Havířov Děčín Třebíč Přerov Kroměříž Šumperk Litoměřice"),
+    "Hungarian": ("iso8859-2", "Győr Pécs Kecskemét Gödöllő Nyíregyháza Hódmezővásárhely Érd Mezőtúr"),
+    "Croatian": ("cp1250", "Šibenik Varaždin Čakovec Đakovo Požega Križevci Poreč Metković"),
+    "Turkish": ("cp1254", "İzmir Şanlıurfa Diyarbakır Eskişehir Muğla Çanakkale Elazığ Kütahya"),
+    "Lithuanian": ("cp1257", "Šiauliai Klaipėda Panevėžys Mažeikiai Kėdainiai Telšiai Plungė Biržai"),
+    "Greek": ("cp1253", "Αθήνα Πάτρα Λάρισα Βόλος Ιωάννινα Χανιά Καβάλα Ρόδος"),
+    "Russian": ("koi8-r", "Москва Казань Самара Омск Пермь Воронеж Тула Сочи"),
+    "Ukrainian": ("cp1251", "Київ Львів Харків Одеса Дніпро Полтава Суми Рівне"),
+}
+
+
+@pytest.mark.parametrize("language", PLACES)
+def test_labels_in_a_legacy_code_page_are_read_rightly_or_asked_about(language):
+    page, names = PLACES[language][0], PLACES[language][1].split()
+    rng = np.random.default_rng(0)
+    for count in (2, 3, 4, 6, 8):
+        own = rng.choice(names, count, replace=False).tolist()
+        content = ("place,a,b,c\n" + "".join(f"{name},1.5,2.5,{k}.5\n" for k, name in enumerate(own))).encode(
+            page
+        )
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                found = list(read(content).row_labels)
+        except ValueError as question:
+            assert count < 8 and "encoding=" in str(question)
+        else:
+            assert found == own

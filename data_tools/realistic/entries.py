@@ -234,17 +234,61 @@ def court(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
 
 
+def receipts(rng: Generator, count: int) -> Made:
+    """Make a line for each thing that the holder of a loyalty card has bought."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "customer_id card_id member_number loyalty_id user")
+    item = one_of(rng, "product_id upc item_id article sku_id")
+    extras = {
+        one_of(rng, "purchase_date t_dat sold_at"): times_of(rng, count),
+        one_of(rng, "receipt_id transaction_id"): 80_000 + 4 * users + rng.integers(4, size=count),
+        one_of(rng, "amount price"): rng.lognormal(1, 0.7, items.max() + 1).round(2)[items],
+        "aisle": rng.choice(["dairy", "bakery", "drinks", "frozen"], items.max() + 1)[items],
+        "payment": rng.choice(["cash", "card"], count),
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
+
+
+def tastings(rng: Generator, count: int) -> Made:
+    """Make a line for each beer, recipe or podcast that someone has scored."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "reviewer_id user_name AuthorId contributor_id uid"),
+        one_of(rng, "beer_id RecipeId podcast_id drink item_id"),
+        one_of(rng, "Rating review_score overall stars user_rating"),
+    ]
+    extras = {
+        one_of(rng, "review_time DateSubmitted created"): times_of(rng, count),
+        "style": rng.choice(["light", "dark", "sour"], items.max() + 1)[items],
+        "strength": rng.normal(6, 1, items.max() + 1).round(1)[items],
+        "ReviewId": np.arange(count) + 2,
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(2, 11, count) / 2
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.4), tuple(names))
+
+
+def forum(rng: Generator, count: int) -> Made:
+    """Make a line for each participant's vote on a statement: for, against or neither."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "participant_id voter_id user_id voter"),
+        one_of(rng, "comment_id statement_id post_id idea_id"),
+        one_of(rng, "vote value score"),
+    ]
+    extras = {
+        one_of(rng, "timestamp modified voted_at"): times_of(rng, count),
+        "group": rng.choice(["A", "B", "C"], users.max() + 1)[users],
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(-1, 2, count)
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.3), tuple(names))
+
+
 FAMILIES: list[Family] = [
-    shop_log,
-    rating_export,
-    votes,
-    plays,
-    marks,
-    orders,
-    clicks,
-    reviews,
-    assembly,
-    carts,
-    shelves,
-    court,
+    *(shop_log, rating_export, votes, plays, marks, orders, clicks, reviews),
+    *(assembly, carts, shelves, court, receipts, tastings, forum),
 ]

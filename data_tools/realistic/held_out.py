@@ -17,97 +17,99 @@ from data_tools.realistic.parts import (
 )
 
 
-def engagement(rng: Generator, count: int) -> Made:
-    """Make a line for each employee who has answered a staff survey."""
-    first = {one_of(rng, "respondent_id participant_id pid ID token"): ids_of(rng, np.arange(count))}
+def wellbeing(rng: Generator, count: int) -> Made:
+    """Make a line for each student who has filled in some scales."""
+    first = {one_of(rng, "student participant code sid ResponseID"): ids_of(rng, np.arange(count))}
     about = {
-        one_of(rng, "team division location"): rng.choice(["north", "south", "east", "head office"], count),
-        one_of(rng, "years_employed age_group level"): rng.integers(1, 7, count),
-        one_of(rng, "StartDate recorded_at"): times_of(rng, count),
+        one_of(rng, "faculty campus cohort"): rng.choice(["arts", "law", "science", "medicine"], count),
+        "age": rng.integers(17, 35, count),
+        one_of(rng, "finished submit_time"): times_of(rng, count),
     }
-    prefix = one_of(rng, "Q A trust_ eng")
-    answers = {f"{prefix}{k}": rng.integers(1, 6, count) for k in range(1, rng.integers(3, 12))}
-    answers |= some(rng, {"total_score": rng.integers(10, 60, count)}, 1)
-    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.1))
+    scale = one_of(rng, "phq gad item_ sleep")
+    answers = {f"{scale}{k}": rng.integers(4, size=count) for k in range(1, rng.integers(3, 10))}
+    answers |= some(rng, {"stress_score": rng.integers(41, size=count)}, 1)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.15))
 
 
-def births(rng: Generator, count: int) -> Made:
-    """Make a line for each newborn in a registry."""
-    first = {one_of(rng, "child_id infant record_id subject study_no"): ids_of(rng, np.arange(count))}
+def kennel(rng: Generator, count: int) -> Made:
+    """Make a line for each animal that a vet has seen."""
+    first = {one_of(rng, "animal_id patient tag chip_no pet"): ids_of(rng, np.arange(count))}
     about = {
-        one_of(rng, "clinic_id centre midwife"): rng.integers(1, max(count // 40, 3) + 1, count),
-        one_of(rng, "sex delivery"): rng.choice(["a", "b"], count),
+        one_of(rng, "owner_id client herd"): ids_of(rng, rng.integers(max(count // 3, 2), size=count)),
+        one_of(rng, "species breed"): rng.choice(["a", "b", "c", "d", "e"], count),
     }
-    usual = {"weight": (3400, 500, 0), "length": (50, 2.5, 1), "gestation": (39, 2, 0), "apgar": (8, 1, 0)}
-    measured = some(rng, measures(rng, count, usual), 4, fewest=1)
-    return Made(framed(rng, first | some(rng, about, 2, fewest=1), with_gaps(rng, measured), shuffled=0.2))
+    usual = {
+        "weight": (18, 9, 1),
+        "age": (6, 3, 0),
+        "temperature": (38.6, 0.5, 1),
+        "heart_rate": (100, 20, 0),
+    }
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 2), with_gaps(rng, measured), shuffled=0.2))
 
 
-def regions(rng: Generator, count: int) -> Made:
-    """Make a line for each region's figures in each month or year."""
-    places, steps = np.divmod(np.arange(count), rng.choice([5, 12, 24]))
-    when = one_of(rng, "year month period")
+def farms(rng: Generator, count: int) -> Made:
+    """Make a line for each plot's harvest in each season."""
+    plots, seasons = np.divmod(np.arange(count), rng.choice([3, 6, 10]))
     first = {
-        one_of(rng, "region county fips municipality district_id iso3"): ids_of(rng, places),
-        when: steps + (1995 if when == "year" else 1),
+        one_of(rng, "farm_id plot field holding parcel_no"): ids_of(rng, plots),
+        one_of(rng, "year season harvest wave"): 2011 + seasons,
     }
-    usual = {"population": (80000, 30000, 0), "unemployment": (6, 2, 1), "count": (120, 40, 0)}
-    measured = some(rng, measures(rng, count, usual | {"gdp": (31000, 8000, 2)}), 4, fewest=2)
-    return Made(framed(rng, first, with_gaps(rng, measured), shuffled=0.1))
+    about = {"crop": rng.choice(["wheat", "maize", "rape"], count)}
+    usual = {"yield": (7, 1.5, 2), "rain": (650, 120, 0), "nitrogen": (150, 30, 0), "quantity": (80, 30, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
 
 
-def receipts(rng: Generator, count: int) -> Made:
-    """Make a line for each thing that the holder of a loyalty card has bought."""
+def downloads(rng: Generator, count: int) -> Made:
+    """Make a line for each visit to a page of an online shop for software."""
     users, items = pairs_of(rng, count, distinct=False)
-    user = one_of(rng, "customer_id card_id member_number loyalty_id user")
-    item = one_of(rng, "product_id upc item_id article sku_id")
+    user = one_of(rng, "account_id user_id login customer_no visitorId")
+    item = one_of(rng, "app_id package product_code plugin_id itemid")
     extras = {
-        one_of(rng, "purchase_date t_dat sold_at"): times_of(rng, count),
-        one_of(rng, "receipt_id transaction_id"): 80_000 + 4 * users + rng.integers(4, size=count),
-        one_of(rng, "amount price"): rng.lognormal(1, 0.7, items.max() + 1).round(2)[items],
-        "aisle": rng.choice(["dairy", "bakery", "drinks", "frozen"], items.max() + 1)[items],
-        "payment": rng.choice(["cash", "card"], count),
+        one_of(rng, "timestamp event_date logged_at"): times_of(rng, count),
+        one_of(rng, "action event"): rng.choice(["view", "install", "buy"], count, p=[0.8, 0.15, 0.05]),
+        one_of(rng, "order_no sessionid"): 300_000 + 5 * users + rng.integers(5, size=count),
+        one_of(rng, "price cost"): rng.choice([0, 0.99, 4.99, 19.99], items.max() + 1)[items],
+        "os": rng.choice(["linux", "mac", "windows"], users.max() + 1)[users],
     }
     first = {user: ids_of(rng, users), item: ids_of(rng, items)}
     return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
 
 
-def tastings(rng: Generator, count: int) -> Made:
-    """Make a line for each beer, recipe or podcast that someone has scored."""
+def lodgings(rng: Generator, count: int) -> Made:
+    """Make a line for each stay that a guest has rated."""
     users, items = pairs_of(rng, count, distinct=True)
     count = len(users)
     names = [
-        one_of(rng, "reviewer_id user_name AuthorId contributor_id uid"),
-        one_of(rng, "beer_id RecipeId podcast_id drink item_id"),
-        one_of(rng, "Rating review_score overall stars user_rating"),
+        one_of(rng, "guest_id reviewer customerID member tourist_id"),
+        one_of(rng, "hotel_id property_id campsite offering_id product"),
+        one_of(rng, "rating overall_rating score stars satisfaction"),
     ]
     extras = {
-        one_of(rng, "review_time DateSubmitted created"): times_of(rng, count),
-        "style": rng.choice(["light", "dark", "sour"], items.max() + 1)[items],
-        "strength": rng.normal(6, 1, items.max() + 1).round(1)[items],
-        "ReviewId": np.arange(count) + 2,
+        one_of(rng, "date_stayed review_date written_on"): times_of(rng, count),
+        "trip_type": rng.choice(["business", "family", "couple"], count),
+        "nights": rng.integers(1, 8, count),
+        "rooms": rng.integers(8, 300, items.max() + 1)[items],
     }
-    values = ids_of(rng, users), ids_of(rng, items), rng.integers(2, 11, count) / 2
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 11, count)
     first = dict(zip(names, values, strict=True))
-    return Made(framed(rng, first, some(rng, extras, 4), shuffled=0.4), tuple(names))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
 
 
-def forum(rng: Generator, count: int) -> Made:
-    """Make a line for each participant's vote on a statement: for, against or neither."""
-    users, items = pairs_of(rng, count, distinct=True)
-    count = len(users)
+def contest(rng: Generator, count: int) -> Made:
+    """Make a line for what each juror has given to each entry in a contest."""
+    size = max(int(count**0.5), 4)
+    jurors, songs = np.nonzero(rng.random((size, size + 3)) < 0.6)
     names = [
-        one_of(rng, "participant_id voter_id user_id voter"),
-        one_of(rng, "comment_id statement_id post_id idea_id"),
-        one_of(rng, "vote value score"),
+        one_of(rng, "juror_id voter jury_id judge"),
+        one_of(rng, "song_id entry_id nominee_id candidate_id"),
+        one_of(rng, "points vote score"),
     ]
-    extras = {
-        one_of(rng, "timestamp modified voted_at"): times_of(rng, count),
-        "group": rng.choice(["A", "B", "C"], users.max() + 1)[users],
-    }
-    values = ids_of(rng, users), ids_of(rng, items), rng.integers(-1, 2, count)
+    values = ids_of(rng, jurors), ids_of(rng, songs), rng.choice([0, 1, 2, 4, 8, 12], len(songs))
+    extras = {"edition": np.full(len(songs), 2021), "region": rng.choice(["N", "S"], size)[jurors]}
     first = dict(zip(names, values, strict=True))
-    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.3), tuple(names))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
 
 
-FAMILIES: list[Family] = [engagement, births, regions, receipts, tastings, forum]
+FAMILIES: list[Family] = [wellbeing, kennel, farms, downloads, lodgings, contest]

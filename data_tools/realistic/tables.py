@@ -203,18 +203,46 @@ def accounts(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
 
 
+def engagement(rng: Generator, count: int) -> Made:
+    """Make a line for each employee who has answered a staff survey."""
+    first = {one_of(rng, "respondent_id participant_id pid ID token"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "team division location"): rng.choice(["north", "south", "east", "head office"], count),
+        one_of(rng, "years_employed age_group level"): rng.integers(1, 7, count),
+        one_of(rng, "StartDate recorded_at"): times_of(rng, count),
+    }
+    prefix = one_of(rng, "Q A trust_ eng")
+    answers = {f"{prefix}{k}": rng.integers(1, 6, count) for k in range(1, rng.integers(3, 12))}
+    answers |= some(rng, {"total_score": rng.integers(10, 60, count)}, 1)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.1))
+
+
+def births(rng: Generator, count: int) -> Made:
+    """Make a line for each newborn in a registry."""
+    first = {one_of(rng, "child_id infant record_id subject study_no"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "clinic_id centre midwife"): rng.integers(1, max(count // 40, 3) + 1, count),
+        one_of(rng, "sex delivery"): rng.choice(["a", "b"], count),
+    }
+    usual = {"weight": (3400, 500, 0), "length": (50, 2.5, 1), "gestation": (39, 2, 0), "apgar": (8, 1, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=1)
+    return Made(framed(rng, first | some(rng, about, 2, fewest=1), with_gaps(rng, measured), shuffled=0.2))
+
+
+def regions(rng: Generator, count: int) -> Made:
+    """Make a line for each region's figures in each month or year."""
+    places, steps = np.divmod(np.arange(count), rng.choice([5, 12, 24]))
+    when = one_of(rng, "year month period")
+    first = {
+        one_of(rng, "region county fips municipality district_id iso3"): ids_of(rng, places),
+        when: steps + (1995 if when == "year" else 1),
+    }
+    usual = {"population": (80000, 30000, 0), "unemployment": (6, 2, 1), "count": (120, 40, 0)}
+    measured = some(rng, measures(rng, count, usual | {"gdp": (31000, 8000, 2)}), 4, fewest=2)
+    return Made(framed(rng, first, with_gaps(rng, measured), shuffled=0.1))
+
+
 FAMILIES: list[Family] = [
-    survey,
-    clinic,
-    panel,
-    gradebook,
-    catalogue,
-    stations,
-    staff,
-    poll,
-    trial,
-    league,
-    feedback,
-    admissions,
-    accounts,
+    *(survey, clinic, panel, gradebook, catalogue, stations, staff, poll),
+    *(trial, league, feedback, admissions, accounts, engagement, births, regions),
 ]

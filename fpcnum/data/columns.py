@@ -1,13 +1,14 @@
 """What a sample of a file's or a frame's lines shows of each column, and of two columns as a pair of ids."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
 from fpcnum.data.events import EARLIEST_SECOND, LATEST_SECOND
-from fpcnum.data.inference import spell_times
+from fpcnum.data.inference import EXACT_FLOATS, spell_times
 from fpcnum.data.roles import (
     find_roles,
     names_a_clock,
@@ -113,6 +114,30 @@ class Column:
         """Its numbers are long, and yet recur."""
         are_long = min(self.numbers, default=0) >= _SHORTEST_CODE
         return are_long and len(self.cells) >= _CODE_RECURRENCE * len(self.levels)
+
+    @cached_property
+    def is_scattered(self) -> bool:
+        """Its integers recur far more often than they just miss each other, as measurements would not."""
+        if not self.could_be_ids or max(map(abs, self.numbers), default=0) < _SHORTEST_CODE:
+            return False
+        counts = Counter(map(int, self.numbers))
+        low = min(counts)
+        # Rounded measurements keep to a grid. Numbers too long for a float seem to.
+        is_on_a_grid = math.gcd(*(number - low for number in counts)) > 1 and max(counts) < EXACT_FLOATS
+        hits = sum(count * (count - 1) // 2 for count in counts.values())
+        misses = sum(count * counts.get(number + 1, 0) for number, count in counts.items())
+        return (
+            not is_on_a_grid
+            and len(counts) > 2
+            and hits >= _CODE_RECURRENCE * (misses + 1)
+            and not self._is_heaped
+        )
+
+    @property
+    def _is_heaped(self) -> bool:
+        """Most of the numbers that recur are round, as those that people report are."""
+        recurring = [cell for cell, count in self.levels.items() if count > 1]
+        return 2 * sum(cell.endswith("0") for cell in recurring) > len(recurring)
 
     @cached_property
     def is_time(self) -> bool:

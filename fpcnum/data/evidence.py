@@ -93,6 +93,18 @@ class Context:
         )
         return max((self._sureness(column, other) for other in finer), default=0.0)
 
+    def has_properties(self, column: Column) -> bool:
+        """Tell whether some text surely follows from it, as a genre does from a film, and it from no id."""
+        coarser = (other for other in self.columns if len(other.levels) < len(column.levels))
+        is_of_an_id = any(self._sureness(column, other) for other in self.named_ids if other is not column)
+        return not is_of_an_id and any(
+            not other.numeric and self._sureness(other, column) == 1 for other in coarser
+        )
+
+    def are_nested(self, keys: Keys) -> float:
+        """Return how sure one id is to follow from the other, so that its lines have one entry each."""
+        return max(self._sureness(keys.rows, keys.cols), self._sureness(keys.cols, keys.rows))
+
     @cached_property
     def named_ids(self) -> list[Column]:
         """The columns whose names say that they identify something."""
@@ -144,6 +156,8 @@ def _for_its_kind(column: Column, context: Context) -> float:
     # Numbers under a name that is no id's are most often measurements.
     if column.is_clock:
         return -3.5 * context.certainty
+    if column.is_scattered or (len(column.levels) > FEW_LEVELS and context.has_properties(column)):
+        return 0.5
     if column.holds_codes:
         return -1 * context.certainty
     return (-2.25 if column.is_counted else -3.5) * context.certainty
@@ -184,6 +198,7 @@ def _for_recurring(keys: Keys, context: Context) -> float:
         elif column.repeats:  # Among very many ids, few recur within a sample.
             points += 0.5
     if context.is_headed and not are_named:
+        points -= 5 * context.are_nested(keys)
         # A column that tells all the lines apart is a table's key, unless very many more lines follow.
         keys_of_a_table = sum(not column.repeats for column in keys.both)
         points -= (7 if context.is_whole else 4.5) * min(keys_of_a_table, 1) * context.certainty
@@ -211,7 +226,9 @@ def _are_sparse_keys(keys: Keys, context: Context) -> bool:
 
 def are_a_tables_factors(keys: Keys, values: Column | None, context: Context) -> bool:
     """Tell whether they cross as the factors of an experiment do. Such data is rightly read either way."""
-    if values is not None and (names_a_rating(values.name) or names_a_vote(values.name)):
+    name = "" if values is None else values.name
+    is_a_score = name.lower().endswith("score") and not any(column.is_clock for column in keys.both)
+    if is_a_score or names_a_rating(name) or names_a_vote(name):
         return False
     if all(column.numeric and not column.named_as_id for column in keys.both):
         return False  # As a table, they would be fitted as measurements.
@@ -243,7 +260,7 @@ def _for_the_values(values: Column, keys: Keys, context: Context) -> float:
         points -= 8
     elif values.gaps and context.role_of(values) != "values":
         points -= min(values.gaps, 2.5)
-    points -= (3 if is_rating else 9) * context.is_of_one_id(values, keys)
+    points -= (3 if is_rating or names_a_vote(values.name) else 9) * context.is_of_one_id(values, keys)
     if values.is_constant and context.role_of(values) != "values" and values.name:
         points -= 5 * context.certainty
     return points
@@ -257,7 +274,7 @@ def _for_being_events(keys: Keys, context: Context) -> float:
     if not context.is_headed and (are_text or has_times):
         points = 0
     are_named = all(column.named_as_id for column in keys.both)
-    if are_named and has_times:
+    if has_times and any(column.named_as_id for column in keys.both):
         points += 1.5
     if not are_named and (keys.are_designed or any(column.is_clock for column in keys.both)):
         points -= (1.5 if has_times and not context.is_headed else 5) * context.certainty

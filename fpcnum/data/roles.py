@@ -15,7 +15,7 @@ _ROWS = _words(
 )
 _COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
-    "article content video beer question title variable feature iid col column stockcode episode"
+    "article content video beer question title variable feature iid col column stockcode episode ean"
 )
 # In order: the likeliest to be the values comes first.
 _VALUES = _words(

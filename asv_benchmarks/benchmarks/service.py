@@ -150,7 +150,10 @@ class Answers(_Figures):
 
 
 class Updates(_Figures):
-    """Ten updates of 2% each, beside a refit: the median time, and the NDCG or RMSE on a further tenth."""
+    """Ten updates of 2% each, beside a refit: the median time, and the NDCG or RMSE on a further tenth.
+
+    A refit also tunes itself anew, which is in part a matter of luck. One that keeps the tuning does not.
+    """
 
     params = [
         [
@@ -162,7 +165,7 @@ class Updates(_Figures):
             "deskdrop, implicit, in time",
             "movietweetings, implicit, in time",
         ],
-        ["time", "score"],
+        ["time", "score", "score at equal tuning"],
     ]
 
     def setup_cache(self):
@@ -185,15 +188,18 @@ class Updates(_Figures):
             seconds.append(own)
         past, future = events[: ends[-1]], events[ends[-1] :]
         refit, refit_seconds = timed(fpcnum.complete, fpcnum.Observed.from_frame(past), method)
+        fits = fit, refit, fpcnum.complete(fpcnum.Observed.from_frame(past), method, start=fit)
         if method == "bayes":
-            misses = [
-                each.predict(future["user"], future["item"]) - future["rating"] for each in (fit, refit)
-            ]
+            misses = [each.predict(future["user"], future["item"]) - future["rating"] for each in fits]
             scores = np.linalg.norm(misses, axis=1)
         else:
             test = interactions.before_and_after(past, future)
-            scores = [test.gains_of(each).ndcg for each in (fit, refit)]
-        return {"time": np.median(seconds) / refit_seconds, "score": scores[0] / scores[1]}
+            scores = [test.gains_of(each).ndcg for each in fits]
+        return {
+            "time": np.median(seconds) / refit_seconds,
+            "score": scores[0] / scores[1],
+            "score at equal tuning": scores[0] / scores[2],
+        }
 
 
 class NewFilms(_Figures):

@@ -130,9 +130,8 @@ class Alternation:
         row_totals = self.sides.rows.totals
         col_totals = self.sides.cols.totals
         mean = self.mean_row(U)
-        self._sides = (
-            None  # What is as large as the entries is freed before the factors are copied to float64.
-        )
+        # What is as large as the entries is freed before the factors are copied to float64.
+        self._sides = None
 
         return Preferences(
             left=_with_empty_lines_set(U, row_totals, features.rows, otherwise=mean),

@@ -15,9 +15,10 @@ test: .venv/installed
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest -n $(JOBS) --dist worksteal $(ARGS)
 
-docs: .venv/installed
-	.venv/bin/python -m pdoc --docformat numpy --no-show-source -o build/reference \
-		fpcnum fpcnum.distributed fpcnum.impute fpcnum.plot
+# The gallery's pages are made afresh, so that every example runs.
+docs: .venv-docs/installed
+	rm -rf docs/gallery
+	.venv-docs/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/html
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -41,6 +42,7 @@ bench-check: .venv/installed
 
 .venv-demo/installed: PACKAGES = --editable .
 .venv/installed: PACKAGES = --editable '.[dev]'
+.venv-docs/installed: PACKAGES = --editable '.[docs]'
 .venv-oldest/installed: PACKAGES = --editable '.[test]' $(shell $(PYTHON) -m data_tools.oldest)
 .venv-bench/installed: PACKAGES = 'asv>=0.6.4' virtualenv
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from data_tools.folder import find
 
-_TOUR = Path(__file__).parents[1] / "docs" / "tour.md"
+_TOUR = Path(__file__).parents[1] / "docs" / "guides" / "tour.md"
 _MADE_UP = """
 import numpy as np, fpcnum
 rng = np.random.default_rng(0)

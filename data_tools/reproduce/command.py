@@ -1,4 +1,4 @@
-"""Rerun the paper's experiments and write docs/paper.md. Finished trials are kept and not run again."""
+"""Rerun the paper's experiments and write docs/results/paper.md. Finished trials are kept and not run again."""
 
 import argparse
 from collections.abc import Sequence
@@ -48,5 +48,5 @@ def _parser() -> argparse.ArgumentParser:
     add("--redo", action="store_true", help="first forget the kept trials of the selected tables")
     add("--jobs", type=int, default=2, metavar="N", help="worker processes of one thread each (default 2)")
     add("--cache", type=Path, default=CHECKOUT / ".reproduce", help="folder of kept trials")
-    add("--output", type=Path, default=CHECKOUT / "docs" / "paper.md", help="page to write")
+    add("--output", type=Path, default=CHECKOUT / "docs" / "results" / "paper.md", help="page to write")
     return parser

@@ -19,7 +19,7 @@ INTRODUCTION = """\
 # The paper's experiments
 
 Our results beside those of section 7 of S. Ma, D. Goldfarb and L. Chen, *Fixed point and Bregman iterative
-methods for matrix rank minimization* (2009). `make reproduce` writes this page; [data.md](data.md) has its
+methods for matrix rank minimization* (2009). `make reproduce` writes this page; [data.md](../internals/data.md) has its
 options and the credit for the data.
 
 A rank-r matrix of side n is observed at p random entries, and FR = r(2n − r)/p is the number of unknowns
@@ -32,7 +32,7 @@ processor time of one thread ({processor}). The paper's times, from a far older 
 Each row shows how many trials it has; one in which the paper recovered nothing gets at most ten.
 
 Even with its settings, the solvers depart from the paper. These departures bear most on the figures here;
-[fpc.md](fpc.md#departures-from-the-paper) has the full list.
+[fpc.md](../guides/fpc.md#departures-from-the-paper) has the full list.
 
 - **FPC1, FPC2, FPC3 and Bregman** have momentum, and solve each stage but the last loosely. The last may take
   5000 steps. FPC3 debiases once more at the end. Bregman's later rounds start from the last answer, and stop

@@ -32,8 +32,9 @@ class LogisticFactors(Candidate):
     uses_weights = True
     uses_features = True
 
-    def obstacle(self, dataset: Dataset, options: Options) -> None:
-        """Accept any answers."""
+    def obstacle(self, dataset: Dataset, options: Options) -> str | None:
+        """Require all the rows."""
+        return "the rows are spread over a cluster" if dataset.is_sharded else None
 
     def continues(self, start: LowRank, dataset: Dataset, options: Options) -> bool:
         """Go on from any log-odds."""

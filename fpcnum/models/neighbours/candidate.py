@@ -31,6 +31,7 @@ class RandomWalk(Candidate):
     name = "neighbours"
     methods = ("implicit",)
     budget = None
+    uses_weights = True
 
     def obstacle(self, dataset: Dataset, options: Options) -> str | None:
         """Require all the rows."""

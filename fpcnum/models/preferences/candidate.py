@@ -43,6 +43,7 @@ class ImplicitFeedback(Candidate):
     methods = ("implicit",)
     budget = None
     most_steps = 50
+    uses_weights = True
     uses_features = True
 
     def obstacle(self, dataset: Dataset, options: Options) -> None:

@@ -10,7 +10,9 @@ from data_tools.reproduce.command import CHECKOUT
 from data_tools.reproduce.rows import RULE
 from data_tools.reproduce.tables import TABLES
 
-INTRODUCTION, *SECTIONS = (CHECKOUT / "docs" / "paper.md").read_text(encoding="utf-8").split("\n## ")
+INTRODUCTION, *SECTIONS = (
+    (CHECKOUT / "docs" / "results" / "paper.md").read_text(encoding="utf-8").split("\n## ")
+)
 
 
 def test_the_introduction_is_the_generators():

@@ -26,10 +26,18 @@ html_title = f"fpcnum {version}"
 html_show_copyright = False
 html_show_sourcelink = False
 
-EXAMPLES = (
-    "exact_recovery ratings recommending multiple_imputation series wrong_values image distances poles "
-    "measurements"
-).split()
+EXAMPLES = [
+    "exact_recovery",
+    "ratings",
+    "recommending",
+    "multiple_imputation",
+    "series",
+    "wrong_values",
+    "image",
+    "distances",
+    "poles",
+    "measurements",
+]
 
 
 def refuse_warnings(gallery_conf: dict[str, Any], name: str) -> None:

@@ -34,7 +34,8 @@ COLUMNS: dict[str, tuple[dict[str, Any], str]] = {
 }
 INTRODUCTION = """# Which options combine
 
-An option is used or refused by name, and never ignored. This table is made by asking each candidate, on data that suits it:
+An option is used or refused by name, and never ignored. This table is made by asking each candidate,
+on data that suits it:
 
 - **yes**: it may run;
 - **races**: it does not use the option, but competes with those that do;
@@ -43,12 +44,13 @@ An option is used or refused by name, and never ignored. This table is made by a
 
 """
 REST = """
-The method `auto` calls on the candidates of `exact` and of `bayes`. These options concern a method as a whole:
+The method `auto` calls on the candidates of `exact` and of `bayes`. These options concern a whole method:
 
 {methods}
 
-`ordered=True` and `trees=True` are refused beside a low `rank`, and `link` beside those two or `robust=True`. A declared
-`structure` goes with neither `trees` nor `link`, and has [limits of its own](../guides/structure.md#limits).
+`ordered=True` and `trees=True` are refused beside a low `rank`, and `link` beside those two or `robust=True`.
+A declared `structure` goes with neither `trees` nor `link`, and has
+[limits of its own](../guides/structure.md#limits).
 """
 
 

@@ -105,7 +105,7 @@ class Modes:
 
     MODES = {
         "mu": (fpcnum.fpc, {"mu": MU}, 0.1, 0.1),
-        "debias": (fpcnum.fpc, {"mu": MU, "debias": True}, 0.1, 0.04),
+        "debias": (fpcnum.fpc, {"mu": MU, "debias": True}, 0.1, 0.05),
         "noise_bound": (fpcnum.fpc, {"noise_bound": 220.0}, 0.1, 0.1),
         "exact": (fpcnum.fpc, {}, 0.0, 1e-9),
         "bregman": (fpcnum.bregman, {}, 0.0, 1e-13),

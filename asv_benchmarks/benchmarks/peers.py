@@ -1,6 +1,7 @@
 """Races on exact data: from a COO matrix to a true error of 1e-4.
 
-``python -m asv_benchmarks.benchmarks.peers docs/results/images/race.png`` prints the times and draws the picture.
+``python -m asv_benchmarks.benchmarks.peers docs/results/images/race.png`` prints the times and
+draws the picture.
 """
 
 import functools

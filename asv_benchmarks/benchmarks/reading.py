@@ -154,7 +154,7 @@ class RTables:
 
 
 class Realistic:
-    """Of about 2,000 seeded files of each set of families, none should be misread and at most 5% asked about."""
+    """Of about 2,000 files of each set of families, none should be misread, and at most 5% asked about."""
 
     params = [["tuning", "held out"], ["meant", "asked", "ill asked", "misread"]]
     param_names = ["families", "outcome"]

@@ -1,4 +1,4 @@
-"""Rerun the paper's experiments and write docs/results/paper.md. Finished trials are kept and not run again."""
+"""Rerun the paper's experiments and write docs/results/paper.md. Finished trials are not run again."""
 
 import argparse
 from collections.abc import Sequence

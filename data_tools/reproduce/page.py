@@ -19,8 +19,8 @@ INTRODUCTION = """\
 # The paper's experiments
 
 Our results beside those of section 7 of S. Ma, D. Goldfarb and L. Chen, *Fixed point and Bregman iterative
-methods for matrix rank minimization* (2009). `make reproduce` writes this page; [data.md](../internals/data.md) has its
-options and the credit for the data.
+methods for matrix rank minimization* (2009). `make reproduce` writes this page;
+[data.md](../internals/data.md) has its options and the credit for the data.
 
 A rank-r matrix of side n is observed at p random entries, and FR = r(2n − r)/p is the number of unknowns
 for each entry. Errors are relative, in the Frobenius norm, against the true matrix, which counts as recovered

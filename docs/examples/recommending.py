@@ -28,8 +28,8 @@ print(fit.details["model"])
 print(fit.top(7, 3))
 
 # %%
-# Without the times, old stories look as good as new ones. No list could have held the stories that did not yet
-# exist, and a warning counts those clicks.
+# Without the times, old stories look as good as new ones. No list could have held the stories that did not
+# yet exist, and a warning counts those clicks.
 
 timeless = fpcnum.complete(fpcnum.Observed.from_frame(past[["user", "item"]]))
 future = fpcnum.Observed.from_frame(clicks[days >= 90])

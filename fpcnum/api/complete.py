@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from fpcnum.api.arguments import check_trees, checked_options, observed_for, with_features, with_structure
-from fpcnum.api.earlier import basis_for
-from fpcnum.api.fitting import Problem, fitted
+from fpcnum.api.earlier import precedent_for
+from fpcnum.api.fitting import Task, fitted
 from fpcnum.api.methods import check_link, check_method, check_structure, chosen_method
 from fpcnum.api.solving import solving
 from fpcnum.data.bounds import by_position, check_bounds
@@ -202,11 +202,11 @@ def complete(
         )
         bounds = by_position(bounds, observed.shape[1], observed.col_labels, schema_of(observed).places or ())
         fit = fitted(
-            Problem(given, observed, shown, features, choices, bounds),
+            Task(given, observed, shown, features, choices, bounds),
             options,
             monitor,
             start=start,
-            basis=basis_for(start, observed, features, choices),
+            precedent=precedent_for(start, observed, features, choices),
             keeper=None if checkpoint is None else keeper,
         )
         keeper.finish(fit.stop_reason)

@@ -17,7 +17,7 @@ MOST_GROWTH = 1.25  # So it is once the entries are this many times those that i
 SAMPLED_ROWS = 1000  # So many show which share of the entries has stayed.
 
 
-class Basis(NamedTuple):
+class Precedent(NamedTuple):
     """An `earlier` fit to go on from, whose race was run on so many entries."""
 
     earlier: Earlier
@@ -26,16 +26,17 @@ class Basis(NamedTuple):
     @classmethod
     def of(
         cls, fit: Completion, rows: np.ndarray, cols: np.ndarray, new_share: float | None
-    ) -> "Basis | None":
+    ) -> "Precedent | None":
         """Return that fit's, if it has a tuning, for lines that were at those places in it."""
         kept = kept_by(fit)
         if kept is None or kept.tuning is None:
             return None
-        return cls(Earlier(kept.tuning, rows, cols, new_share, fit.details, standings_of(fit)), kept.tuned_on)
+        earlier = Earlier(kept.tuning, rows, cols, new_share, fit.details, standings_of(fit))
+        return cls(earlier, kept.tuned_on)
 
 
-def basis_for(start: Any, observed: Observed, features: Features, choices: Choices) -> Basis | None:
-    """Return the basis that a `start` gives, if it is a fit of nearly these entries with the same choices."""
+def precedent_for(start: Any, observed: Observed, features: Features, choices: Choices) -> Precedent | None:
+    """Return the precedent that a `start` gives, if it is a fit of nearly these entries with the same choices."""
     kept = kept_by(start) if isinstance(start, Completion) else None
     if kept is None or kept.choices != choices or not _is_described_alike(kept, observed, features):
         return None
@@ -52,7 +53,7 @@ def basis_for(start: Any, observed: Observed, features: Features, choices: Choic
     changed = (old_count - stayed) + (new_count - stayed)
     if changed > MOST_CHANGED * new_count or new_count > MOST_GROWTH * kept.tuned_on:
         return None
-    return Basis.of(start, rows, cols, new_share=None)
+    return Precedent.of(start, rows, cols, new_share=None)
 
 
 def _is_described_alike(kept: Kept, observed: Observed, features: Features) -> bool:

@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple
 
 from fpcnum.api.arguments import dataset_of, operator_of, starting_point
-from fpcnum.api.earlier import Basis
+from fpcnum.api.earlier import Precedent
 from fpcnum.api.solving import Outline, result
 from fpcnum.data.bounds import Bounds
 from fpcnum.data.dataset import Dataset
@@ -22,7 +22,7 @@ from fpcnum.solvers.run import Monitor
 UPDATABLE = ("bayes", "implicit")
 
 
-class Problem(NamedTuple):
+class Task(NamedTuple):
     """The entries as they were `given`, and as they are `observed` under their `structure` and `features`."""
 
     given: Observed
@@ -34,42 +34,42 @@ class Problem(NamedTuple):
 
 
 def fitted(
-    problem: Problem,
+    task: Task,
     options: Options,
     monitor: Monitor,
     *,
     start: Completion | None = None,
-    basis: Basis | None = None,
+    precedent: Precedent | None = None,
     keeper: Checkpoint | None = None,
 ) -> Completion:
-    """Return the fit. It keeps the tuning of any `basis`, and otherwise goes on from any `start`."""
-    observed = problem.observed
-    structure = problem.structure
-    options = dataclasses.replace(options, trees=problem.choices.trees, link=problem.choices.link)
-    dataset = dataset_of(structure.to_be_fitted(observed), problem.features, problem.choices.ordered, options)
+    """Return the fit. It keeps the tuning of any `precedent`, and otherwise goes on from any `start`."""
+    observed = task.observed
+    structure = task.structure
+    options = dataclasses.replace(options, trees=task.choices.trees, link=task.choices.link)
+    dataset = dataset_of(structure.to_be_fitted(observed), task.features, task.choices.ordered, options)
     options = dataclasses.replace(options, tol=max(options.tol, dataset.resolution))
-    if basis is None:
+    if precedent is None:
         options = dataclasses.replace(
             options, start=starting_point(start, dataset.shape, observed, dataset.scale)
         )
     else:
-        options = dataclasses.replace(options, earlier=basis.earlier)
+        options = dataclasses.replace(options, earlier=precedent.earlier)
     if keeper is not None:
-        keeper.open(dataset.shape, _fingerprint(dataset, problem))
+        keeper.open(dataset.shape, _fingerprint(dataset, task))
         options = dataclasses.replace(options, resume=keeper.state)
 
     outcome = _selected(dataset, structure, options, monitor)
     del dataset  # Its copies of the entries are not needed from here on.
-    tuned_on = len(problem.given) if basis is None else basis.tuned_on
-    kept = _kept(problem, outcome, tuned_on)
-    outline = _outline(problem, outcome)
-    return result(outcome, monitor.history, outline, problem.bounds, kept, defers_the_svd=basis is not None)
+    tuned_on = len(task.given) if precedent is None else precedent.tuned_on
+    kept = _kept(task, outcome, tuned_on)
+    outline = _outline(task, outcome)
+    return result(outcome, monitor.history, outline, task.bounds, kept, defers_the_svd=precedent is not None)
 
 
-def _fingerprint(dataset: Dataset, problem: Problem) -> int:
+def _fingerprint(dataset: Dataset, task: Task) -> int:
     """Return that of the entries as the caller gave them, and not of their mirror images."""
-    operator = operator_of(problem.given) if problem.structure.is_symmetric else dataset.operator
-    return fingerprint(operator.entries) + checksum(problem.features)
+    operator = operator_of(task.given) if task.structure.is_symmetric else dataset.operator
+    return fingerprint(operator.entries) + checksum(task.features)
 
 
 def _selected(dataset: Dataset, structure: Structure, options: Options, monitor: Monitor) -> Outcome:
@@ -85,18 +85,18 @@ def _selected(dataset: Dataset, structure: Structure, options: Options, monitor:
     return outcome
 
 
-def _kept(problem: Problem, outcome: Outcome, tuned_on: int) -> Kept | None:
-    is_declared_symmetric = problem.structure.is_declared and problem.structure.is_symmetric
+def _kept(task: Task, outcome: Outcome, tuned_on: int) -> Kept | None:
+    is_declared_symmetric = task.structure.is_declared and task.structure.is_symmetric
     if outcome.method not in UPDATABLE or is_declared_symmetric:
         return None
-    observed = problem.given if problem.structure.is_symmetric else problem.observed
-    return Kept.of(observed, problem.features, problem.choices, outcome.tuning, tuned_on)
+    observed = task.given if task.structure.is_symmetric else task.observed
+    return Kept.of(observed, task.features, task.choices, outcome.tuning, tuned_on)
 
 
-def _outline(problem: Problem, outcome: Outcome) -> Outline:
+def _outline(task: Task, outcome: Outcome) -> Outline:
     """Return that of the entries as they were fitted. Only a declared symmetry changes what `top` offers."""
-    structure = problem.structure
+    structure = task.structure
     if structure.is_declared or structure.mirror is None or not outcome.model.is_symmetric:
-        return Outline.of(problem.observed, outcome)
-    outline = Outline.of(with_matrix(problem.observed, structure.mirror.whole), outcome)
-    return outline._replace(seen=outcome.model.experienced(entries_of(problem.given)))
+        return Outline.of(task.observed, outcome)
+    outline = Outline.of(with_matrix(task.observed, structure.mirror.whole), outcome)
+    return outline._replace(seen=outcome.model.experienced(entries_of(task.given)))

@@ -6,8 +6,8 @@ import numpy as np
 
 from fpcnum._warnings import warn
 from fpcnum.api.arguments import checked_options, with_structure
-from fpcnum.api.earlier import Basis
-from fpcnum.api.fitting import UPDATABLE, Problem, fitted
+from fpcnum.api.earlier import Precedent
+from fpcnum.api.fitting import UPDATABLE, Task, fitted
 from fpcnum.api.solving import solving
 from fpcnum.data.bounds import Bounds
 from fpcnum.data.features import Features
@@ -48,17 +48,15 @@ def updated(fit: Completion, new: Observed, *, is_a_matrix: bool) -> Completion:
     if kept.tuning is None and choices.link is None:
         observed, structure = with_structure(given, choices.structure, fit.method)
     features = Features(*map(_padded, kept.features, given.shape))
-    problem = Problem(
-        given, observed, structure, features, choices, _padded_bounds(fit.bounds, given.shape[1])
-    )
+    task = Task(given, observed, structure, features, choices, _padded_bounds(fit.bounds, given.shape[1]))
     rows, cols = map(_places, fit.shape, given.shape)
-    basis = Basis.of(fit, rows, cols, new_share=len(new) / max(len(given), 1))
+    precedent = Precedent.of(fit, rows, cols, new_share=len(new) / max(len(given), 1))
     settings = {"rank": choices.rank, "max_rank": choices.max_rank, "robust": choices.robust}
     options = checked_options(given.shape, fit.method, **settings, tol=1e-10, rng=0)
     with solving(None, None, False) as monitor:
-        result = fitted(problem, options, monitor, basis=basis)
-    if basis is not None and len(given) > OUTGROWN * basis.tuned_on:
-        growth = len(given) / basis.tuned_on
+        result = fitted(task, options, monitor, precedent=precedent)
+    if precedent is not None and len(given) > OUTGROWN * precedent.tuned_on:
+        growth = len(given) / precedent.tuned_on
         warn(f"there are now {growth:.1f} times the entries that it was tuned on; to tune it anew, {_REFIT}")
     return result
 

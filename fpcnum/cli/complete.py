@@ -27,8 +27,8 @@ from fpcnum.io.features import read_features
 from fpcnum.io.reading import Document, read_document
 from fpcnum.io.saved.model import load
 from fpcnum.io.source import open_source
+from fpcnum.io.tables.choices import locate
 from fpcnum.io.tables.numerals import is_number
-from fpcnum.io.tables.plan import locate
 from fpcnum.io.writing.draws import check_draws, write_draws
 from fpcnum.io.writing.estimates import Filled
 from fpcnum.io.writing.filling import check_filled, write_error_bars, write_filled

@@ -3,7 +3,7 @@
 from fpcnum.cli.report import Report, some_of
 from fpcnum.data.observed import schema_of
 from fpcnum.io.reading import Document
-from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.grid import ReadingPlan
 from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.text.delimited import TextGrid
 
@@ -30,7 +30,7 @@ def describe_reading(document: Document, report: Report) -> None:
         report.add("not used", some_of(unused))
 
 
-def _describe_sources(plan: Plan, name: str, report: Report) -> None:
+def _describe_sources(plan: ReadingPlan, name: str, report: Report) -> None:
     roles = dict(zip(("rows", "columns", "values", "weights"), plan.ids + plan.values, strict=False))
     if plan.time is not None:
         roles["times"] = plan.time
@@ -42,7 +42,7 @@ def _describe_sources(plan: Plan, name: str, report: Report) -> None:
     report.add("that is", f"--columns {','.join(map(str, places))}", columns=places)
 
 
-def _unused(document: Document, plan: Plan) -> list[int]:
+def _unused(document: Document, plan: ReadingPlan) -> list[int]:
     """Return the places of the columns that have no bearing on the estimates."""
     if plan.triples:
         used = {*plan.verbatim, *plan.values}

@@ -223,6 +223,11 @@ class Keys:
         self.filled_share = distinct / (len(rows.levels) * len(cols.levels))
 
     @property
+    def have_a_clock(self) -> bool:
+        """One of them is a time, or a part of one."""
+        return self.rows.is_clock or self.cols.is_clock
+
+    @property
     def are_designed(self) -> bool:
         """The pairs fill much of their grid, as a table's factors do."""
         return self.filled_share >= DESIGNED

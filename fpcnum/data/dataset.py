@@ -30,7 +30,7 @@ from fpcnum.data.lookups import Lookup, find_lookups, looked_up
 from fpcnum.data.order import Clues, Order
 from fpcnum.data.ranges import Ranges
 from fpcnum.data.relations import Relations, find_relations
-from fpcnum.data.scales import Powers, Scores
+from fpcnum.data.scales import NormalScores, Powers
 from fpcnum.data.schema import Schema, beside_indicators
 from fpcnum.data.stamps import FixedSequence, Stamps, find_stamps, row_hashes
 from fpcnum.data.table import Traits, has_variables_in_rows
@@ -503,9 +503,9 @@ class Dataset:
         return bool(self.powers.skewed.any())
 
     @cached
-    def scores(self) -> Scores:
+    def scores(self) -> NormalScores:
         """The columns' normal scores."""
-        return Scores.of(dense(self.operator.entries, self.scale))
+        return NormalScores.of(dense(self.operator.entries, self.scale))
 
     @cached
     def relations(self) -> Relations | None:

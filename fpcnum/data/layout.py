@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fpcnum.data.columns import Column, Keys
-from fpcnum.data.evidence import Context, are_a_tables_factors, points_as_id, points_for
+from fpcnum.data.evidence import are_a_tables_factors, points_as_id, points_for, points_for_a_table
 from fpcnum.data.roles import names_a_code, names_a_rating, names_an_occasion
+from fpcnum.data.sample import Sample
 
 PAIR = 2  # The columns of a row id and a column id.
 TRIPLE = 3  # Those, and one of values.
@@ -49,84 +50,84 @@ def find_entries(columns: list[Column], *, is_whole: bool, forced: bool = False)
 
     The sample may be the whole of the data. If `forced`, the caller has said that it is no table.
     """
-    context = Context([column for column in columns if not column.blank], is_whole)
-    if forced and len(context.columns) < PAIR:
+    sample = Sample([column for column in columns if not column.blank], is_whole)
+    if forced and len(sample.columns) < PAIR:
         raise Doubt("has one column, but triples need row id, column id and value")
-    best, *others = readings(context, forced=forced)
+    best, *others = readings(sample, forced=forced)
     rivals = [other for other in others if best.points - other.points < CLEAR]
     if rivals and not forced:
-        raise _doubt([best, *rivals][:MOST_OFFERED], context)
+        raise _doubt([best, *rivals][:MOST_OFFERED], sample)
     return best.places or None
 
 
-def readings(context: Context, *, forced: bool = False) -> list[Reading]:
+def readings(sample: Sample, *, forced: bool = False) -> list[Reading]:
     """Return the readings that the columns allow, the best first."""
     found = []
-    for keys in _pairs_of_ids(context):
-        for values in _columns_of_values(keys, context):
+    for keys in _pairs_of_ids(sample):
+        for values in _columns_of_values(keys, sample):
             used = keys.both if values is None else (*keys.both, values)
-            reading = Reading(used, points_for(keys, values, context))
+            reading = Reading(used, points_for(keys, values, sample))
             # There is nothing to ask about where a table, which loses nothing, is as right.
-            if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, context):
+            if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, sample):
                 found.append(reading)
     if not forced:
-        found.append(Reading((), context.points_for_a_table))
-    elif not found or not context.has_telling_names:
-        return [_in_order(context)]
+        found.append(Reading((), points_for_a_table(sample)))
+    elif not found or not sample.has_telling_names:
+        return [_in_order(sample)]
     return sorted(found, key=lambda reading: -reading.points)
 
 
-def _in_order(context: Context) -> Reading:
+def _in_order(sample: Sample) -> Reading:
     """Return the first columns, of which a last that is a time holds no values."""
-    rows, cols, *rest = context.in_order if len(context.in_order) >= PAIR else context.columns
+    rows, cols, *rest = sample.in_order if len(sample.in_order) >= PAIR else sample.columns
     values = [] if all(column.is_time for column in rest) else rest[:1]
     return Reading((rows, cols, *values), 0.0)
 
 
-def _pairs_of_ids(context: Context) -> Iterator[Keys]:
-    if not context.is_headed:  # Without names, only their places can tell which are the ids.
-        candidates = context.columns[:PAIR]
-    elif len(context.columns) > WIDEST_UNNAMED and not context.names_both_ids:
+def _pairs_of_ids(sample: Sample) -> Iterator[Keys]:
+    if not sample.is_headed:  # Without names, only their places can tell which are the ids.
+        candidates = sample.columns[:PAIR]
+    elif len(sample.columns) > WIDEST_UNNAMED and not sample.names_both_ids:
         return
     else:
         # An id is on every line. Under an id's name a gap is a fault, which reading it so will point out.
-        may_be_ids = (c for c in context.columns if len(c.present) == len(c.cells) or c in context.named_ids)
+        may_be_ids = (c for c in sample.columns if len(c.present) == len(c.cells) or c in sample.named_ids)
         candidates = [column for column in may_be_ids if not column.numbers_the_lines]
     # Among three columns, names outweigh what the ids look like.
-    may_be_anything = context.names_both_ids and len(context.columns) == TRIPLE
-    candidates = [c for c in candidates if c.could_be_ids or (may_be_anything and context.role_of(c))]
-    likeliest = sorted(candidates, key=lambda column: -points_as_id(column, context))[:MOST_CANDIDATES]
+    may_be_anything = sample.names_both_ids and len(sample.columns) == TRIPLE
+    candidates = [c for c in candidates if c.could_be_ids or (may_be_anything and sample.role_of(c))]
+    likeliest = sorted(candidates, key=lambda column: -points_as_id(column, sample))[:MOST_CANDIDATES]
     for first, second in itertools.combinations(sorted(likeliest, key=lambda column: column.j), PAIR):
-        are_swapped = context.role_of(first) == "cols" or context.role_of(second) == "rows"
+        are_swapped = sample.role_of(first) == "cols" or sample.role_of(second) == "rows"
         yield Keys(second, first) if are_swapped else Keys(first, second)
 
 
-def _columns_of_values(keys: Keys, context: Context) -> Iterator[Column | None]:
+def _columns_of_values(keys: Keys, sample: Sample) -> Iterator[Column | None]:
     """Yield None, for interactions, and each column that could hold the values."""
     yield None
-    others = [column for column in context.columns if column not in keys.both]
-    if not context.is_headed:
+    others = [column for column in sample.columns if column not in keys.both]
+    if not sample.is_headed:
         yield from (column for column in others[:1] if column.numeric and not column.is_time)
         return
     candidates = []
     for column in others:
-        is_named = context.role_of(column) == "values"
+        is_named = sample.role_of(column) == "values"
         # Text under the name of a rating is a fault, which reading it as the values will point out.
-        is_faulty = names_a_rating(column.name) and context.names_both_ids
+        is_faulty = names_a_rating(column.name) and sample.names_both_ids
         is_an_id = column.named_as_id or names_an_occasion(column.name)
         is_an_id = is_an_id or (names_a_code(column.name) and not column.is_category)
         says_which = is_an_id or column.numbers_the_lines
         if (column.numeric or is_faulty) and not column.is_time and (is_named or not says_which):
             candidates.append(column)
-    candidates.sort(key=lambda column: context.role_of(column) != "values")
+    candidates.sort(key=lambda column: sample.role_of(column) != "values")
     yield from candidates[:MOST_CANDIDATES]
 
 
-def _doubt(close: list[Reading], context: Context) -> Doubt:
+def _doubt(close: list[Reading], sample: Sample) -> Doubt:
     """Name the readings, and the options that give each."""
-    plain = {(), tuple(context.columns[:TRIPLE])}
-    if len(context.columns) >= TRIPLE and {reading.columns for reading in close} == plain:
-        return either_layout(len(context.columns))
+    plain = {(), tuple(sample.columns[:TRIPLE])}
+    if len(sample.columns) >= TRIPLE and {reading.columns for reading in close} == plain:
+        return either_layout(len(sample.columns))
     cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in close]
     if all(reading.columns for reading in close):
         cures.append(f"{_option(Reading((), 0))} for a table")

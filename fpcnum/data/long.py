@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from fpcnum._warnings import warn
 from fpcnum.data.columns import Column, Keys
-from fpcnum.data.evidence import MOSTLY, Context, unused
+from fpcnum.data.evidence import MOSTLY
 from fpcnum.data.foreign import as_pandas
 from fpcnum.data.layout import CLEAR, PAIR, TRIPLE, Doubt, find_entries, readings
 from fpcnum.data.roles import find_event_time, find_roles
+from fpcnum.data.sample import Sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,14 +43,14 @@ def entry_columns(frame: "pd.DataFrame", given: Any = None) -> list[Any]:
     if len(names) < PAIR or frame.empty:
         raise ValueError(f"the frame has {len(frame):,} lines and the columns {_listed(names)}; {_CURE}")
     columns = _sample(frame)
-    context = Context(columns, is_whole=len(frame) <= _SAMPLE)
-    best, *others = readings(context, forced=True)
+    sample = Sample(columns, is_whole=len(frame) <= _SAMPLE)
+    best, *others = readings(sample, forced=True)
     is_clear = not others or best.points - others[0].points >= CLEAR
-    rest = unused(context.in_order, list(best.columns))
+    rest = sample.unused(*best.columns)
     if not is_clear:
         choices = (f"columns={[names[j] for j in reading.places]!r}" for reading in (best, others[0]))
         raise ValueError(f"the frame can be read in more than one way; pass {' or '.join(choices)}")
-    if rest and not context.has_telling_names:
+    if rest and not sample.has_telling_names:
         raise ValueError(f"the columns are {_listed(names)}; {_CURE}")
     lost = [names[column.j] for column in rest if not column.is_constant]
     if lost:

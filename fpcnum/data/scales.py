@@ -118,7 +118,7 @@ def _log_likelihood(logs: np.ndarray, mean_logs: np.ndarray, power: float) -> np
 
 
 @dataclass(frozen=True, eq=False)
-class Scores(Record, form="scores", fields="knots"):
+class NormalScores(Record, form="scores", fields="knots"):
     """Each column's normal scores, by way of its `knots`: an array of values over their scores."""
 
     knots: list[np.ndarray]
@@ -189,4 +189,4 @@ def _linear(x: np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     return np.interp(x, xs, ys) + excess * slope
 
 
-Scale = Powers | Scores
+Scale = Powers | NormalScores

@@ -73,7 +73,7 @@ def message(job: str, value: Any, sender: int = CLIENT) -> dict[str, Any]:
     return {"op": "fpcnum_deliver", "job": job, "sender": sender, "payload": pickle.dumps(value, protocol=5)}
 
 
-class Channel:
+class Connections:
     """A task's end of the connections. The worker's event loop does the sending and the receiving."""
 
     def __init__(self, assignment: Assignment) -> None:

@@ -13,7 +13,7 @@ from distributed import secede
 
 from fpcnum.data.dataset import Dataset
 from fpcnum.distributed._collective import DivergedError, Group
-from fpcnum.distributed._messages import CLIENT, Assignment, Channel
+from fpcnum.distributed._messages import CLIENT, Assignment, Connections
 from fpcnum.distributed._relay import Caught, collecting_warnings
 from fpcnum.distributed._sharding import Pieces, Shard, shard_of
 from fpcnum.io.saved.checkpoint import fingerprint
@@ -61,9 +61,9 @@ class Result(NamedTuple):
 
 
 @contextmanager
-def _joining(assignment: Assignment) -> Iterator[tuple[Channel, Group, list[Caught]]]:
+def _joining(assignment: Assignment) -> Iterator[tuple[Connections, Group, list[Caught]]]:
     """Connect the running task to the others of its job."""
-    with closing(Channel(assignment)) as channel, collecting_warnings() as caught:
+    with closing(Connections(assignment)) as channel, collecting_warnings() as caught:
         secede()  # Gives up the task's slot, so that no other task waits for it.
         group = Group(assignment.place, len(assignment.addresses), channel.send, channel.receive)
         with limit_threads(assignment.threads), single_blas_thread():
@@ -118,7 +118,7 @@ def solve(assignment: Assignment, loaded: tuple[Shard, Summary]) -> Result:
 class _Reporter:
     """Passes the first shard's steps and states on to the client, and checks the others against them."""
 
-    def __init__(self, channel: Channel, group: Group, has_callback: bool) -> None:
+    def __init__(self, channel: Connections, group: Group, has_callback: bool) -> None:
         self._channel, self._group, self._has_callback = channel, group, has_callback
         self.state: State | None = None
         self._due = 0.0

@@ -10,11 +10,11 @@ from fpcnum.data.roles import find_roles
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import open_source
-from fpcnum.io.tables.grid import Grid, Head, Plan
+from fpcnum.io.tables.choices import locate
+from fpcnum.io.tables.grid import Grid, Head, ReadingPlan
 from fpcnum.io.tables.header import find_head
 from fpcnum.io.tables.ids import IdColumn, as_integer, clean_labels
 from fpcnum.io.tables.numerals import Missing
-from fpcnum.io.tables.plan import locate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ def id_columns(
 ) -> list[tuple[np.ndarray, list[str]]]:
     """Return each of those columns' codes and distinct cells, which may be blank given `gaps`."""
     columns = [IdColumn() for _ in places]
-    for chunk in grid.chunks(Plan(head, not gaps, places, [], Missing.declared(None), None)):
+    for chunk in grid.chunks(ReadingPlan(head, not gaps, places, [], Missing.declared(None), None)):
         for column, part in zip(columns, chunk.ids, strict=True):
             column.extend(part)
     finished = (column.finish(grid.name, typed=True) for column in columns)

@@ -18,7 +18,7 @@ from fpcnum.io.formats.sheets import SheetGrid
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, open_source
 from fpcnum.io.tables.entries import read_table, read_triples
-from fpcnum.io.tables.grid import BadCell, Grid, Plan
+from fpcnum.io.tables.grid import BadCell, Grid, ReadingPlan
 from fpcnum.io.tables.ids import field_text
 from fpcnum.io.tables.plan import make_plan
 from fpcnum.io.tables.sentinels import warn_of_lost_values, warn_of_sentinel
@@ -38,7 +38,7 @@ class Document:
     form: str
     triples: bool
     grid: Grid | None = None
-    plan: Plan | None = None
+    plan: ReadingPlan | None = None
     columns: list[int] = field(default_factory=list)
     is_as_read: bool = True
     is_vector: bool = False  # An array of one dimension, which is read as a column.
@@ -210,7 +210,7 @@ def _is_of_lists(grid: TextGrid, options: ReadOptions) -> bool:
     return options.columns is None and not options.kinds and holds_lists(grid)
 
 
-def _read_grid(grid: Grid, options: ReadOptions) -> tuple[Plan, Observed, list[int]]:
+def _read_grid(grid: Grid, options: ReadOptions) -> tuple[ReadingPlan, Observed, list[int]]:
     """Read by a plan, and by another whenever a column that seemed to hold numbers turns out to be codes."""
     codes: list[int] = []
     while True:

@@ -14,7 +14,7 @@ from fpcnum.linalg.small import in_vectors, inverse
 _CELL_WORK = 4  # For each pair of columns, a row costs each Gaussian about so many multiply-adds.
 
 
-class Sums(NamedTuple):
+class GroupSums(NamedTuple):
     """For each Gaussian, the rows' summed memberships, and their expected moments about its centre."""
 
     sizes: np.ndarray
@@ -35,7 +35,7 @@ class Mixture:
         precisions[..., self.count :] = precisions[..., :1]  # The padding must be invertible too.
         self.gaussians = in_vectors(centres.T, float), precisions, levels
 
-    def sums(self, table: np.ndarray) -> Sums:
+    def sums(self, table: np.ndarray) -> GroupSums:
         """Take the E step of EM."""
         n = self.width
         edges = self._edges(table)
@@ -45,7 +45,7 @@ class Mixture:
         totals = (functools.reduce(np.add, parts) for parts in zip(*pieces.values(), strict=True))
         sizes, firsts, triangles = (total.T[: self.count] for total in totals)
         # Off the diagonal, one of each pair of mirror images is zero.
-        return Sums(sizes, firsts, (triangles + triangles.mT) * (1 - np.eye(n) / 2))
+        return GroupSums(sizes, firsts, (triangles + triangles.mT) * (1 - np.eye(n) / 2))
 
     def moments(self, table: np.ndarray) -> Pair:
         """Return the table with its gaps' means, and their variances."""

@@ -18,7 +18,7 @@ STEP_WORK = 30  # A step costs about so many multiply-adds for each value of the
 FEWEST_IN_PANELS = 64  # Fewer lines have little to share in the cache.
 
 
-class Evidence(NamedTuple):
+class WeightedLines(NamedTuple):
     """A side's `lines`, its entries' `weights`, and each line's total of them."""
 
     lines: Lines
@@ -56,7 +56,7 @@ class Basis(NamedTuple):
 
 
 def improve(
-    side: Evidence, own: np.ndarray, other: np.ndarray, basis: Basis, tuning: Tuning, steps: int
+    side: WeightedLines, own: np.ndarray, other: np.ndarray, basis: Basis, tuning: Tuning, steps: int
 ) -> np.ndarray:
     """Take `steps` of conjugate gradients on each line of `own`, in place. Both factors are in the `basis`.
 
@@ -71,7 +71,9 @@ def improve(
     return _pass_by_pass(side, own, other, terms, steps)
 
 
-def _line_by_line(side: Evidence, own: np.ndarray, other: np.ndarray, terms: tuple, steps: int) -> np.ndarray:
+def _line_by_line(
+    side: WeightedLines, own: np.ndarray, other: np.ndarray, terms: tuple, steps: int
+) -> np.ndarray:
     """Gather each line's factors once, for all its steps."""
     lines = side.lines
     width = own.shape[1]
@@ -87,7 +89,9 @@ def _line_by_line(side: Evidence, own: np.ndarray, other: np.ndarray, terms: tup
     return losses
 
 
-def _pass_by_pass(side: Evidence, own: np.ndarray, other: np.ndarray, terms: tuple, steps: int) -> np.ndarray:
+def _pass_by_pass(
+    side: WeightedLines, own: np.ndarray, other: np.ndarray, terms: tuple, steps: int
+) -> np.ndarray:
     """Take a pass over all the entries for each step. Shards sum it, and long lines share the cache."""
     lines = side.lines
     x = as_padded(own)

@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum.kernels import walks
 from fpcnum.kernels.threads import piece_count, run
 from fpcnum.linalg.compressed import Compressed, edges_by_entries
-from fpcnum.linalg.preferences import Evidence
+from fpcnum.linalg.preferences import WeightedLines
 
 SCATTER_WORK = 16  # Adding to a scattered place costs about so many multiply-adds.
 _NOTHING = Compressed(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.float32), 0)
@@ -61,7 +61,7 @@ class Gains(NamedTuple):
     arriving: np.ndarray
 
 
-def neighbours_of(rows: Evidence, cols: Evidence, gains: Gains, most: int) -> Compressed:
+def neighbours_of(rows: WeightedLines, cols: WeightedLines, gains: Gains, most: int) -> Compressed:
     """Return for each column the `most` others that walks along the weighted entries reach best."""
     n = cols.lines.size
     by_row = rows.lines.indptr, rows.lines.positions, rows.weights

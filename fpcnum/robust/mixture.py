@@ -29,7 +29,7 @@ LAGGING = 2  # A line whose errors are so many times the narrow variance is judg
 REOPENING = 4  # Once the noise's variance has fallen by this, weaker components may stand out of it.
 
 
-class Mixture(Variational):
+class NoiseMixture(Variational):
     """The state of a fit. An entry's `doubt` is its probability of being wide, and its `trust` its weight."""
 
     def __init__(

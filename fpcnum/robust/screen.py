@@ -21,7 +21,7 @@ from fpcnum.models.exact.budget import distinct_share
 from fpcnum.models.factors.candidate import FactorFitter
 from fpcnum.models.model import Model
 from fpcnum.models.protocols import Candidate, Fitter, Training
-from fpcnum.robust.mixture import Mixture
+from fpcnum.robust.mixture import NoiseMixture
 from fpcnum.robust.signs import Signs, doubtful, has_spikes, swamping
 from fpcnum.solvers.exact.restarts import with_lines_restarted
 from fpcnum.solvers.exact.trimming import recover_by_trimming
@@ -84,7 +84,7 @@ class _MixtureOfNoises(Candidate):
         pass
 
     def start(self, train: Training, state: State | None) -> FactorFitter:
-        fit = Mixture(train.operator, train.options, scaled=self.scaled, features=train.features)
+        fit = NoiseMixture(train.operator, train.options, scaled=self.scaled, features=train.features)
         return FactorFitter(fit, train.operator.scale)
 
 
@@ -228,7 +228,7 @@ class Screen:
         if not self.is_forced and not self._mixture_wins(mixture):
             return None
         options = dataclasses.replace(self.options, max_rank=self._most_rank(self.dataset))
-        fit = Mixture(operator, options, scaled=mixture.scaled, features=self.dataset.features)
+        fit = NoiseMixture(operator, options, scaled=mixture.scaled, features=self.dataset.features)
         for _ in range(mixture.most_steps):
             fit.sweep()
             is_stopped = self.monitor.record("bayes", fit.rank, fit.residual, form=mixture.name)

@@ -16,7 +16,7 @@ from fpcnum.models.protocols import Candidate, TableFit, Training, model_as_tabl
 from fpcnum.selection.final import Final, fit_all
 from fpcnum.selection.gaps import RUN_CLASSES, Shape
 from fpcnum.selection.stacking import Part, Stack, checked
-from fpcnum.selection.weights import Calibration
+from fpcnum.selection.weights import Widening
 from fpcnum.solvers.run import Monitor
 
 # The smoother has at least this weight, so that it fills a cell whose own parts fail, or come after a stop.
@@ -34,9 +34,9 @@ class Weighing(NamedTuple):
 
     parts: list[Part]
     weights: np.ndarray
-    calibration: Calibration
+    calibration: Widening
     row_weights: np.ndarray
-    row_calibration: Calibration
+    row_calibration: Widening
     typical: np.ndarray
     shares: np.ndarray
     smoother: int
@@ -82,7 +82,7 @@ class Weighing(NamedTuple):
         """Give all the weight to one candidate, where nothing could be held out or scored."""
         width = train.dataset.shape[1]
         part = Part(candidate, None, Moments(np.zeros(0), np.zeros(0)))
-        calibration = Calibration(np.ones(width), 0.0)
+        calibration = Widening(np.ones(width), 0.0)
         _, units = moments(train.dataset.sizes.forward(train.table))
         weights = np.ones((1, len(RUN_CLASSES) + 1, width))
         return cls([part], weights, calibration, weights[:, 0], calibration, units**2, np.ones(1), 0, 0)

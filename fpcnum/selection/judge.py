@@ -15,7 +15,7 @@ CLEARLY = 2  # A candidate displaces another only by so many standard errors of 
 Probe = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class Evidence(Protocol):
+class HeldOutEvidence(Protocol):
     """What the held-out entries show of a winner. It is a named tuple of numbers, for checkpoints to keep."""
 
     def details(self) -> dict[str, Any]:
@@ -47,11 +47,11 @@ class Judge(ABC):
         """Return the one figure that `Completion.candidates` shows."""
 
     @abstractmethod
-    def evidence(self, answers: np.ndarray | None, probe: Probe | None) -> Evidence:
+    def evidence(self, answers: np.ndarray | None, probe: Probe | None) -> HeldOutEvidence:
         """Return what a winner's answers show. None stands for those of the baseline."""
 
     @abstractmethod
-    def evidence_from(self, numbers: np.ndarray) -> Evidence:
+    def evidence_from(self, numbers: np.ndarray) -> HeldOutEvidence:
         """Return the evidence that a checkpoint kept."""
 
     @abstractmethod

@@ -19,7 +19,7 @@ from fpcnum.selection.candidates import BASELINE
 from fpcnum.selection.continuing import METHOD, as_tuning
 from fpcnum.selection.final import Final, fit_all
 from fpcnum.selection.folds import JUDGED_CELLS, by_copied_gaps, by_single_entries
-from fpcnum.selection.judge import Evidence
+from fpcnum.selection.judge import HeldOutEvidence
 from fpcnum.selection.plan import (
     Scoreboard,
     all_plain,
@@ -45,7 +45,7 @@ class Winner(NamedTuple):
     """A `model` of all the entries, with its `evidence`, its description, and each candidate's share."""
 
     model: Model
-    evidence: Evidence
+    evidence: HeldOutEvidence
     words: str
     shares: dict[str, float]
     settled: bool

@@ -25,7 +25,7 @@ METHOD = "implicit"
 _NO_EVIDENCE = Lists(np.nan, np.nan, np.nan)
 
 
-class Part(NamedTuple):
+class Addend(NamedTuple):
     """A further ranking: its `state`, the `weight` of its scores, and their `ratio` to the first's."""
 
     state: State
@@ -37,7 +37,7 @@ class Decision(NamedTuple):
     """What the fold has settled: the `first` ranking's state, the `parts` that add to it, and the trend."""
 
     first: State | None
-    parts: dict[str, Part]
+    parts: dict[str, Addend]
     half_life: float = FOR_EVER
     trend_power: float = 0.0
     evidence: Lists = _NO_EVIDENCE
@@ -64,7 +64,7 @@ class Decision(NamedTuple):
         parts = {}
         for name, own in by_name.items():
             weight, ratio = own.pop("mix").tolist()
-            parts[name] = Part(own, weight, ratio)
+            parts[name] = Addend(own, weight, ratio)
         half_life, trend_power = first.pop("trend", np.array([FOR_EVER, 0.0])).tolist()
         return cls(first, parts, half_life, trend_power, Lists(*first.pop("score").tolist()))
 
@@ -131,7 +131,7 @@ class _Recommending:
         mixing, answers, first = self._tuned_in_the_mix(mixing, mix, answers, first)
         weights = mixing.weights(mix)
         parts = {
-            name: Part(states[name], weights[name], mix.ratios[name]) for name in weights if weights[name]
+            name: Addend(states[name], weights[name], mix.ratios[name]) for name in weights if weights[name]
         }
         return Decision(first, parts, judge.half_life, mix.trend_power, judge.evidence(answers, None))
 

@@ -12,7 +12,7 @@ from fpcnum.models.protocols import Candidate, TableFit, Training
 from fpcnum.selection.gaps import RUN_CLASSES, Shape
 from fpcnum.selection.race import Entry
 from fpcnum.selection.squared_error import SquaredError
-from fpcnum.selection.weights import Calibration, stacked
+from fpcnum.selection.weights import Widening, stacked
 from fpcnum.solvers.run import State
 
 STRETCHES = 16  # Held-out cells are halved in so many stretches, which keeps most runs whole.
@@ -30,14 +30,14 @@ class Part(NamedTuple):
     moments: Moments
 
 
-class Mix(NamedTuple):
+class Stacked(NamedTuple):
     """Weights by part, class of run and column; the error bars' factors; the held-out cells' estimates.
 
     Any `baseline` is the part that alone fills the gaps between two values of a series.
     """
 
     weights: np.ndarray
-    calibration: Calibration
+    calibration: Widening
     estimates: np.ndarray
     baseline: int | None
 
@@ -94,7 +94,7 @@ class Stack:
     def _errors(self, estimates: np.ndarray) -> np.ndarray:
         return (estimates - self.truth) * self.judge.roots / self.units[self.judge.cols]
 
-    def mix(self, *, in_time: bool) -> Mix:
+    def mix(self, *, in_time: bool) -> Stacked:
         """Blend the parts; unless it is `in_time`, only those that need no neighbours.
 
         Each half of the cells is estimated with the other half's weights, so that the score is fair.
@@ -130,8 +130,8 @@ class Stack:
         dataset = self.judge.dataset
         own = telling & (cols < dataset.number_count) & ~np.isin(cols, clock_columns(dataset.stamps))
         own = own if own.any() else telling
-        calibration = Calibration.of(misses[own], shares[own], reach[own], cols[own], self.width)
-        return Mix(weights, calibration, np.where(self.determined, self.truth, blend.mean), baseline)
+        calibration = Widening.of(misses[own], shares[own], reach[own], cols[own], self.width)
+        return Stacked(weights, calibration, np.where(self.determined, self.truth, blend.mean), baseline)
 
     def _unbeaten_baseline(self, estimates: np.ndarray, cells: np.ndarray) -> int | None:
         """Return the best part that only joins neighbours, unless another, or the `estimates`, beat it.
@@ -153,7 +153,7 @@ class Stack:
         """Return estimates in the blend's space as the judge takes them."""
         return self.space.logs.back(estimates, self.judge.cols)
 
-    def shares(self, mix: Mix) -> np.ndarray:
+    def shares(self, mix: Stacked) -> np.ndarray:
         """Return each part's mean weight over the held-out cells."""
         classes = np.where(np.isfinite(self.shape.reach), self.shape.classes, 0)
         weights = mix.weights[:, classes, self.judge.cols]

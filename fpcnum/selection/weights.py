@@ -120,7 +120,7 @@ def _quantiles(sizes: np.ndarray, cols: np.ndarray, counts: np.ndarray) -> np.nd
     return by_column[places.clip(0, len(sizes) - 1)]
 
 
-class Calibration(NamedTuple):
+class Widening(NamedTuple):
     """A gap's error bar grows by the root of its column's `inflation`, and its reach to the `growth`."""
 
     inflation: np.ndarray
@@ -129,7 +129,7 @@ class Calibration(NamedTuple):
     @classmethod
     def of(
         cls, misses: np.ndarray, shares: np.ndarray, reach: np.ndarray, cols: np.ndarray, width: int
-    ) -> "Calibration":
+    ) -> "Widening":
         """Fit the sizes of `misses`, in deviations, by Laplace's likelihood; then make the interval cover."""
         counts = np.bincount(cols, minlength=width)
         runs = np.bincount(cols, shares, width)

@@ -11,7 +11,7 @@ from fpcnum.linalg.holdout import usual_folds
 SHARE_OF_SPARE = 0.2
 
 
-class HeldOut(NamedTuple):
+class HeldOutEstimates(NamedTuple):
     """The `places` of the measurements that some folds held out, and their `estimates` from the others."""
 
     places: np.ndarray
@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
 
     residual: float
     is_exact: bool = False
-    held: HeldOut | None = None
+    held: HeldOutEstimates | None = None
     at_floor: bool = False
     doubt: str = ""
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from fpcnum.data.scales import Scores
+from fpcnum.data.scales import NormalScores
 from fpcnum.models.groups.model import Groups
 from fpcnum.models.model import DenseRows
 
@@ -28,7 +28,7 @@ def test_a_mixture_is_conditioned_as_scipy_has_it():
 
 def test_scores_under_the_least_stay_near_it_despite_a_long_upper_tail():
     column = np.append(np.linspace(30, 130, 40), 900)[:, None]
-    scores = Scores.of(column)
+    scores = NormalScores.of(column)
     lower = scores.back(scores.forward(column)[0] - 0.5, np.zeros(1, int))
     assert 20 < lower[0] < 28 and scores.forward(lower[:, None])[0, 0] == pytest.approx(
         scores.forward(column)[0, 0] - 0.5

@@ -2,13 +2,14 @@
 
 import io
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from fpcnum.data.checks import are_whole
 from fpcnum.data.containers import as_observed
-from fpcnum.data.layout import either_layout
+from fpcnum.data.layout import PAIR, TRIPLE, either_layout
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import Observed
 from fpcnum.io.options import ReadOptions
@@ -66,40 +67,51 @@ def _load_sparse(source: Source) -> Any:
 def matrix_entries(matrix: Any, name: str, options: ReadOptions) -> tuple[Observed, bool]:
     """Return the entries of a loaded matrix, and whether it was triples or sparse rather than a table."""
     missing = Missing.declared(options.missing)
-    dtype, shape = matrix.dtype, matrix.shape
+    dtype = matrix.dtype
+    shape = matrix.shape
     if dtype.kind not in "biufc" or len(shape) != 2:
         raise ValueError(f"{name} must hold a matrix of numbers, not {dtype} of shape {shape}")
     if dtype.kind == "c":
         if options.missing is not None or options.columns is not None or options.layout == "triples":
             raise ValueError(f"{name} holds complex numbers, which are read whole, with NaN in their gaps")
         return as_observed(matrix), not isinstance(matrix, np.ndarray)
-    if missing.columns and not (
-        isinstance(matrix, np.ndarray)
-        and all(str(j).isdecimal() and int(j) < shape[1] for j in missing.columns)
-    ):
-        raise ValueError(
-            f"{name} has no column names, so missing can only count the columns of a table, from 0"
-        )
     if missing.columns:
-        marks = {int(j): own for j, own in missing.columns.items()}
-        matrix = blank_columns(
-            matrix if dtype.kind == "f" else matrix.astype(float), list(range(shape[1])), marks
-        )
+        matrix = _with_columns_blanked(matrix, name, missing)
     if not isinstance(matrix, np.ndarray):
         matrix.data = _blanked(matrix.data, missing)
         return as_observed(matrix), True
-    if not all(str(column).isdecimal() and int(column) < shape[1] for column in options.columns or ()):
-        raise ValueError(f"{name} has {shape[1]} columns and no names, so columns must count them from 0")
+
+    width = shape[1]
+    if not _are_positions(options.columns or (), width):
+        raise ValueError(f"{name} has {width} columns and no names, so columns must count them from 0")
     columns = [int(column) for column in options.columns or ()]
-    if options.layout == "triples" or (options.layout == "auto" and len(columns) == 3):
-        columns = columns or [0, 1, 2]
-        if len(columns) != 3 or shape[1] < 3 or not _are_ids(matrix[:, columns[:2]]):
-            raise ValueError(f"{name} is not triples: they need two columns of integer ids and one of values")
-        rows, cols = matrix[:, columns[:2]].astype(np.int64).T
-        return Observed.from_labels(rows, cols, _blanked(matrix[:, columns[2]], missing)), True
-    if options.layout == "auto" and shape[1] == 3 and len(matrix) > 3 and _are_ids(matrix[:, :2]):
-        raise ValueError(f"{name} {either_layout(3)}")
+    is_open = options.layout == "auto"
+    if options.layout == "triples" or (is_open and len(columns) == TRIPLE):
+        return _triples(matrix, columns or list(range(TRIPLE)), name, missing), True
+    if is_open and width == TRIPLE < len(matrix) and _are_ids(matrix[:, :PAIR]):
+        raise ValueError(f"{name} {either_layout(width)}")
     return as_observed(_blanked(matrix[:, columns] if columns else matrix, missing)), False
+
+
+def _are_positions(keys: Iterable[Any], width: int) -> bool:
+    return all(str(key).isdecimal() and int(key) < width for key in keys)
+
+
+def _with_columns_blanked(matrix: Any, name: str, missing: Missing) -> np.ndarray:
+    width = matrix.shape[1]
+    if not isinstance(matrix, np.ndarray) or not _are_positions(missing.columns, width):
+        raise ValueError(
+            f"{name} has no column names, so missing can only count the columns of a table, from 0"
+        )
+    floats = matrix if matrix.dtype.kind == "f" else matrix.astype(float)
+    return blank_columns(floats, list(range(width)), {int(j): own for j, own in missing.columns.items()})
+
+
+def _triples(matrix: np.ndarray, columns: list[int], name: str, missing: Missing) -> Observed:
+    if len(columns) != TRIPLE or matrix.shape[1] < TRIPLE or not _are_ids(matrix[:, columns[:PAIR]]):
+        raise ValueError(f"{name} is not triples: they need two columns of integer ids and one of values")
+    rows, cols, values = (matrix[:, j] for j in columns)
+    return Observed.from_labels(rows.astype(np.int64), cols.astype(np.int64), _blanked(values, missing))
 
 
 def _blanked(values: np.ndarray, missing: Missing) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from fpcnum._warnings import warn
 from fpcnum.data.observed import Observed, counted
 from fpcnum.io.options import ReadOptions
-from fpcnum.io.tables.grid import Record, looks_like_comment
+from fpcnum.io.tables.grid import Row, looks_like_comment
 from fpcnum.io.tables.ids import IdColumn
 from fpcnum.io.tables.numerals import Missing, is_number, is_whole
 from fpcnum.io.text.delimited import TextGrid
@@ -36,7 +36,7 @@ def holds_lists(grid: TextGrid) -> bool:
     return repeats < (1 - PREVAILING) * sum(map(len, lists)) / 2 and len(cells) > max(lengths)
 
 
-def _lists(records: Iterable[Record]) -> list[list[str]]:
+def _lists(records: Iterable[Row]) -> list[list[str]]:
     found = []
     for record in records:
         cells = list(record.cells)

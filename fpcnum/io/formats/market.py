@@ -9,7 +9,7 @@ from fpcnum.data.checks import check_shape
 from fpcnum.data.limits import require_room_to_solve
 from fpcnum.data.observed import Observed
 from fpcnum.io.options import ReadOptions
-from fpcnum.io.tables.grid import Head, Plan, is_data, looks_like_comment
+from fpcnum.io.tables.grid import Head, ReadingPlan, is_data, looks_like_comment
 from fpcnum.io.tables.ids import Growing
 from fpcnum.io.tables.numerals import Missing
 from fpcnum.io.text.delimited import TextGrid
@@ -37,7 +37,7 @@ def read_market(grid: TextGrid, words: list[str], options: ReadOptions) -> tuple
     parts = 2 if words[2] == "complex" else 1
     width = parts if dense else parts + 2
     head = Head(line + 1, None, [], width, width, numbered=True)
-    plan = Plan(head, True, [], list(range(width)), Missing.declared(None), options.decimal or ".")
+    plan = ReadingPlan(head, True, [], list(range(width)), Missing.declared(None), options.decimal or ".")
     expected = (n * (n + mirror) // 2 if mirror else m * n) if dense else sizes[2]
     rows, cols, values = _entries(grid, plan, shape, parts)
     if len(values) != expected:
@@ -79,7 +79,7 @@ def _sizes(grid: TextGrid, count: int) -> tuple[int, list[int]]:
     raise ValueError(f"{grid.name} ends before its line of sizes")
 
 
-def _entries(grid: TextGrid, plan: Plan, shape: tuple[int, int], parts: int) -> tuple[np.ndarray, ...]:
+def _entries(grid: TextGrid, plan: ReadingPlan, shape: tuple[int, int], parts: int) -> tuple[np.ndarray, ...]:
     """Read any positions, and values of so many `parts`."""
     rows, cols = Growing(np.int32), Growing(np.int32)
     values = Growing(np.float64 if parts == 1 else np.complex128)

@@ -10,7 +10,7 @@ from fpcnum.data.arrow import index_names, is_unnamed_index
 from fpcnum.data.checks import are_whole
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.source import Source, parsing
-from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_ROWS, Chunk, Grid, Plan, Record
+from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, SAMPLE_CELLS, SAMPLE_ROWS, Chunk, Grid, ReadingPlan, Row
 
 _CELLS_IN_BATCH = 1 << 20
 
@@ -65,14 +65,14 @@ class ParquetGrid(Grid):
         if rest is not None and len(rest):
             yield rest
 
-    def sample(self) -> list[Record]:
+    def sample(self) -> list[Row]:
         """Return the first rows, as text."""
         rows = min(SAMPLE_ROWS, max(SAMPLE_CELLS // max(len(self.schema), 1), FEWEST_SAMPLE_ROWS))
         batch = next(self.batches(rows=rows), None)
         columns = [] if batch is None else [self._texts(column) for column in batch.columns]
-        return [Record(k + 1, list(cells)) for k, cells in enumerate(zip(*columns, strict=True))]
+        return [Row(k + 1, list(cells)) for k, cells in enumerate(zip(*columns, strict=True))]
 
-    def chunks(self, plan: Plan) -> Iterator[Chunk]:
+    def chunks(self, plan: ReadingPlan) -> Iterator[Chunk]:
         """Yield all the rows."""
         first = 1
         for batch in self.batches(plan.verbatim + plan.values):
@@ -88,7 +88,9 @@ class ParquetGrid(Grid):
             yield Chunk(ids, values, 0, sides)
             first += len(batch)
 
-    def _values(self, column: Any, j: int, first: int, plan: Plan) -> tuple[np.ndarray, np.ndarray | None]:
+    def _values(
+        self, column: Any, j: int, first: int, plan: ReadingPlan
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         """Return column `j` of a batch that starts at row `first`, as `numbers` does."""
         numbers = column.to_numpy(zero_copy_only=False)
         if numbers.dtype.kind in "iuf" and not np.isinf(blanked := plan.missing.blank_out(numbers)).any():
@@ -96,7 +98,7 @@ class ParquetGrid(Grid):
         cells = np.array(self._texts(column), dtype=object)[:, None]
         return self.numbers(cells, range(first, first + len(cells)), plan, [j])
 
-    def _ids(self, column: Any, j: int, first: int, plan: Plan) -> np.ndarray:
+    def _ids(self, column: Any, j: int, first: int, plan: ReadingPlan) -> np.ndarray:
         gaps = column.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
         if plan.triples and gaps.any():
             raise self.empty_id(first + int(gaps.argmax()), j, plan)

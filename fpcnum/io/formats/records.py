@@ -9,7 +9,7 @@ from typing import Any
 from fpcnum.io.formats.sheets import cell_text
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, reporting_damage
-from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, Plan, Record
+from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, ReadingPlan, Row
 from fpcnum.io.text.delimited import LONGEST_LINE, TextGrid
 
 _LINES_IN_CHUNK = 1 << 14
@@ -73,24 +73,24 @@ class JsonLines(Grid):
         if len(self.names) - len(self.list_columns) < 2:
             raise ValueError(f"{self.name} is JSON, but not an object for each entry; export the data as CSV")
 
-    def sample(self) -> list[Record]:
+    def sample(self) -> list[Row]:
         """Return the first rows, and some from where each further key appears."""
         return [self.record(*item) for item in self._sampled]
 
-    def records(self, width: int) -> Iterator[Record]:
+    def records(self, width: int) -> Iterator[Row]:
         """Yield every object as a row."""
         return (self.record(line, flattened(item)) for line, _, item in self.objects())
 
-    def chunks(self, plan: Plan) -> Iterator[Chunk]:
+    def chunks(self, plan: ReadingPlan) -> Iterator[Chunk]:
         """Yield all the rows."""
         records = self.records(plan.head.width)
         while batch := list(itertools.islice(records, _LINES_IN_CHUNK)):
             yield self.convert(batch, plan)
 
-    def record(self, line: int, cells: dict[Path, Any]) -> Record:
+    def record(self, line: int, cells: dict[Path, Any]) -> Row:
         """Return a flattened object as a row of text."""
         values = (cells.get(path) for path in self.paths)
-        return Record(
+        return Row(
             line,
             [
                 json.dumps(value, default=str) if isinstance(value, list) else cell_text(value)

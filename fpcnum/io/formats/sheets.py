@@ -16,7 +16,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.limits import require_memory
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, parsing
-from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, Plan, Record, fitted, take_sample
+from fpcnum.io.tables.grid import SAMPLE_ROWS, Chunk, Grid, ReadingPlan, Row, fitted, take_sample
 from fpcnum.io.tables.numerals import Typed, is_number
 
 _CELLS_IN_CHUNK = 1 << 18
@@ -47,23 +47,23 @@ class SheetGrid(Grid):
         self.width = max(map(len, self.rows)) - self.margin
         self._check_size(self.width * len(self.rows), sum(len(row) - row.count(None) for row in self.rows))
 
-    def sample(self) -> list[Record]:
+    def sample(self) -> list[Row]:
         """Return the first rows."""
         return take_sample(self.records(self.width))
 
-    def records(self, width: int) -> Iterator[Record]:
+    def records(self, width: int) -> Iterator[Row]:
         """Yield every row from the first that is used, with its cells as text."""
         for k in range(self.top, len(self.rows)):
-            yield Record(k + 1, fitted([cell_text(value) for value in self.rows[k][self.margin :]], width))
+            yield Row(k + 1, fitted([cell_text(value) for value in self.rows[k][self.margin :]], width))
 
-    def chunks(self, plan: Plan) -> Iterator[Chunk]:
+    def chunks(self, plan: ReadingPlan) -> Iterator[Chunk]:
         """Yield all the data rows."""
         records = self.records(self.width)
         while batch := list(itertools.islice(records, 1 + _CELLS_IN_CHUNK // self.width)):
             yield self.convert(batch, plan)
 
     def numbers(
-        self, cells: np.ndarray, lines: Sequence[int], plan: Plan, columns: list[int]
+        self, cells: np.ndarray, lines: Sequence[int], plan: ReadingPlan, columns: list[int]
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Parse the cells of text, and take the typed numbers as they are."""
         typed = np.array([isinstance(cell, Typed) for cell in cells.flat], bool).reshape(cells.shape)

@@ -14,7 +14,7 @@ from fpcnum.data.inference import (
 )
 from fpcnum.data.labels import distinct_names
 from fpcnum.data.schema import Aside, Coded
-from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.grid import ReadingPlan
 from fpcnum.io.tables.ids import as_integer
 from fpcnum.io.tables.numerals import Missing
 from fpcnum.io.tables.spellings import holds_numbers
@@ -23,7 +23,7 @@ from fpcnum.io.tables.spellings import holds_numbers
 _USUAL_GAPS = {"na", "n/a", "nan", "null", "<na>", "#n/a", "\\n", "?"}
 
 
-def aside_columns(plan: Plan, columns: dict[int, tuple[np.ndarray, np.ndarray]]) -> tuple[Aside, ...]:
+def aside_columns(plan: ReadingPlan, columns: dict[int, tuple[np.ndarray, np.ndarray]]) -> tuple[Aside, ...]:
     """Describe the `columns`, each of which is given as codes and labels."""
     gap_words = _gap_words(plan)
     found = [_aside(plan, j, codes, labels, gap_words) for j, (codes, labels) in columns.items()]
@@ -31,7 +31,7 @@ def aside_columns(plan: Plan, columns: dict[int, tuple[np.ndarray, np.ndarray]])
     return with_indicators_allotted(found, declared)
 
 
-def _gap_words(plan: Plan) -> set[str]:
+def _gap_words(plan: ReadingPlan) -> set[str]:
     """Return the text that marks a gap. "NA" may be North America in a file whose gaps are blank."""
     numeric_cells = (cell for j in plan.values for cell in plan.head.column(j))
     spelled = {cell.lower() for cell in numeric_cells if plan.missing.spells(cell)}
@@ -39,14 +39,14 @@ def _gap_words(plan: Plan) -> set[str]:
     return {""} | (spelled or _USUAL_GAPS) | declared
 
 
-def _name(plan: Plan, j: int) -> Any:
+def _name(plan: ReadingPlan, j: int) -> Any:
     names = plan.head.names
     if not names or not names[j]:
         return f"column {j + 1}"
     return distinct_names(names)[j] if names.count(names[j]) > 1 else names[j]
 
 
-def _aside(plan: Plan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words: set[str]) -> Aside:
+def _aside(plan: ReadingPlan, j: int, codes: np.ndarray, labels: np.ndarray, gap_words: set[str]) -> Aside:
     import pandas as pd
 
     name = _name(plan, j)

@@ -12,7 +12,7 @@ from fpcnum.data.labels import as_labels
 from fpcnum.data.observed import Observed, checked_weights, counted, with_schema, without_columns
 from fpcnum.data.schema import Censored, Schema
 from fpcnum.io.tables.categories import aside_columns
-from fpcnum.io.tables.grid import NO_NUMBERS, SAMPLE_ROWS, Grid, Plan
+from fpcnum.io.tables.grid import NO_NUMBERS, SAMPLE_ROWS, Grid, ReadingPlan
 from fpcnum.io.tables.ids import Growing, IdColumn, clean_labels, parse_labels, warn_of_twins
 from fpcnum.io.tables.numerals import blank_columns, is_number
 from fpcnum.io.tables.times import TimeColumn
@@ -20,7 +20,7 @@ from fpcnum.io.tables.times import TimeColumn
 _TOTALS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def read_triples(grid: Grid, plan: Plan) -> Observed:
+def read_triples(grid: Grid, plan: ReadingPlan) -> Observed:
     """Read rows of row id, column id, value and any weight. A row with no value adds only its ids.
 
     If the plan has no column of values, the rows are interactions.
@@ -65,7 +65,7 @@ def read_triples(grid: Grid, plan: Plan) -> Observed:
     return Observed(rows, cols, numbers, **named, weights=weights, times=events)
 
 
-def _name_of(plan: Plan, j: int) -> str:
+def _name_of(plan: ReadingPlan, j: int) -> str:
     return plan.head.names[j] if plan.head.names else str(j)
 
 
@@ -83,7 +83,7 @@ def _compacted(part: np.ndarray, present: np.ndarray) -> np.ndarray:
     return part[:count]
 
 
-def _check_text_ids(grid: Grid, plan: Plan, j: int, labels: list[str]) -> None:
+def _check_text_ids(grid: Grid, plan: ReadingPlan, j: int, labels: list[str]) -> None:
     """Catch a few stray cells that turn a column of integer ids into text."""
     where = f"{grid.name}, {plan.head.title(j)}"
     if not labels[0]:
@@ -98,7 +98,7 @@ def _check_text_ids(grid: Grid, plan: Plan, j: int, labels: list[str]) -> None:
         warn(f"{where}: the ids were read as text, because {odd[0]!r} is not a plain integer")
 
 
-def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
+def read_table(grid: Grid, plan: ReadingPlan) -> tuple[Observed, list[int]]:
     """Read a wide table. Also return which of the file's columns became the matrix's."""
     ids = [IdColumn() for _ in plan.ids]
     rows, cols, values = Growing(np.int32), Growing(np.int32), Growing(np.float64)
@@ -148,7 +148,7 @@ def read_table(grid: Grid, plan: Plan) -> tuple[Observed, list[int]]:
     ), columns
 
 
-def _real_columns(plan: Plan, counts: np.ndarray) -> np.ndarray:
+def _real_columns(plan: ReadingPlan, counts: np.ndarray) -> np.ndarray:
     """Mark the columns other than those that stray separators make: blank, and unnamed or at the end."""
     head = plan.head
     real = counts > 0
@@ -158,7 +158,7 @@ def _real_columns(plan: Plan, counts: np.ndarray) -> np.ndarray:
     return real if head.names else np.logical_or.accumulate(real[::-1])[::-1]
 
 
-def _column_labels(grid: Grid, plan: Plan, columns: list[int]) -> np.ndarray | None:
+def _column_labels(grid: Grid, plan: ReadingPlan, columns: list[int]) -> np.ndarray | None:
     names = plan.head.names
     if names is None:
         return None
@@ -168,7 +168,9 @@ def _column_labels(grid: Grid, plan: Plan, columns: list[int]) -> np.ndarray | N
     return labels
 
 
-def _row_labels(grid: Grid, plan: Plan, finished: dict[int, tuple]) -> tuple[np.ndarray | None, list[int]]:
+def _row_labels(
+    grid: Grid, plan: ReadingPlan, finished: dict[int, tuple]
+) -> tuple[np.ndarray | None, list[int]]:
     """Label the rows by the best column that tells them apart, or by the leading ones. Also return which."""
     columns = {j: labels[codes] for j, (codes, labels) in finished.items()}
     if total := next((c[-1] for c in columns.values() if str(c[-1]).lower().rstrip(":") in _TOTALS), None):
@@ -189,7 +191,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
     return np.array([" ".join(map(str, cells)).strip() for cells in zip(*columns, strict=True)], dtype=object)
 
 
-def _warn_of_unused(grid: Grid, plan: Plan, unused: list[int]) -> None:
+def _warn_of_unused(grid: Grid, plan: ReadingPlan, unused: list[int]) -> None:
     named = []
     for j in unused:
         cells = list(filter(None, plan.head.column(j)))

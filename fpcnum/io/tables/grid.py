@@ -32,7 +32,7 @@ class BadCell(ValueError):
         self.column = column
 
 
-class Record(NamedTuple):
+class Row(NamedTuple):
     """One row: its line number, its cells without outer spaces, and its text if the file is text."""
 
     line: int
@@ -66,7 +66,7 @@ class Head:
 
     first_line: int
     names: list[str] | None
-    body: list[Record]
+    body: list[Row]
     width: int
     used: int
     numbered: bool
@@ -87,7 +87,7 @@ class Head:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
     """How to read the data rows: which columns are ids and which values. `ids` are labels in a table.
 
     Triples have one column of values, or that and then one of weights, and may have one that says their
@@ -127,18 +127,18 @@ class Grid(ABC):
         self.name = name
 
     @abstractmethod
-    def sample(self) -> list[Record]:
+    def sample(self) -> list[Row]:
         """Return the first rows."""
 
     @abstractmethod
-    def chunks(self, plan: Plan) -> Iterator[Chunk]:
+    def chunks(self, plan: ReadingPlan) -> Iterator[Chunk]:
         """Yield all the data rows."""
 
     def error(self, line: int, problem: str) -> ValueError:
         """Return the error for a `problem` on a line."""
         return ValueError(f"{self.name}, {self.unit} {line}: {problem}")
 
-    def convert(self, records: Iterable[Record], plan: Plan) -> Chunk:
+    def convert(self, records: Iterable[Row], plan: ReadingPlan) -> Chunk:
         """Read `records` cell by cell. This defines what a file means; faster ways must agree with it."""
         rows, width = [record for record in records if is_data(record, plan)], plan.head.width
         for record in rows:
@@ -154,7 +154,7 @@ class Grid(ABC):
         return Chunk([cells[:, j] for j in plan.verbatim], values, trailing, sides)
 
     def numbers(
-        self, cells: np.ndarray, lines: Sequence[int], plan: Plan, columns: list[int]
+        self, cells: np.ndarray, lines: Sequence[int], plan: ReadingPlan, columns: list[int]
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Turn the text of those `columns` into numbers and any limits' sides, or name the first bad cell."""
         flat = cells.ravel().tolist()
@@ -179,7 +179,7 @@ class Grid(ABC):
         sides = np.array([limits.get(cell, (0,))[0] for cell in flat], np.int8).reshape(cells.shape)
         return np.where(sides, values, plan.missing.blank_out(values)), sides
 
-    def check_length(self, record: Record, used: int, width: int) -> None:
+    def check_length(self, record: Row, used: int, width: int) -> None:
         """Raise unless `record` is text with the right number of fields."""
         cells = record.cells
         if "\0" in record.raw:
@@ -189,12 +189,12 @@ class Grid(ABC):
             count = f"{len(cells)} field{'s' * (len(cells) != 1)}"
             raise self.error(record.line, f"{record.shown()} has {count} where {used} are expected; {cure}")
 
-    def empty_id(self, line: int, j: int, plan: Plan) -> ValueError:
+    def empty_id(self, line: int, j: int, plan: ReadingPlan) -> ValueError:
         """Return the error for a triple with no id in column `j`."""
         return self.error(line, f"the id in {plan.head.title(j)} is empty; mend or remove the {self.unit}")
 
 
-def _fault(cell: str, mark: str | None, plan: Plan) -> str:
+def _fault(cell: str, mark: str | None, plan: ReadingPlan) -> str:
     number = to_number(cell)
     if cell.lower().lstrip("+-") in ("inf", "infinity") or (number is not None and math.isinf(number)):
         return f'is infinite; if it stands for a gap, pass missing="{cell[:60]}"'
@@ -218,14 +218,14 @@ def fits(cells: list[str], used: int, width: int) -> bool:
     return len(cells) >= used and not any(cells[width:])
 
 
-def looks_like_comment(record: Record) -> bool:
+def looks_like_comment(record: Row) -> bool:
     """Tell whether a line of text starts as comments do."""
     if _GEO_NOTE.match(record.raw):
         return True
     return record.raw.lstrip()[:1] in ("#", "%") and not _SPREADSHEET_ERROR.fullmatch(record.cells[0])
 
 
-def is_comment(record: Record, used: int, width: int, numbered: bool) -> bool:
+def is_comment(record: Row, used: int, width: int, numbered: bool) -> bool:
     """Tell a comment from a row whose label starts with ``#``. `numbered`: the first column is numbers."""
     if not looks_like_comment(record):
         return False
@@ -233,7 +233,7 @@ def is_comment(record: Record, used: int, width: int, numbered: bool) -> bool:
     return numbered or spaced or record.raw[0] in "!^" or not fits(record.cells, used, width)
 
 
-def is_data(record: Record, plan: Plan) -> bool:
+def is_data(record: Row, plan: ReadingPlan) -> bool:
     """Tell whether `record` is a data row. Bare separators are one only where position is all a row has."""
     head = plan.head
     if record.line < head.first_line:
@@ -244,9 +244,9 @@ def is_data(record: Record, plan: Plan) -> bool:
     return not is_comment(record, head.used, head.width, head.numbered)
 
 
-def take_sample(records: Iterable[Record]) -> list[Record]:
+def take_sample(records: Iterable[Row]) -> list[Row]:
     """Return enough of the first `records` to judge a file by."""
-    sample: list[Record] = []
+    sample: list[Row] = []
     cells = 0
     for record in records:
         if len(record.cells) > 1 or any(record.cells):

@@ -2,14 +2,16 @@
 
 import itertools
 from collections import Counter
+from typing import NamedTuple
 
 from fpcnum._warnings import warn
 from fpcnum.data.roles import find_roles, names_a_label, names_a_sequence
-from fpcnum.io.tables.grid import Grid, Head, Record, fits, fitted, is_comment, looks_like_comment
+from fpcnum.io.tables.grid import Grid, Head, Row, fits, fitted, is_comment, looks_like_comment
 from fpcnum.io.tables.numerals import Missing, is_number, is_whole, rises
 from fpcnum.io.tables.spellings import holds_numbers, is_value
 
 _LONGEST_PREAMBLE = 100
+_NARROW = 4  # The columns of two ids, a value and a time.
 
 
 def find_head(grid: Grid, header: bool | None, missing: Missing) -> Head:
@@ -44,7 +46,7 @@ def find_head(grid: Grid, header: bool | None, missing: Missing) -> Head:
 
 
 def _head(
-    grid: Grid, body: list[Record], names: list[str] | None, first_line: int, width: int, numbered: bool
+    grid: Grid, body: list[Row], names: list[str] | None, first_line: int, width: int, numbered: bool
 ) -> Head:
     if not body:
         raise ValueError(f"{grid.name} has no data rows")
@@ -60,7 +62,7 @@ def _filled(cells: list[str]) -> int:
     return next((len(cells) - k for k, cell in enumerate(reversed(cells)) if cell), 0)
 
 
-def _shape(sample: list[Record]) -> tuple[int, bool]:
+def _shape(sample: list[Row]) -> tuple[int, bool]:
     """Return the usual number of cells in a data row, and whether the first is usually a number."""
     rows = [record.cells for record in sample if any(record.cells) and not looks_like_comment(record)]
     rows = [cells for cells in rows if any(map(is_number, cells))] or rows
@@ -71,14 +73,14 @@ def _shape(sample: list[Record]) -> tuple[int, bool]:
     return width, 2 * sum(map(is_number, firsts)) > len(firsts)
 
 
-def _numeric_columns(records: list[Record], width: int, missing: Missing) -> list[int]:
+def _numeric_columns(records: list[Row], width: int, missing: Missing) -> list[int]:
     """Return the columns that hold numbers, judged well below any titles."""
     rows = [record.cells for record in records if fits(record.cells, 2, width)] or [records[-1].cells]
     rows = [fitted(cells, width) for cells in rows[len(rows) // 2 :]]
     return [j for j in range(width) if holds_numbers([cells[j] for cells in rows], missing)]
 
 
-def _tally(record: Record, numeric: list[int], missing: Missing) -> tuple[int, int]:
+def _tally(record: Row, numeric: list[int], missing: Missing) -> tuple[int, int]:
     """Count the words and the numbers that a row has in the columns of numbers."""
     cells = [record.cells[j] for j in numeric if j < len(record.cells)]
     numbers = sum(is_value(cell) for cell in cells)
@@ -86,36 +88,61 @@ def _tally(record: Record, numeric: list[int], missing: Missing) -> tuple[int, i
 
 
 def _header_position(
-    grid: Grid, records: list[Record], numeric: list[int], width: int, missing: Missing, header: bool | None
+    grid: Grid, records: list[Row], numeric: list[int], width: int, missing: Missing, header: bool | None
 ) -> int | None:
     """Return the place of the best row of names above the first row that is plainly data."""
-    worded, first_full = [], None
-    # R writes one name fewer than there are columns; but between spaces, so may any title.
-    firsts = [record.cells[0] for record in records[len(records) // 4 :]]
-    fewest = width - (grid.separator != " " or _could_be_labels(firsts))
-    for k, record in enumerate(records[:_LONGEST_PREAMBLE]):
-        words, numbers = _tally(record, numeric, missing)
-        present = sum(map(bool, record.cells))
-        if len(record.cells) < fewest or (present < 2 <= width and not words):
-            continue
-        if words > numbers and (not numbers or width > 4) and (present > 1 or width <= 2):
-            worded.append(k)
-        elif present >= min(3, width) or (numbers and (worded or numbers == present)):
-            first_full = k
-            break
+    worded, first_full = _top_rows(grid, records, numeric, width, missing)
     if first_full is not None:
-        top, body = records[first_full], [fitted(record.cells, width) for record in records[first_full + 1 :]]
-        if _is_years(top, body, numeric) or (not worded and _is_numbering(grid, top, body, numeric, header)):
+        top = records[first_full]
+        body = [fitted(record.cells, width) for record in records[first_full + 1 :]]
+        if _is_years(top, body, numeric):
             return first_full
-    if not header and not (numeric and (worded or any(any(map(is_value, r.cells)) for r in records))):
+        if not worded and _is_numbering(grid, top, body, numeric, header):
+            return first_full
+    cells = (cell for record in records for cell in record.cells)
+    has_numbers = numeric and (worded or any(map(is_value, cells)))
+    if not header and not has_numbers:
         return 0 if _heads_text(records) else None
     if worded:
-        # Names are known, or at least all different, unlike groups and units.
-        return max(worded, key=lambda k: (all(find_roles(records[k].cells)), len({*records[k].cells} - {""})))
+        return max(worded, key=lambda k: _likeness_to_names(records[k].cells))
     return (first_full or 0) if header else None
 
 
-def _heads_text(records: list[Record]) -> bool:
+class _TopRows(NamedTuple):
+    """The places of the rows that have words where numbers belong, above any `first_full` one of data."""
+
+    worded: list[int]
+    first_full: int | None
+
+
+def _top_rows(grid: Grid, records: list[Row], numeric: list[int], width: int, missing: Missing) -> _TopRows:
+    # R writes one name fewer than there are columns; but between spaces, so may any title.
+    firsts = [record.cells[0] for record in records[len(records) // 4 :]]
+    may_lack_a_name = grid.separator != " " or _could_be_labels(firsts)
+    fewest = width - 1 if may_lack_a_name else width
+    worded: list[int] = []
+    for k, record in enumerate(records[:_LONGEST_PREAMBLE]):
+        words, numbers = _tally(record, numeric, missing)
+        present = sum(map(bool, record.cells))
+        is_nearly_blank = present < 2 <= width and not words
+        if len(record.cells) < fewest or is_nearly_blank:
+            continue
+        # In a wide header, a few names may be numbers.
+        is_mostly_words = words > numbers and (not numbers or width > _NARROW)
+        is_a_lone_title = present <= 1 and width > 2
+        if is_mostly_words and not is_a_lone_title:
+            worded.append(k)
+        elif present >= min(3, width) or (numbers and (worded or numbers == present)):
+            return _TopRows(worded, k)
+    return _TopRows(worded, None)
+
+
+def _likeness_to_names(cells: list[str]) -> tuple[bool, int]:
+    """Names are known, or at least all different, unlike groups and units."""
+    return all(find_roles(cells)), len({*cells} - {""})
+
+
+def _heads_text(records: list[Row]) -> bool:
     """Tell whether the first row of a file without numbers has known names, or none of the levels below."""
     names, *rows = (record.cells for record in records)
     if any(find_roles(names)[:2]) or any(map(names_a_label, names)):
@@ -125,7 +152,7 @@ def _heads_text(records: list[Record]) -> bool:
     return new and any(len(levels) ** 2 <= len(rows) for levels in columns)
 
 
-def _is_years(top: Record, body: list[list[str]], numeric: list[int]) -> bool:
+def _is_years(top: Row, body: list[list[str]], numeric: list[int]) -> bool:
     """Tell whether a row names its columns by years, in order, above values that are not years."""
     places = [j for j in numeric if j < len(top.cells) and is_number(top.cells[j])]
     names = [top.cells[j] for j in places]
@@ -140,7 +167,7 @@ def _is_year(cell: str) -> bool:
 
 
 def _is_numbering(
-    grid: Grid, top: Record, body: list[list[str]], numeric: list[int], header: bool | None
+    grid: Grid, top: Row, body: list[list[str]], numeric: list[int], header: bool | None
 ) -> bool:
     """Tell whether a row of distinct numbers names the columns, and raise if it only may.
 
@@ -204,7 +231,7 @@ def _counts_from_zero(cells: list[str]) -> bool:
     return cells == [str(k) for k in range(len(cells))]
 
 
-def _is_units(record: Record, numeric: list[int], missing: Missing) -> bool:
+def _is_units(record: Row, numeric: list[int], missing: Missing) -> bool:
     """Tell a row of units under the header from a first row of data with a word for its value."""
     words, numbers = _tally(record, numeric, missing)
     if numbers or not words:
@@ -212,7 +239,7 @@ def _is_units(record: Record, numeric: list[int], missing: Missing) -> bool:
     return words > 1 or not all(record.cells) or all(cell[0] in "([" for cell in record.cells)
 
 
-def _skip_titles(grid: Grid, records: list[Record], numeric: list[int], width: int) -> int:
+def _skip_titles(grid: Grid, records: list[Row], numeric: list[int], width: int) -> int:
     """Return the place of the first data row in a file with no header. Only words can be a title."""
     for k, record in enumerate(records[:_LONGEST_PREAMBLE]):
         start = record.cells[0]
@@ -225,7 +252,7 @@ def _skip_titles(grid: Grid, records: list[Record], numeric: list[int], width: i
     return 0
 
 
-def _commented_names(grid: Grid, above: list[Record], width: int) -> list[str] | None:
+def _commented_names(grid: Grid, above: list[Row], width: int) -> list[str] | None:
     """Return the names in a last comment such as ``# user,item,rating``, as NumPy writes them."""
     if not above or not looks_like_comment(above[-1]):
         return None

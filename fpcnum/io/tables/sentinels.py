@@ -7,7 +7,7 @@ import numpy as np
 from fpcnum._warnings import warn
 from fpcnum.data.observed import Observed, entries_of
 from fpcnum.data.ranges import MOST_LEVELS
-from fpcnum.io.tables.grid import Plan
+from fpcnum.io.tables.grid import ReadingPlan
 from fpcnum.io.tables.numerals import to_number
 
 _SAMPLE = 200_000
@@ -38,7 +38,7 @@ def warn_of_sentinel(observed: Observed, name: str, by_column: bool) -> None:
         warn(f"{name} holds the value {shown} {times}, apart from the other values; {cure}")
 
 
-def warn_of_lost_values(observed: Observed, name: str, plan: Plan, columns: list[int]) -> None:
+def warn_of_lost_values(observed: Observed, name: str, plan: ReadingPlan, columns: list[int]) -> None:
     """Warn if a marker for all columns leaves one with a single value, as 0 does to a column of 0 and 1."""
     if not plan.missing.sentinels or observed.shape[1] > _MOST_COLUMNS:
         return

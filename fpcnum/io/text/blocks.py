@@ -9,7 +9,7 @@ import io
 
 import numpy as np
 
-from fpcnum.io.tables.grid import Chunk, Plan
+from fpcnum.io.tables.grid import Chunk, ReadingPlan
 from fpcnum.io.tables.ids import field_text
 from fpcnum.io.tables.numerals import usual_mark
 from fpcnum.kernels import fields
@@ -17,7 +17,7 @@ from fpcnum.kernels import fields
 _WIDEST_PACKED, _EXACT_DIGITS = 64, 15
 
 
-def parse_block(block: bytes, lines: int, separator: str, plan: Plan) -> Chunk | None:
+def parse_block(block: bytes, lines: int, separator: str, plan: ReadingPlan) -> Chunk | None:
     """Return the rows of `block`, which is UTF-8 with at most so many `lines`, or None to decline it."""
     text, head = np.frombuffer(block, np.uint8), plan.head
     spans = np.empty((min(lines, len(block) // max(head.used, 1)), head.width, 2), np.int32)
@@ -33,7 +33,7 @@ def parse_block(block: bytes, lines: int, separator: str, plan: Plan) -> Chunk |
     return Chunk(ids, plan.missing.blank_out(values))
 
 
-def _values(text: np.ndarray, spans: np.ndarray, plan: Plan, decimal: str) -> np.ndarray | None:
+def _values(text: np.ndarray, spans: np.ndarray, plan: ReadingPlan, decimal: str) -> np.ndarray | None:
     """Parse all the value cells as one column, since pandas spends time on each column."""
     import pandas as pd
 
@@ -84,7 +84,7 @@ def _ids(text: np.ndarray, spans: np.ndarray, j: int) -> np.ndarray:
     return packed.view(f"S{packed.shape[1]}")[:, 0]
 
 
-def _has_blanks(values: np.ndarray, ids: list[np.ndarray], plan: Plan) -> bool:
+def _has_blanks(values: np.ndarray, ids: list[np.ndarray], plan: ReadingPlan) -> bool:
     """Tell whether a row may be nothing but odd spaces or, in triples, lack an id."""
     if plan.triples and any(column.dtype.kind == "S" and (column == b"").any() for column in ids):
         return True

@@ -10,7 +10,7 @@ import numpy as np
 from fpcnum.data.limits import require_memory
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.source import Source, reporting_damage
-from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, Chunk, Grid, Plan, Record, take_sample
+from fpcnum.io.tables.grid import FEWEST_SAMPLE_ROWS, Chunk, Grid, ReadingPlan, Row, take_sample
 from fpcnum.io.text.blocks import parse_block
 from fpcnum.io.text.dialect import declared_separator, find_separator, split_records
 from fpcnum.io.text.encodings import find_encoding
@@ -50,16 +50,16 @@ class TextGrid(Grid):
             self.top[0] = ""
         self.separator = options.separator or declared or find_separator(self.top)
 
-    def sample(self) -> list[Record]:
+    def sample(self) -> list[Row]:
         """Return the first rows."""
         return take_sample(split_records(self.top, 1, self.separator))
 
-    def records(self, width: int | None) -> Iterator[Record]:
+    def records(self, width: int | None) -> Iterator[Row]:
         """Yield every line as a row, blank ones and comments too."""
         for first, _, block in self.blocks(BLOCK_SIZE):
             yield from split_records(_lines(block), first, self.separator, width)
 
-    def chunks(self, plan: Plan) -> Iterator[Chunk]:
+    def chunks(self, plan: ReadingPlan) -> Iterator[Chunk]:
         """Yield all the data rows, parsing a few blocks ahead."""
         import pandas  # noqa: F401  (imported here, and not by two threads at once)
 
@@ -77,7 +77,9 @@ class TextGrid(Grid):
             while pending:
                 yield self._finished(*pending.popleft(), plan)
 
-    def _finished(self, first: int, block: bytes, parsed: Future[Chunk | None] | None, plan: Plan) -> Chunk:
+    def _finished(
+        self, first: int, block: bytes, parsed: Future[Chunk | None] | None, plan: ReadingPlan
+    ) -> Chunk:
         if parsed is not None and (chunk := parsed.result()) is not None:
             return chunk
         return self.convert(split_records(_lines(block), first, self.separator, plan.head.width), plan)

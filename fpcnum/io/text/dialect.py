@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from fpcnum.io.tables.grid import SAMPLE_ROWS, Record, looks_like_comment, take_sample
+from fpcnum.io.tables.grid import SAMPLE_ROWS, Row, looks_like_comment, take_sample
 from fpcnum.io.tables.numerals import Missing, is_number
 
 # In order of preference. A space stands for any run of spaces and tabs.
@@ -18,14 +18,14 @@ _BACKSLASHED = re.compile(r'\\(["\\])')
 _DECLARATION = re.compile(r'"?sep=([^\w\n"])"?\s*$', re.IGNORECASE)
 
 
-def split_records(lines: list[str], first: int, separator: str, width: int | None = None) -> Iterator[Record]:
+def split_records(lines: list[str], first: int, separator: str, width: int | None = None) -> Iterator[Row]:
     """Yield the rows in `lines`, which are numbered from `first`; a quoted cell may span several."""
     k = 0
     while k < len(lines):
         line = lines[k]
         cells, taken = _quoted(lines, k, separator, width) if '"' in line else (split(line, separator), 1)
         raw = line if taken == 1 else "\n".join(lines[k : k + taken])
-        yield Record(first + k, [cell.strip() for cell in cells], raw)
+        yield Row(first + k, [cell.strip() for cell in cells], raw)
         k += taken
 
 

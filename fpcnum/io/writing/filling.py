@@ -8,7 +8,7 @@ import numpy as np
 from fpcnum.data.limits import require_memory
 from fpcnum.data.observed import is_complex
 from fpcnum.io.reading import Document
-from fpcnum.io.tables.grid import Plan, is_data
+from fpcnum.io.tables.grid import ReadingPlan, is_data
 from fpcnum.io.tables.numerals import decimal_mark, usual_mark
 from fpcnum.io.tables.spellings import bare
 from fpcnum.io.text.delimited import TextGrid
@@ -90,7 +90,7 @@ def _style(document: Document, path: Destination) -> Style:
     return Style(separator, _decimal(grid, document.plan), grid.newline, grid.encoding, grid.mark)
 
 
-def _decimal(grid: TextGrid, plan: Plan) -> str:
+def _decimal(grid: TextGrid, plan: ReadingPlan) -> str:
     """Return the file's decimal mark, looking past the sample if that had only whole numbers."""
     rows = (record.cells for record in grid.records(plan.head.width) if is_data(record, plan))
     cells = (bare(row[j]) for row in rows for j in plan.values if j < len(row))

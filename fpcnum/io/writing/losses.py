@@ -9,7 +9,7 @@ from fpcnum.data.observed import is_complex
 from fpcnum.data.patching import exceed_floats
 from fpcnum.io.formats.parquet import ParquetGrid
 from fpcnum.io.reading import Document
-from fpcnum.io.tables.grid import Plan, is_data
+from fpcnum.io.tables.grid import ReadingPlan, is_data
 from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.tables.spellings import bare, exact_value_of
 from fpcnum.io.writing.output import Destination
@@ -26,7 +26,7 @@ def warn_of_losses(document: Document, path: Destination, form: str, *, is_copy:
         warn(f"{'the output' if path == '-' else path} cannot hold {'; or '.join(losses)}")
 
 
-def _titles(plan: Plan, places: list[int]) -> str:
+def _titles(plan: ReadingPlan, places: list[int]) -> str:
     titles = clean_labels([plan.head.title(j) for j in places[:_MOST_NAMED]], "")
     return ", ".join(titles) + (f" and {len(places) - _MOST_NAMED:,} more" if places[_MOST_NAMED:] else "")
 
@@ -53,11 +53,11 @@ def _of_the_matrix_alone(document: Document, form: str) -> Iterator[str]:
     yield from _units(plan, numbers)
 
 
-def _is_longer_than_a_float(cell: str, plan: Plan) -> bool:
+def _is_longer_than_a_float(cell: str, plan: ReadingPlan) -> bool:
     return not isinstance(exact_value_of(cell, plan.decimal), float | None)
 
 
-def _units(plan: Plan, numbers: list[int]) -> Iterator[str]:
+def _units(plan: ReadingPlan, numbers: list[int]) -> Iterator[str]:
     dressed = [j for j in numbers if any(bare(cell) != cell for cell in plan.head.column(j))]
     if dressed:
         yield f"the units and flags in {_titles(plan, dressed)}, which become plain numbers"

@@ -11,7 +11,7 @@ from fpcnum.data.patching import patched
 from fpcnum.io.formats.parquet import ParquetGrid
 from fpcnum.io.formats.records import JsonLines, flattened
 from fpcnum.io.formats.sheets import SheetGrid, cell_text, load_workbook
-from fpcnum.io.tables.grid import Plan, Record, fitted, is_data
+from fpcnum.io.tables.grid import ReadingPlan, Row, fitted, is_data
 from fpcnum.io.tables.ids import clean_labels
 from fpcnum.io.tables.spellings import Spelling, exact_value_of, is_padded
 from fpcnum.io.text.delimited import TextGrid
@@ -25,7 +25,7 @@ from fpcnum.io.writing.writers import Style, is_risky, write_parquet
 _QUOTED = r'"(?:[^"]|"")*+"'
 
 Fills = dict[int, Any]  # Those of one row, by the places of their columns.
-Change = tuple[Record, Fills]
+Change = tuple[Row, Fills]
 Spellings = Callable[[int], Spelling]
 
 
@@ -79,7 +79,7 @@ def _fills_by_row(table: Table, filled: Filled) -> Iterator[Fills]:
 
 
 def _line(
-    record: Record, fills: Fills, separator: str, style: Style, spellings: Spellings, numbers: set[int]
+    record: Row, fills: Fills, separator: str, style: Style, spellings: Spellings, numbers: set[int]
 ) -> str:
     same_dialect = separator == style.separator
     if same_dialect and not fills and not any(map(is_risky, record.cells)):
@@ -116,7 +116,7 @@ def _fields(line: str, separator: str) -> list[str]:
     return re.findall(rf"(?s)((?: *{_QUOTED})?.*?){mark}", line + separator)
 
 
-def _typed(record: Record, fills: Fills, plan: Plan, name: str) -> list[Any]:
+def _typed(record: Row, fills: Fills, plan: ReadingPlan, name: str) -> list[Any]:
     """Turn a line of text into the cells of a worksheet, with numbers where the matrix is."""
     width = max(len(record.cells), 1 + max(fills, default=0))
     cells: list[Any] = [cell or None for cell in clean_labels(fitted(record.cells, width), name)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import boxcox, inv_boxcox, log_ndtr, ndtr, ndtri_exp
 
 from fpcnum.models.chained.inverse import Likelihood, bootstrap, chosen
-from fpcnum.models.chained.regression import Regression
+from fpcnum.models.chained.regression import ColumnRegression
 
 POWERS = np.linspace(0, 1, 7)  # Each draw of a skewed column takes one of these scales, by its likelihood.
 # A skewed column's own shape is sought on both sides of the logarithm, or its tail would be too light.
@@ -121,7 +121,7 @@ class Amounts:
         self,
         quantity: Quantity,
         traits: list[Standard],
-        regression: Regression,
+        regression: ColumnRegression,
         low: np.ndarray,
         high: np.ndarray,
     ) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 from fpcnum.data.dataset import WIDEST_NARROW
 from fpcnum.data.levels import moments
 from fpcnum.linalg.conditioning import conditioned
-from fpcnum.models.chained.column import Column
-from fpcnum.models.chained.context import Context
+from fpcnum.models.chained.column import DrawnColumn
+from fpcnum.models.chained.context import Surroundings
 
 # Each sweep keeps about the missing share of a draw's traces. The next draw is taken when this much is left.
 MEMORY = 0.03
@@ -27,7 +27,11 @@ class Chain:
     """The chain of some `columns`, which also have the rows' `features` and their `context` to go by."""
 
     def __init__(
-        self, columns: Sequence[Column], features: np.ndarray, context: Context, rng: np.random.Generator
+        self,
+        columns: Sequence[DrawnColumn],
+        features: np.ndarray,
+        context: Surroundings,
+        rng: np.random.Generator,
     ) -> None:
         self.context = context
         self.rng = rng
@@ -45,11 +49,11 @@ class Chain:
         self.sweeps = int(np.clip(np.ceil(sweeps), FEWEST_SWEEPS, MOST_SWEEPS))
         self.rounds = WARM_UP
 
-    def _block(self, column: Column) -> np.ndarray:
+    def _block(self, column: DrawnColumn) -> np.ndarray:
         traits = column.traits()
         return np.vstack([traits, self.context.around(traits)]) if self.context.size else traits
 
-    def _predictors_of(self, column: Column) -> np.ndarray:
+    def _predictors_of(self, column: DrawnColumn) -> np.ndarray:
         is_allowed = np.ones(len(self.design), bool)
         for other in (column, *column.functions):
             is_allowed[self.spans.get(other, slice(0))] = False

@@ -4,23 +4,25 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from fpcnum.models.chained.context import Context
+from fpcnum.models.chained.context import Surroundings
 from fpcnum.models.chained.inverse import PRIOR_ROWS, Likelihood, bootstrap, chosen
 
 LOTS = 4  # Levels that depend on their neighbours' are drawn in so many turns, so that neighbours take turns.
 
 
-class Column(ABC):
+class DrawnColumn(ABC):
     """A column whose `gaps` hold its latest draw. It gives traits from which the others are predicted."""
 
-    def __init__(self, gaps: np.ndarray, context: Context) -> None:
+    def __init__(self, gaps: np.ndarray, context: Surroundings) -> None:
         self.gaps = np.flatnonzero(gaps)
         self.seen_count = np.count_nonzero(~gaps & context.is_fitted)
         self.context = context
-        self.functions: list[Column] = []  # They would only repeat its last draw, and so do not predict it.
+        self.functions: list[
+            DrawnColumn
+        ] = []  # They would only repeat its last draw, and so do not predict it.
         self.follows_its_group = False
 
-    def is_a_function_of(self, key: "Column | None") -> None:
+    def is_a_function_of(self, key: "DrawnColumn | None") -> None:
         """Note that it follows from another column, or else from a group."""
         if key is None:
             self.follows_its_group = True
@@ -44,10 +46,12 @@ class Column(ABC):
         raise NotImplementedError
 
 
-class Levels(Column):
+class Levels(DrawnColumn):
     """A column with a few levels, each of which has a row of `traits`."""
 
-    def __init__(self, codes: np.ndarray, gaps: np.ndarray, traits: np.ndarray, context: Context) -> None:
+    def __init__(
+        self, codes: np.ndarray, gaps: np.ndarray, traits: np.ndarray, context: Surroundings
+    ) -> None:
         super().__init__(gaps, context)
         self.codes = codes.copy()
         self.of_levels = traits - traits[codes[context.is_fitted]].mean(axis=0)

@@ -9,7 +9,7 @@ from fpcnum.models.chained.rows import Time
 REACHES = (1, 4)
 
 
-class Context:
+class Surroundings:
     """The surroundings of a table's rows, of which only those that `is_fitted` marks have a say.
 
     The rows are taken in a `sequence` in which time runs or, without it, the finest groups lie together.

@@ -10,8 +10,8 @@ from fpcnum.data.relations import find_relations
 from fpcnum.data.schema import Censored
 from fpcnum.linalg.gaussian import dense
 from fpcnum.models.chained.chain import Chain
-from fpcnum.models.chained.column import Column, Levels
-from fpcnum.models.chained.context import Context
+from fpcnum.models.chained.column import DrawnColumn, Levels
+from fpcnum.models.chained.context import Surroundings
 from fpcnum.models.chained.numbers import Given, Numbers
 from fpcnum.models.chained.rows import Cells, KeptRows
 from fpcnum.models.chained.totals import Totals
@@ -28,7 +28,7 @@ class _Table:
         numbers = self._stacked([dense(part.numbers, 1.0) for part in self.parts])
         self.fitted_count = len(numbers) if kept.new is None else len(kept.fitted.numbers.indptr) - 1
         levels = [np.concatenate(codes) for codes in zip(*(part.levels for part in self.parts), strict=True)]
-        self.context = Context(np.arange(len(numbers)) < self.fitted_count, levels, kept.time)
+        self.context = Surroundings(np.arange(len(numbers)) < self.fitted_count, levels, kept.time)
         self.sequence = self.context.sequence
         self.places = np.argsort(self.sequence)
         self.numbers = numbers[self.sequence]
@@ -85,7 +85,7 @@ def drawn_tables(kept: KeptRows, estimators: list[Model], rng: np.random.Generat
     numbers = list(_number_columns(table, totals, ranges, censored))
     categories = list(table.categories())
 
-    named: dict[tuple, Column] = {(MATRIX, j): column for j, column in enumerate(numbers)}
+    named: dict[tuple, DrawnColumn] = {(MATRIX, j): column for j, column in enumerate(numbers)}
     named |= {(ASIDE, each.name): own for each, own in zip(kept.fitted.categories, categories, strict=True)}
     for lookup in kept.lookups:
         key = named.get((lookup.key.home, lookup.key.name))

@@ -8,9 +8,9 @@ from fpcnum.data.ranges import RECURRENCE, Ranges
 from fpcnum.data.scales import LARGEST_LOGARITHM, Powers
 from fpcnum.data.schema import OVER, UNDER, Censored
 from fpcnum.models.chained.amounts import Amounts, Quantity, Standard
-from fpcnum.models.chained.column import Column, Levels
-from fpcnum.models.chained.context import Context
-from fpcnum.models.chained.regression import Regression
+from fpcnum.models.chained.column import DrawnColumn, Levels
+from fpcnum.models.chained.context import Surroundings
+from fpcnum.models.chained.regression import ColumnRegression
 
 SAMPLED_VALUES = 2000  # So many show whether a column is skewed.
 # So many of the largest values show how the tail falls. At that rate, it is cut off where under one table in
@@ -28,10 +28,10 @@ class Given(NamedTuple):
     censored: Censored | None
 
 
-class Numbers(Column):
+class Numbers(DrawnColumn):
     """A column whose `values` are one of a few `points`, which are drawn as `levels`, or else `amounts`."""
 
-    def __init__(self, given: Given, context: Context) -> None:
+    def __init__(self, given: Given, context: Surroundings) -> None:
         gaps = np.isnan(given.values)
         super().__init__(gaps, context)
         ranges = given.ranges
@@ -87,10 +87,12 @@ class Numbers(Column):
             is_learned &= self.levels.codes == len(self.points)
         learned = np.flatnonzero(is_learned if is_learned.any() else context.is_fitted)
         # A process would take censored cells for known, and never move them.
-        regression = Regression(learned, context.steps if given.censored is None else None, given.weights)
+        regression = ColumnRegression(
+            learned, context.steps if given.censored is None else None, given.weights
+        )
         self.amounts = Amounts(quantity, self.scales, regression, low, high)
 
-    def is_a_function_of(self, key: Column | None) -> None:
+    def is_a_function_of(self, key: DrawnColumn | None) -> None:
         """Tell its levels too."""
         super().is_a_function_of(key)
         if self.levels is not None:

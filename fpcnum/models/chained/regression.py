@@ -26,7 +26,7 @@ class Drawn(NamedTuple):
     miss: np.ndarray
 
 
-class Regression:
+class ColumnRegression:
     """A regression, learned on the rows `seen`. Its residuals follow a process if there are `steps`."""
 
     def __init__(self, seen: np.ndarray, steps: np.ndarray | None, weights: np.ndarray | None) -> None:

@@ -108,7 +108,7 @@ class _SearchForAProof(Search):
             return LowRank.from_factors(*fit.X.leading(fit.X.rank), self.operator.allreduce)
         return None
 
-    def _search(self, options: Options, budget: Budget, first_mu: float = 0.0) -> driver.Search:
+    def _search(self, options: Options, budget: Budget, first_mu: float = 0.0) -> driver.Progress:
         attempts = 0
         if budget.cheap:
             attempts = len(SCHEDULES)
@@ -117,7 +117,7 @@ class _SearchForAProof(Search):
         effort = Effort(attempts, self.highest_rank, budget.is_spent, self.watch)
         return driver.search(self.operator, options, self.monitor, effort, first_mu)
 
-    def _if_it_ends_the_race(self, found: driver.Search) -> Outcome | None:
+    def _if_it_ends_the_race(self, found: driver.Progress) -> Outcome | None:
         if not found.is_proof:
             return None
         if self._is_a_mere_relation(found):
@@ -132,7 +132,7 @@ class _SearchForAProof(Search):
             return None
         return Outcome.of(driver.solution(found))
 
-    def _is_a_mere_relation(self, found: driver.Search) -> bool:
+    def _is_a_mere_relation(self, found: driver.Progress) -> bool:
         """Tell whether a table fits exactly only because of a total or a copy, and has gaps beyond its reach.
 
         Of a matrix of low rank, any so many entries determine a row. If a row has them and is still open,
@@ -149,7 +149,7 @@ class _SearchForAProof(Search):
         return self.dataset.upright.has_covariance and self.options.rank is None
 
 
-def _speaks_for_itself(found: driver.Search) -> bool:
+def _speaks_for_itself(found: driver.Progress) -> bool:
     """Tell whether an unfinished fit is known to beat the mean without any held-out entry."""
     problem = found.problem
     fit = found.recovery.fit

@@ -6,7 +6,7 @@ Reference: Ghahramani and Jordan, Supervised learning from incomplete data via a
 import numpy as np
 
 from fpcnum.data.levels import moments
-from fpcnum.linalg.mixture import Sums
+from fpcnum.linalg.mixture import GroupSums
 from fpcnum.linalg.small import inverse
 from fpcnum.models.covariance.em import with_prior
 from fpcnum.models.groups.model import Groups
@@ -27,7 +27,7 @@ class GroupsEM:
         start = np.clip((filled - self.means) / self.units, -farthest, farthest)
         memberships = _clusters(start, count, rng)
         seconds = (start * memberships[:, :, None]).mT @ start
-        sums = Sums(memberships.sum(axis=1), memberships @ start, seconds)
+        sums = GroupSums(memberships.sum(axis=1), memberships @ start, seconds)
         self.groups = self._refitted(np.zeros_like(sums.firsts), sums, unexplained=np.ones(table.shape[1]))
 
     def sweep(self) -> None:
@@ -36,7 +36,7 @@ class GroupsEM:
         unexplained = 1 / inverse(self.groups.covariances.mean(axis=0)).diagonal()
         self.groups = self._refitted(self.groups.centres, sums, unexplained)
 
-    def _refitted(self, origins: np.ndarray, sums: Sums, unexplained: np.ndarray) -> Groups:
+    def _refitted(self, origins: np.ndarray, sums: GroupSums, unexplained: np.ndarray) -> Groups:
         """Take the M step, given the `sums` of the rows as each group measures them from its origin."""
         m, n = self.standardised.shape
         count = len(origins)

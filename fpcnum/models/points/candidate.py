@@ -16,7 +16,7 @@ from fpcnum.models.points.model import Points
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.points.driver import solve
 from fpcnum.solvers.points.placing import Geometry
-from fpcnum.solvers.points.signs import Signs, signs_of
+from fpcnum.solvers.points.signs import BlockSigns, signs_of
 from fpcnum.solvers.points.stress import Distances
 from fpcnum.solvers.run import Monitor
 
@@ -26,7 +26,7 @@ MOST_ON_A_GUESS = 1e5  # More pairs are fitted unasked only if a block shows tha
 GUESSED_DIMENSIONS = 3  # Those of a map or a molecule. Without such a block, no more are tried unasked.
 
 
-class Reading(NamedTuple):
+class GivenDistances(NamedTuple):
     """Some `pairs` with their `weights`, whose `values`, in that `unit`, are distances to a `power`."""
 
     pairs: Pairs
@@ -34,10 +34,10 @@ class Reading(NamedTuple):
     weights: np.ndarray | None
     unit: float
     power: int
-    signs: Signs
+    signs: BlockSigns
 
     @classmethod
-    def of(cls, mirror: Mirrored, power: int, tol: float) -> "Reading":
+    def of(cls, mirror: Mirrored, power: int, tol: float) -> "GivenDistances":
         """Read the entries above the diagonal."""
         upper = upper_triangle(mirror.off_diagonal)
         pairs = Pairs(upper.length, upper.lines(), upper.positions)
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
         signs = signs_of(pairs, np.maximum(values, 0) ** (2 / power), tol, np.random.default_rng(0))
         return cls(pairs, values, upper.weights, unit, power, signs)
 
-    def to_power(self, power: int, tol: float) -> "Reading":
+    def to_power(self, power: int, tol: float) -> "GivenDistances":
         """Read the same values as another power of the distances."""
         signs = signs_of(self.pairs, np.maximum(self.values, 0) ** (2 / power), tol, np.random.default_rng(0))
         return self._replace(power=power, signs=signs)
@@ -57,13 +57,13 @@ class Reading(NamedTuple):
         return self.signs.dimension is not None or (self.signs.may_be_exact and self.signs.are_local)
 
 
-def guessed(mirror: Mirrored, options: Options) -> Reading | str:
+def guessed(mirror: Mirrored, options: Options) -> GivenDistances | str:
     """Return how the entries may be distances, or else why they are not taken for any."""
     if mirror.diagonal.values.any() or not mirror.off_diagonal.values.any() or mirror.whole.values.min() < 0:
         return "distances are positive, with zeros on the diagonal"
     if options.rank is not None or options.max_rank is not None:
         return 'a rank is taken for a dimension only with structure="distances"'
-    plain = Reading.of(mirror, 1, options.tol)
+    plain = GivenDistances.of(mirror, 1, options.tol)
     if plain.signs.dimension is not None:
         return plain
     squared = plain.to_power(2, options.tol)
@@ -76,9 +76,9 @@ def guessed(mirror: Mirrored, options: Options) -> Reading | str:
     return squared if squared.signs.may_be_exact else "the values break the triangle inequality"
 
 
-def declared(mirror: Mirrored, name: str, options: Options) -> Reading:
+def declared(mirror: Mirrored, name: str, options: Options) -> GivenDistances:
     """Read the entries as the distances that are named, or raise ValueError if they are the others."""
-    reading = Reading.of(mirror, DISTANCES[name], options.tol)
+    reading = GivenDistances.of(mirror, DISTANCES[name], options.tol)
     if reading.signs.dimension is None:
         (other,) = set(DISTANCES) - {name}
         if reading.to_power(DISTANCES[other], options.tol).signs.dimension is not None:
@@ -88,19 +88,19 @@ def declared(mirror: Mirrored, name: str, options: Options) -> Reading:
     return reading
 
 
-def may_beat(reading: Reading, error: float, options: Options, monitor: Monitor) -> bool:
+def may_beat(reading: GivenDistances, error: float, options: Options, monitor: Monitor) -> bool:
     """Tell whether a first, quick placement leaves less than another model's held-out `error`."""
     geometry = _geometry(reading, options, monitor)
     return geometry.fitted(geometry.rough(GUESSED_DIMENSIONS)).error * reading.unit < error
 
 
-def _geometry(reading: Reading, options: Options, monitor: Monitor) -> Geometry:
+def _geometry(reading: GivenDistances, options: Options, monitor: Monitor) -> Geometry:
     weights = np.ones(reading.pairs.count) if reading.weights is None else reading.weights
     distances = Distances(reading.values, np.sqrt(weights / weights.mean()), reading.power)
     return Geometry(reading.pairs, distances, options, monitor)
 
 
-def attempt(reading: Reading, options: Options, monitor: Monitor, *, is_declared: bool) -> Attempt:
+def attempt(reading: GivenDistances, options: Options, monitor: Monitor, *, is_declared: bool) -> Attempt:
     """Place the points. Any start is the SVD of their Gram matrix, in the caller's units."""
     pairs = reading.pairs
     scale = reading.unit ** (1 / reading.power)

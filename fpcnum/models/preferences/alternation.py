@@ -13,7 +13,7 @@ import numpy as np
 from fpcnum.data.features import Features
 from fpcnum.data.timeline import Timeline
 from fpcnum.linalg.lines import Pair
-from fpcnum.linalg.preferences import Basis, Evidence, Tuning, improve
+from fpcnum.linalg.preferences import Basis, Tuning, WeightedLines, improve
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import inner, times
 from fpcnum.models.preferences.model import FOLDING_STEPS, Preferences
@@ -177,7 +177,7 @@ def _with_empty_lines_set(
     return result
 
 
-def _occupied_lines(side: Evidence) -> int:
+def _occupied_lines(side: WeightedLines) -> int:
     """Return how many of a side's lines have any strength, over all shards."""
     return side.lines.allreduce(np.count_nonzero(side.totals))
 

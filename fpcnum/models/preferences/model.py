@@ -10,7 +10,7 @@ from fpcnum._memo import Memo
 from fpcnum.data.timeline import FOR_EVER
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.lines import Lines, Pair, alone
-from fpcnum.linalg.preferences import Basis, Evidence, Tuning, improve
+from fpcnum.linalg.preferences import Basis, Tuning, WeightedLines, improve
 from fpcnum.linalg.tall import times
 from fpcnum.models.model import FactorModel, NewRows, rows_or_mean, unit_rows
 from fpcnum.models.preferences.strengths import Strength
@@ -84,7 +84,7 @@ class Preferences(FactorModel, form="preferences", fields=_FIELDS, later=_LATER)
         totals = np.bincount(entries.lines(), weights, lines.size).astype(float)
         turned = np.zeros((lines.size, other.shape[1]), np.float32)
         tuning = Tuning(self.confidence, self.penalty)
-        improve(Evidence(lines, weights, totals), turned, other, basis, tuning, FOLDING_STEPS)
+        improve(WeightedLines(lines, weights, totals), turned, other, basis, tuning, FOLDING_STEPS)
         left = np.where(totals[:, None] > 0, turned @ basis.turn.T, self._without_entries(new))
         return dataclasses.replace(self, left=left, left_totals=totals)
 

@@ -8,7 +8,7 @@ import numpy as np
 from fpcnum.data.events import Events
 from fpcnum.data.timeline import FOR_EVER, Timeline, fade
 from fpcnum.linalg.compressed import Compressed
-from fpcnum.linalg.preferences import Evidence
+from fpcnum.linalg.preferences import WeightedLines
 from fpcnum.linalg.sampling import Sampling
 from fpcnum.linalg.tall import slices
 from fpcnum.models.model import BLOCK, NewRows
@@ -24,8 +24,8 @@ LONGEST_MEMORY, MEMORY_STEP, MOST_MEMORY_STEPS = 1 / 8, 4, 6
 class Sides(NamedTuple):
     """The entries with their strengths, by row and by column."""
 
-    rows: Evidence
-    cols: Evidence
+    rows: WeightedLines
+    cols: WeightedLines
 
 
 class Strength(NamedTuple):
@@ -81,7 +81,9 @@ class Strength(NamedTuple):
             by_row[hidden] = 0
         by_col = operator.cols.reordered(by_row)
         row_totals, col_totals = operator.rows.sums(by_row)
-        return Sides(Evidence(operator.rows, by_row, row_totals), Evidence(operator.cols, by_col, col_totals))
+        return Sides(
+            WeightedLines(operator.rows, by_row, row_totals), WeightedLines(operator.cols, by_col, col_totals)
+        )
 
 
 def memory_at(steps: int, timeline: Timeline | None) -> float:

@@ -192,7 +192,7 @@ class Smoother(_InTime):
         return Smoothing(series.table, order.steps(), filled, count)
 
 
-class Neighbours(_InTime):
+class NeighboursInTime(_InTime):
     """A vector autoregression."""
 
     title = "neighbours in time"

@@ -16,7 +16,7 @@ from fpcnum.models.model import Moments
 from fpcnum.models.series.autoregression import LAGS, Autoregression
 from fpcnum.models.series.candidate import LARGEST_BAND
 from fpcnum.models.signal.model import FilledSignal
-from fpcnum.solvers.evidence import Evidence, HeldOut
+from fpcnum.solvers.evidence import Evidence, HeldOutEstimates
 from fpcnum.solvers.general.problem import METHOD
 from fpcnum.solvers.run import Monitor
 
@@ -37,13 +37,13 @@ def attempt(
     values = signal[cells]
     places = usual_folds(len(values), rng)
 
-    def held_out(lags: int) -> HeldOut:
+    def held_out(lags: int) -> HeldOutEstimates:
         estimates = []
         for own in places:
             fold = signal.copy()
             fold[cells[0][own], cells[1][own]] = np.nan
             estimates.append(_smoothed(fold, lags, monitor).mean[cells[0][own], cells[1][own]])
-        return HeldOut(places.ravel(), np.concatenate(estimates))
+        return HeldOutEstimates(places.ravel(), np.concatenate(estimates))
 
     best = None
     least_error = np.inf

@@ -31,7 +31,7 @@ WORTHWHILE = 0.004  # The growth ends unless a stride takes this share off the s
 MOST_TREES = 200
 
 
-class Growth(NamedTuple):
+class TreeCount(NamedTuple):
     """How many `trees` a column wants, and the share of its squared error that is `remaining` after them."""
 
     trees: int
@@ -43,16 +43,16 @@ def lightgbm() -> Any:
     return optional_import("lightgbm", "trees", "trees=True")
 
 
-def grown_with_checks(table: np.ndarray, residuals: np.ndarray, seed: int) -> tuple[Forest | None, Growth]:
+def grown_with_checks(table: np.ndarray, residuals: np.ndarray, seed: int) -> tuple[Forest | None, TreeCount]:
     """Grow trees for as long as they help on values that are kept from them."""
     if len(residuals) < FEWEST_VALUES:
-        return None, Growth(0, 1.0)
+        return None, TreeCount(0, 1.0)
     is_checked = np.random.default_rng(seed).permutation(len(residuals)) < CHECKED_SHARE * len(residuals)
     booster = _booster(table[~is_checked], residuals[~is_checked], seed)
     checked = table[is_checked]
     misses = residuals[is_checked]
     first = float(misses @ misses) or 1.0
-    best = Growth(0, 1.0)
+    best = TreeCount(0, 1.0)
     for count in range(STRIDE, MOST_TREES + 1, STRIDE):
         if _has_run_out(booster, STRIDE):
             break
@@ -60,11 +60,11 @@ def grown_with_checks(table: np.ndarray, residuals: np.ndarray, seed: int) -> tu
         remaining = float(misses @ misses) / first
         if remaining >= (1 - WORTHWHILE) * best.remaining:
             break
-        best = Growth(count, remaining)
+        best = TreeCount(count, remaining)
     return _forest(booster, best), best
 
 
-def grown(table: np.ndarray, residuals: np.ndarray, seed: int, growth: Growth) -> Forest | None:
+def grown(table: np.ndarray, residuals: np.ndarray, seed: int, growth: TreeCount) -> Forest | None:
     """Grow so many trees on all the values."""
     booster = _booster(table, residuals, seed)
     _has_run_out(booster, growth.trees)
@@ -81,7 +81,7 @@ def _has_run_out(booster: Any, count: int) -> bool:
     return all([booster.update() for _ in range(count)])  # A list, since each must be tried.
 
 
-def _forest(booster: Any, growth: Growth) -> Forest | None:
+def _forest(booster: Any, growth: TreeCount) -> Forest | None:
     """Read the trees from LightGBM's text, where a negative child is the complement of a leaf's number."""
     if not growth.trees:
         return None

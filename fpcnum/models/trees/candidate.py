@@ -16,7 +16,7 @@ from fpcnum.models.covariance.candidate import ROUGH_TOLERANCE
 from fpcnum.models.covariance.em import CovarianceEM
 from fpcnum.models.model import DenseRows
 from fpcnum.models.protocols import Candidate, Fitter, TableFit, Training
-from fpcnum.models.trees.boosting import Growth, grown, grown_with_checks
+from fpcnum.models.trees.boosting import TreeCount, grown, grown_with_checks
 from fpcnum.models.trees.model import Boosted, Forest
 from fpcnum.solvers.options import Options
 from fpcnum.solvers.run import State
@@ -93,7 +93,7 @@ class _TreesFitter(CellFitter):
         else:
             table = self.model_so_far.for_the_second(self.filled[rows], j)
         if self.is_told:
-            return grown(table, target, self.seed + j, Growth(int(MORE_TREES * trees), float(remaining)))
+            return grown(table, target, self.seed + j, TreeCount(int(MORE_TREES * trees), float(remaining)))
         forest, self.growths[number, j] = grown_with_checks(table, target, self.seed + j)
         return forest
 

@@ -31,7 +31,7 @@ SCALING_STEPS = 12  # Of Sinkhorn's scaling of the squares. Conditioning needs o
 LEAST_FREE = 0.05  # At least this share of the entries counts as unfitted, so that the noise is finite.
 
 
-class Search(NamedTuple):
+class Progress(NamedTuple):
     """The operator's problem, the best fit, and each line's block if the pattern is disconnected.
 
     There is an `optimum` if nothing fitted exactly and least squares at the caller's rank took over.
@@ -63,21 +63,23 @@ def solve(operator: Sampling, options: Options, monitor: Monitor, watch: Watch |
     if kind != "exact" and operator.entries.weights is not None and X.rank:
         problem = Problem(operator, options, monitor, found.problem.effort, whole=False)
         fit = polish(problem, problem.measured(problem.balanced(X.factors)))
-        found = Search(problem, found.recovery._replace(fit=fit._replace(kind=kind)), found.labels)
+        found = Progress(problem, found.recovery._replace(fit=fit._replace(kind=kind)), found.labels)
     return solution(found)
 
 
-def _at_the_optimum(operator: Sampling, found: Search) -> Search:
+def _at_the_optimum(operator: Sampling, found: Progress) -> Progress:
     """Go on from an inexact fit to the least-squares one, with the caller's own weights and scale."""
     X = found.recovery.fit.X
     kind = found.recovery.fit.kind
     problem = Problem(operator, found.problem.options, found.problem.monitor, Effort(0), whole=False)
     optimum = seek_optimum(problem, X)
     fit = optimum.fit if optimum.fit.kind == "exact" else optimum.fit._replace(kind=kind)
-    return Search(problem, judged(found.problem, fit), found.labels, optimum)
+    return Progress(problem, judged(found.problem, fit), found.labels, optimum)
 
 
-def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effort, mu: float = 0.0) -> Search:
+def search(
+    operator: Sampling, options: Options, monitor: Monitor, effort: Effort, mu: float = 0.0
+) -> Progress:
     """Seek an exact fit; with a `mu`, by continuation from the start. A stop leaves the best iterate seen.
 
     Weights are set aside, since they do not change what fits exactly and would only slow the search.
@@ -103,7 +105,7 @@ def search(operator: Sampling, options: Options, monitor: Monitor, effort: Effor
     if line_sizes is not None:
         scaled, problem = problem, Problem(operator, options, monitor, effort, whole=False)
         recovery = recovery._replace(fit=_unscaled(scaled, problem, recovery.fit, line_sizes))
-    return Search(problem, recovery, labels if count > 1 else None)
+    return Progress(problem, recovery, labels if count > 1 else None)
 
 
 def _start(problem: Problem, line_sizes: list[np.ndarray] | None) -> Iterate | None:
@@ -184,7 +186,7 @@ def _unscaled(scaled: Problem, original: Problem, fit: Fit, line_sizes: list[np.
     return measured._replace(kind=fit.kind)
 
 
-def solution(found: Search) -> Solution:
+def solution(found: Progress) -> Solution:
     """Put a recovery and its verdict into the form that all methods return."""
     problem, recovery, labels, optimum = found
     operator = problem.operator
@@ -219,7 +221,7 @@ def _what_is_left(fit: Fit, optimum: Optimum | None) -> str:
     return f"the least-squares fit of {leaves}"
 
 
-def _verdict(found: Search, unknown: list[int], block_count: int) -> tuple[str, str]:
+def _verdict(found: Progress, unknown: list[int], block_count: int) -> tuple[str, str]:
     """Return the reason for stopping, and what to tell a caller whose answer is not certain."""
     problem, recovery = found.problem, found.recovery
     fit, options, rank = recovery.fit, problem.options, f"rank {recovery.fit.X.rank}"

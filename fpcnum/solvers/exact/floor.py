@@ -25,7 +25,8 @@ def judge_residual(problem: Problem, fit: Fit, peak: float) -> Fit:
     """
     if fit.kind == "exact" or problem.stopped or fit.X.rank == 0 or peak > NOISE_PEAK:
         return fit
-    if (FR := problem.freedom_ratio(fit.X.rank)) > MOST_FR or _is_false_minimum(problem, fit):
+    FR = problem.freedom_ratio(fit.X.rank)
+    if FR > MOST_FR or _is_false_minimum(problem, fit):
         return fit
     wider_FR = problem.freedom_ratio(fit.X.rank + FURTHER)
     if has_gap(problem, fit):
@@ -34,7 +35,8 @@ def judge_residual(problem: Problem, fit: Fit, peak: float) -> Fit:
         sure = peak < SURE_PEAK and wider_FR <= AMPLE_FR
         if not sure and fit.residual > EARLY_RESIDUAL:
             return fit
-    is_floor = sure and (1 - FR) * problem.count > LEAST_SAMPLE
+    spare_entries = (1 - FR) * problem.count
+    is_floor = sure and spare_entries > LEAST_SAMPLE
     return fit._replace(kind="floor" if is_floor else "plateau", peak=peak)
 
 

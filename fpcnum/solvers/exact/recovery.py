@@ -93,20 +93,26 @@ def _from_a_seed(problem: Problem) -> Recovery | None:
     if marks is None or not 0 < entries_within(operator, marks) < MOST_SEED_SHARE * problem.count:
         return None
     part = problem.part(marks)
-    fit, _, share = seed = _recover_seed(part)
+    seed = _recover_seed(part)
+    fit = seed.fit
+    share = seed.share
     if problem.stopped or (fit.is_noisy and problem.effort.proof_only):
         del part, seed
         return judged(problem, _with_average_lines(problem, fit, marks))
     if fit.X.rank == 0 or not (share > MAJORITY or fit.is_noisy):
         return None
-    known, piece = _trusted_lines(part, marks, seed), (marks, part.count, seed)
-    del part
+    known = _trusted_lines(part, marks, seed)
+    piece = marks, part.count, seed
+    del part  # Its copy of the entries is not needed from here on.
     whole = spread(problem, fit, marks, known)
     if whole.kind == "exact" and whole.X.rank == fit.X.rank and share:
         problem.report(whole.X, whole.residual, "spread")
         return judged(problem, whole, known)
     best = _from(problem, whole.X)
-    return best if best.share or not share or problem.stopped else _beside_the_rest(problem, piece)
+    has_lost_the_seed = share and not best.share
+    if has_lost_the_seed and not problem.stopped:
+        return _beside_the_rest(problem, piece)
+    return best
 
 
 def _with_average_lines(problem: Problem, seed: Fit, marks: Marks) -> Fit:

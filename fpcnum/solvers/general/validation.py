@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.solvers.evidence import HeldOut, clearly_less, folds_within_reach
+from fpcnum.solvers.evidence import HeldOutEstimates, clearly_less, folds_within_reach
 from fpcnum.solvers.exact.schedule import SCHEDULES
 from fpcnum.solvers.general.continuation import Stage, followed, noise_edge, path, polished, stage_at
 from fpcnum.solvers.general.forms import Iterate
@@ -40,7 +40,7 @@ class Validated(NamedTuple):
 
     fit: Fit
     mu: float
-    held: HeldOut
+    held: HeldOutEstimates
 
 
 class Folds:
@@ -94,7 +94,7 @@ def validated(problem: Problem, found: Found) -> Validated:
     if start.rank == anchor.rank:
         start = anchor
     fit = _settled(problem, start.leading(problem.most_rank), chosen.mu)
-    return Validated(fit, chosen.mu, HeldOut(places.ravel(), chosen.estimates))
+    return Validated(fit, chosen.mu, HeldOutEstimates(places.ravel(), chosen.estimates))
 
 
 def _best_on_the_path(folds: Folds, start: Choice) -> Choice:

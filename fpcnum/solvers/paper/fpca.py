@@ -19,7 +19,7 @@ from fpcnum.solvers.run import Monitor, Solution
 
 PAPER_XTOL, PAPER_CUTOFF = 1e-6, 1e-2  # The paper's section 7.1 and Table 1.
 _LARGE_SIDE, _SHORT_STAGE = 1000, 20  # From this side up, the paper's I_m is so short (section 7.2).
-_MIXED_PRECISION_WORK = 2e7  # The multiply-adds in a pass from which float32 repays compiling its kernels.
+_MIXED_PRECISION_WORK = 2e7  # The multiply-adds in a pass from which float32 saves a noticeable time.
 # The automatic schedule:
 _LEAST_SAMPLE = 16  # When r_m is tiny, 2·r_m − 2 rows say too little of the row space.
 _NEAR_LIMIT = 0.6  # The FR past which recovery is hard: the paper's first failures (Table 5) lie above it.

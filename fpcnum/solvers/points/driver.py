@@ -6,7 +6,7 @@ import numpy as np
 
 from fpcnum.data.levels import NEGLIGIBLE
 from fpcnum.linalg.operators.gram import SquaredDistances
-from fpcnum.solvers.evidence import Evidence, HeldOut, clearly_less, folds_within_reach
+from fpcnum.solvers.evidence import Evidence, HeldOutEstimates, clearly_less, folds_within_reach
 from fpcnum.solvers.exact.refine import MOST_GREEDY_FR
 from fpcnum.solvers.exact.schedule import SCHEDULES, past_the_plateau
 from fpcnum.solvers.general.continuation import path
@@ -18,7 +18,7 @@ from fpcnum.solvers.points.buildup import built_up
 from fpcnum.solvers.points.placing import SPARE_AXES, Geometry, Placement
 from fpcnum.solvers.points.rigidity import fixed_points
 from fpcnum.solvers.points.scaling import on_principal_axes
-from fpcnum.solvers.points.signs import Signs
+from fpcnum.solvers.points.signs import BlockSigns
 from fpcnum.solvers.points.stress import Distances
 
 HIGHEST_DIMENSION = 20  # Unless the caller allows more. Distances that need more are not those of a space.
@@ -51,7 +51,7 @@ class Answer(NamedTuple):
     noise_power: int = 0
 
 
-def solve(given: Geometry, signs: Signs, start: np.ndarray | None = None) -> Answer:
+def solve(given: Geometry, signs: BlockSigns, start: np.ndarray | None = None) -> Answer:
     """Place the points. The search is on plain distances, whose least squares have fewer false minima."""
     plain = given.with_distances(Distances(given.lengths, given.distances.roots))
     options = given.options
@@ -195,7 +195,7 @@ def _of_noisy_pairs(given: Geometry, best: Placement) -> Answer:
 
     places = folds_within_reach(pairs.count, given.freedom_ratio(best.dimension), given.options.rng)
     lengths = [pairs.only(own).lengths(weighted.without(own).fitted(best.points).points) for own in places]
-    held = HeldOut(places.ravel(), np.concatenate(lengths) ** given.distances.power)
+    held = HeldOutEstimates(places.ravel(), np.concatenate(lengths) ** given.distances.power)
     astray = int(np.count_nonzero(weighted.misfits(best.points) > ASTRAY))
     is_ample = given.freedom_ratio(best.dimension + 1) <= MOST_GREEDY_FR
     doubt = ""

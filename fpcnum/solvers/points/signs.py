@@ -14,7 +14,7 @@ MOST_NEIGHBOURS = 64  # Of one point, among which triangles are sought.
 LOCAL = 3  # Two neighbours of a point are paired so many times more often than any two, if pairs are near.
 
 
-class Signs(NamedTuple):
+class BlockSigns(NamedTuple):
     """What the blocks show.
 
     One that has pairs to spare and fits exactly gives the `dimension`. The data `may_be_exact` unless one
@@ -28,7 +28,7 @@ class Signs(NamedTuple):
     are_local: bool
 
 
-def signs_of(pairs: Pairs, squares: np.ndarray, tol: float, rng: np.random.Generator) -> Signs:
+def signs_of(pairs: Pairs, squares: np.ndarray, tol: float, rng: np.random.Generator) -> BlockSigns:
     """Look around some points, given each pair's squared distance."""
     table = pairs.both_ways(squares)
     dimensions = []
@@ -53,7 +53,7 @@ def signs_of(pairs: Pairs, squares: np.ndarray, tol: float, rng: np.random.Gener
     highest, has_pairs_to_spare = max(dimensions)
     may_be_exact &= not broken
     density = 2 * pairs.count / pairs.size**2
-    return Signs(
+    return BlockSigns(
         dimension=highest if has_pairs_to_spare and may_be_exact else None,
         may_be_exact=may_be_exact,
         broken=broken / max(triangles, 1),

@@ -9,7 +9,7 @@ from scipy import fft
 
 from fpcnum.linalg.compressed import Compressed
 from fpcnum.linalg.operators.hankel import Samples
-from fpcnum.solvers.evidence import Evidence, HeldOut, folds_within_reach
+from fpcnum.solvers.evidence import Evidence, HeldOutEstimates, folds_within_reach
 from fpcnum.solvers.exact.floor import AMPLE_FR
 from fpcnum.solvers.exact.schedule import SCHEDULES, Schedule, past_the_plateau
 from fpcnum.solvers.general.continuation import path
@@ -246,7 +246,7 @@ def _evidence(signal: Signal, fit: Exponentials) -> Evidence:
     places = folds_within_reach(count, signal.operator.freedom_ratio(fit.order), signal.problem.options.rng)
     refits = [fitted(fit.rates, signal.channels_without(own), signal.last) for own in places]
     estimates = [signal.estimates(refit, own) for refit, own in zip(refits, places, strict=True)]
-    held = HeldOut(places.ravel(), np.concatenate(estimates))
+    held = HeldOutEstimates(places.ravel(), np.concatenate(estimates))
     # Among few samples, some sum of exponentials comes near any values. Only a clear fit is believed there.
     error_in_gaps = _jackknife_error(signal, fit, refits, places.shape[1])
     is_clear = error_in_gaps < CLEAR_RISK and signal.risk(fit) < UNEXPLAINED

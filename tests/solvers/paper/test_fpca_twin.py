@@ -1,6 +1,7 @@
 """FPCA against a dense twin, written from the pseudocode in sections 4 and 6 of the paper.
 
-The two share only the stream of random numbers. Comments mark where the twin follows docs/guides/fpc.md instead.
+The two share only the stream of random numbers. Comments mark where the twin follows
+docs/guides/fpc.md instead.
 """
 
 import itertools

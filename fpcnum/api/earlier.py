@@ -36,7 +36,7 @@ class Precedent(NamedTuple):
 
 
 def precedent_for(start: Any, observed: Observed, features: Features, choices: Choices) -> Precedent | None:
-    """Return the precedent that a `start` gives, if it is a fit of nearly these entries with the same choices."""
+    """Return what a `start` gives, if it is a fit of nearly these entries with the same choices."""
     kept = kept_by(start) if isinstance(start, Completion) else None
     if kept is None or kept.choices != choices or not _is_described_alike(kept, observed, features):
         return None

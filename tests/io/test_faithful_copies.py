@@ -114,7 +114,7 @@ def _small_batches(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize(("source", "target"), itertools.product(FORMATS, repeat=2))
+@pytest.mark.parametrize(("source", "target"), list(itertools.product(FORMATS, repeat=2)))
 def test_only_the_gaps_change(source, target, seed, tmp_path, capsys):
     given = columns_of(seed)
     paths = tmp_path / f"in.{source}", tmp_path / f"out.{target}"

@@ -62,7 +62,7 @@ def test_the_copied_trees_predict_as_lightgbm_does():
     table = rng.normal(size=(500, 4))
     target = np.sin(2 * table[:, 0]) * table[:, 1] + table[:, 3]
     table[:, :2][rng.random((500, 2)) < 0.2] = np.nan
-    forest = boosting.grown(table, target, 3, boosting.Growth(25, 1.0))
+    forest = boosting.grown(table, target, 3, boosting.TreeCount(25, 1.0))
     settings = boosting.SETTINGS | {"seed": 3, "boost_from_average": False, "verbosity": -1, "num_threads": 1}
     booster = lightgbm.train(settings, lightgbm.Dataset(table, target), 25)
     new = np.where(rng.random((200, 4)) < 0.3, np.nan, rng.normal(size=(200, 4)))

@@ -152,7 +152,8 @@ class Answers(_Figures):
 class Updates(_Figures):
     """Ten updates of 2% each, beside a refit: the median time, and the NDCG or RMSE on a further tenth.
 
-    A refit also tunes itself anew, which is in part a matter of luck. One that keeps the tuning does not.
+    A refit also tunes itself anew, which is in part a matter of luck. One with ``start=`` keeps the tuning,
+    unless the entries have grown by a quarter.
     """
 
     params = [
@@ -165,7 +166,7 @@ class Updates(_Figures):
             "deskdrop, implicit, in time",
             "movietweetings, implicit, in time",
         ],
-        ["time", "score", "score at equal tuning"],
+        ["time", "score", "score over start"],
     ]
 
     def setup_cache(self):
@@ -198,7 +199,7 @@ class Updates(_Figures):
         return {
             "time": np.median(seconds) / refit_seconds,
             "score": scores[0] / scores[1],
-            "score at equal tuning": scores[0] / scores[2],
+            "score over start": scores[0] / scores[2],
         }
 
 

@@ -12,6 +12,7 @@ from fpcnum.selection.trending import smoothed
 
 # What another ranking's best scores may be worth, beside those of the first.
 RATIOS = (0.0, 1 / 8, 1 / 4, 1 / 2, 1.0, 2.0, 4.0, 16.0)
+USUAL_SAY = 1 / 2  # That of popularity is under the first's, since the trend already brings in some of it.
 TREND_POWERS = (0.0, 0.5, 1.0, 1.5)
 ROUNDS = 2  # The second mends what the first chose beside terms that have moved since.
 
@@ -35,9 +36,10 @@ class Mixing:
 
     def best(self) -> tuple[Mix, np.ndarray]:
         """Return the mix and its answers. One field after another moves, if that is clearly better."""
-        # In doubt the first stands alone. But where times matter, what is popular lately has an equal say.
+        # In doubt the first stands alone. But where times matter, what is popular lately has a say.
         ratios = {
-            name: float(self.has_a_trend and not other.walk_weight) for name, other in self.others.items()
+            name: USUAL_SAY if self.has_a_trend and not other.walk_weight else 0.0
+            for name, other in self.others.items()
         }
         mix = Mix(ratios, trend_power=float(self.has_a_trend))
         fields: list[str | None] = [*self.others, *([None] if self.has_a_trend else [])]

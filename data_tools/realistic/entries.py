@@ -288,7 +288,58 @@ def forum(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.3), tuple(names))
 
 
+def downloads(rng: Generator, count: int) -> Made:
+    """Make a line for each visit to a page of an online shop for software."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "account_id user_id login customer_no visitorId")
+    item = one_of(rng, "app_id package product_code plugin_id itemid")
+    extras = {
+        one_of(rng, "timestamp event_date logged_at"): times_of(rng, count),
+        one_of(rng, "action event"): rng.choice(["view", "install", "buy"], count, p=[0.8, 0.15, 0.05]),
+        one_of(rng, "order_no sessionid"): 300_000 + 5 * users + rng.integers(5, size=count),
+        one_of(rng, "price cost"): rng.choice([0, 0.99, 4.99, 19.99], items.max() + 1)[items],
+        "os": rng.choice(["linux", "mac", "windows"], users.max() + 1)[users],
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
+
+
+def lodgings(rng: Generator, count: int) -> Made:
+    """Make a line for each stay that a guest has rated."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "guest_id reviewer customerID member tourist_id"),
+        one_of(rng, "hotel_id property_id campsite offering_id product"),
+        one_of(rng, "rating overall_rating score stars satisfaction"),
+    ]
+    extras = {
+        one_of(rng, "date_stayed review_date written_on"): times_of(rng, count),
+        "trip_type": rng.choice(["business", "family", "couple"], count),
+        "nights": rng.integers(1, 8, count),
+        "rooms": rng.integers(8, 300, items.max() + 1)[items],
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 11, count)
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
+
+
+def contest(rng: Generator, count: int) -> Made:
+    """Make a line for what each juror has given to each entry in a contest."""
+    size = max(int(count**0.5), 4)
+    jurors, songs = np.nonzero(rng.random((size, size + 3)) < 0.6)
+    names = [
+        one_of(rng, "juror_id voter jury_id judge"),
+        one_of(rng, "song_id entry_id nominee_id candidate_id"),
+        one_of(rng, "points vote score"),
+    ]
+    values = ids_of(rng, jurors), ids_of(rng, songs), rng.choice([0, 1, 2, 4, 8, 12], len(songs))
+    extras = {"edition": np.full(len(songs), 2021), "region": rng.choice(["N", "S"], size)[jurors]}
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
+
+
 FAMILIES: list[Family] = [
     *(shop_log, rating_export, votes, plays, marks, orders, clicks, reviews),
-    *(assembly, carts, shelves, court, receipts, tastings, forum),
+    *(assembly, carts, shelves, court, receipts, tastings, forum, downloads, lodgings, contest),
 ]

@@ -19,7 +19,9 @@ SIZES = (12, 40, 150, 600, 3000)
 
 
 def _read(content: bytes, **options: Any) -> Document:
+    """Read a file. Its doubt that it is a table is raised, as a `UserWarning`."""
     with warnings.catch_warnings(action="ignore"), open_source(io.BytesIO(content)) as source:
+        warnings.filterwarnings("error", ".*no gap to fill")
         return read_document(source, ReadOptions(**options))
 
 
@@ -45,13 +47,14 @@ def _advice(message: str) -> list[dict[str, Any]]:
 def outcome(made: Made, rng: Generator) -> str:
     """Write a frame as text, and say whether that is read as "meant", "misread", or "asked" about.
 
-    A question none of whose answers gives the right reading is "ill asked".
+    A warning that it may be no table counts as a question, even if it is one. A question none of whose
+    answers gives the right reading is "ill asked".
     """
     separator = str(rng.choice([",", ",", "\t", ";"]))
     content = made.frame.to_csv(index=False, sep=separator).encode()
     try:
         return "meant" if _is_as_meant(_read(content), made) else "misread"
-    except ValueError as error:
+    except (ValueError, UserWarning) as error:
         advice = _advice(str(error))
     for options in advice:
         with suppress(ValueError):

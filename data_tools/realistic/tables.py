@@ -242,7 +242,52 @@ def regions(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first, with_gaps(rng, measured), shuffled=0.1))
 
 
+def wellbeing(rng: Generator, count: int) -> Made:
+    """Make a line for each student who has filled in some scales."""
+    first = {one_of(rng, "student participant code sid ResponseID"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "faculty campus cohort"): rng.choice(["arts", "law", "science", "medicine"], count),
+        "age": rng.integers(17, 35, count),
+        one_of(rng, "finished submit_time"): times_of(rng, count),
+    }
+    scale = one_of(rng, "phq gad item_ sleep")
+    answers = {f"{scale}{k}": rng.integers(4, size=count) for k in range(1, rng.integers(3, 10))}
+    answers |= some(rng, {"stress_score": rng.integers(41, size=count)}, 1)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.15))
+
+
+def kennel(rng: Generator, count: int) -> Made:
+    """Make a line for each animal that a vet has seen."""
+    first = {one_of(rng, "animal_id patient tag chip_no pet"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "owner_id client herd"): ids_of(rng, rng.integers(max(count // 3, 2), size=count)),
+        one_of(rng, "species breed"): rng.choice(["a", "b", "c", "d", "e"], count),
+    }
+    usual = {
+        "weight": (18, 9, 1),
+        "age": (6, 3, 0),
+        "temperature": (38.6, 0.5, 1),
+        "heart_rate": (100, 20, 0),
+    }
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 2), with_gaps(rng, measured), shuffled=0.2))
+
+
+def farms(rng: Generator, count: int) -> Made:
+    """Make a line for each plot's harvest in each season."""
+    plots, seasons = np.divmod(np.arange(count), rng.choice([3, 6, 10]))
+    first = {
+        one_of(rng, "farm_id plot field holding parcel_no"): ids_of(rng, plots),
+        one_of(rng, "year season harvest wave"): 2011 + seasons,
+    }
+    about = {"crop": rng.choice(["wheat", "maize", "rape"], count)}
+    usual = {"yield": (7, 1.5, 2), "rain": (650, 120, 0), "nitrogen": (150, 30, 0), "quantity": (80, 30, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
+
+
 FAMILIES: list[Family] = [
     *(survey, clinic, panel, gradebook, catalogue, stations, staff, poll),
     *(trial, league, feedback, admissions, accounts, engagement, births, regions),
+    *(wellbeing, kennel, farms),
 ]

@@ -30,6 +30,7 @@ _COUNTED_SPREAD = 8  # The largest of ids that count from nought or one is at le
 _SHORTEST_CODE, _CODE_RECURRENCE = 1000, 3  # Measurements so large would not recur so often.
 _TICKS_PER_SECOND = (1, 1e3)  # Longer numbers without a name are as likely ids as times.
 _ENDS_IN_TIME = re.compile(r"(?i)(time|date|stamp|_ts|_on)$")
+_CODE = re.compile(r"(?=(\D*\d){3})[\w-]+")  # One word with three digits. A treatment "T12" has fewer.
 _ROW_NUMBER_NAMES = ("", "rownames", "index", "unnamed: 0")  # As R and pandas write them.
 
 
@@ -132,6 +133,15 @@ class Column:
             and hits >= _CODE_RECURRENCE * (misses + 1)
             and not self._is_heaped
         )
+
+    @cached_property
+    def is_spelled_as_ids(self) -> bool:
+        """Its cells recur, and are codes such as "U0417" or scattered integers: no words, no measurements."""
+        if self.is_time or not self.repeats:
+            return False
+        if self.numeric:
+            return self.is_scattered
+        return all(_CODE.fullmatch(cell) for cell in self.levels)
 
     @property
     def _is_heaped(self) -> bool:

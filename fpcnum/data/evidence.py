@@ -61,7 +61,7 @@ def _of_its_looks(column: Column, sample: Sample) -> float:
     if role is not None:
         return points.NAMED_AS_A_SIDE if role in SIDES else points.NAMED_AS_VALUES
     if names_an_occasion(column.name):
-        return 0
+        return points.OCCASION_OF_AN_OWNER if sample.has_an_owner(column) else 0
     if column.named_as_id:
         return points.NAMED_AS_AN_ID_OF_FEW if sample.is_category(column) else points.NAMED_AS_AN_ID
     if column.name and column.is_constant:
@@ -78,7 +78,11 @@ def _of_its_numbers(column: Column, sample: Sample) -> float:
         return 0
     if column.is_clock:
         return points.MEASUREMENTS * sample.certainty
-    if column.is_scattered or (len(column.levels) > FEW_LEVELS and sample.has_properties(column)):
+    if (
+        sample.is_an_id(column)
+        or column.is_scattered
+        or (len(column.levels) > FEW_LEVELS and sample.has_properties(column))
+    ):
         return points.BEHAVES_AS_AN_ID
     if column.holds_codes:
         return points.LONG_NUMBERS * sample.certainty
@@ -193,10 +197,10 @@ def _of_events(keys: Keys, sample: Sample) -> Iterator[float]:
     are_text = not any(column.numeric for column in keys.both)
     if sample.is_headed or not (are_text or has_times):
         yield points.NO_VALUES
-    if has_times and any(column.named_as_id for column in keys.both):
+    if has_times and any(sample.is_an_id(column) for column in keys.both):
         yield points.TIMES
 
-    if all(column.named_as_id for column in keys.both):
+    if all(sample.is_an_id(column) for column in keys.both):
         if keys.filled_share >= NEARLY_ALL and sample.unused(*keys.both):
             yield points.EVERY_PAIR_OCCURS * sample.certainty
         if any(names_an_action(column.name) for column in sample.columns):
@@ -226,7 +230,7 @@ def _of_what_is_thrown_away(keys: Keys, values: Column | None, sample: Sample) -
             continue
         elif column.named_as_id:
             ids += 0 if is_an_export else points.LOST_ID * (1 - sample.is_of_one_id(column, keys))
-        elif names_money(column.name) and all(key.named_as_id for key in keys.both):
+        elif names_money(column.name) and all(sample.is_an_id(key) for key in keys.both):
             numbers += points.LOST_PROPERTY
         elif column.numeric:
             sureness = sample.is_of_one_id(column, keys)

@@ -1,7 +1,8 @@
 """Whether some columns, of a file or a frame, are a table, list entries, or list interactions.
 
 All the readings that the columns allow are listed, and each is scored by the few facts in `data.evidence`. A
-table loses nothing, and scores nought. A clear winner is taken, and otherwise the caller is asked.
+table loses nothing, and scores nought. A clear winner is taken, and otherwise the caller is asked. Where
+that is a table with nothing to fill, the caller is told of any other reading that is not far behind.
 """
 
 import itertools
@@ -9,13 +10,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fpcnum.data.columns import Column, Keys
-from fpcnum.data.evidence import are_a_tables_factors, points_as_id, points_for, points_for_a_table
+from fpcnum.data.evidence import RECURRING, are_a_tables_factors, points_as_id, points_for, points_for_a_table
 from fpcnum.data.roles import names_a_code, names_a_rating, names_an_occasion
 from fpcnum.data.sample import Sample
 
 PAIR = 2  # The columns of a row id and a column id.
 TRIPLE = 3  # Those, and one of values.
 CLEAR = 2  # A reading wins if it leads by so many points: the odds are then about seven to one.
+NOTHING_TO_FILL = 4  # Of the tables that are brought to be completed, perhaps one in fifty has no gap.
 MOST_CANDIDATES = 6  # So many of the likeliest columns are tried as ids, and as values.
 MOST_OFFERED = 4  # So many close readings are named in a question.
 WIDEST_UNNAMED = 20  # More columns are a table, unless names say which are the ids.
@@ -33,6 +35,16 @@ class Reading(NamedTuple):
         return [column.j for column in self.columns]
 
 
+class Layout(NamedTuple):
+    """The places of the columns of row ids, column ids and any values, which a table lacks.
+
+    Any `reservation` is to follow the data's name in a warning.
+    """
+
+    entries: list[int]
+    reservation: str | None = None
+
+
 class Doubt(ValueError):
     """The columns can be read in two ways. The message, which follows the data's name, has the cure."""
 
@@ -45,8 +57,8 @@ def either_layout(width: int) -> Doubt:
     )
 
 
-def find_entries(columns: list[Column], *, is_whole: bool, forced: bool = False) -> list[int] | None:
-    """Return the columns of row ids, column ids and any values, or None for a table; or raise `Doubt`.
+def find_layout(columns: list[Column], *, is_whole: bool, forced: bool = False) -> Layout:
+    """Return the layout of the reading that clearly wins, or raise `Doubt`.
 
     The sample may be the whole of the data. If `forced`, the caller has said that it is no table.
     """
@@ -57,7 +69,11 @@ def find_entries(columns: list[Column], *, is_whole: bool, forced: bool = False)
     rivals = [other for other in others if best.points - other.points < CLEAR]
     if rivals and not forced:
         raise _doubt([best, *rivals][:MOST_OFFERED], sample)
-    return best.places or None
+    if best.columns or sample.has_gaps:
+        return Layout(best.places)
+    near = (other for other in others if best.points - other.points < CLEAR + NOTHING_TO_FILL)
+    plausible = [other for other in near if _has_recurring_ids(other, sample)]
+    return Layout([], _reservation(plausible[:MOST_OFFERED]) if plausible else None)
 
 
 def readings(sample: Sample, *, forced: bool = False) -> list[Reading]:
@@ -132,6 +148,22 @@ def _doubt(close: list[Reading], sample: Sample) -> Doubt:
     if all(reading.columns for reading in close):
         cures.append(f"{_option(Reading((), 0))} for a table")
     return Doubt(f"can be read in more than one way; pass {', or '.join(cures)}")
+
+
+def _has_recurring_ids(reading: Reading, sample: Sample) -> bool:
+    """Tell whether both its ids repeat, and one that looks like an id does so on most lines."""
+    ids = reading.columns[:PAIR]
+    if not all(column.repeats for column in ids):
+        return False
+    return any(points_as_id(column, sample) > 0 and column.recurring_share >= RECURRING for column in ids)
+
+
+def _reservation(rivals: list[Reading]) -> str:
+    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in rivals]
+    return (
+        'was read as a table, but its first lines have no gap to fill; pass layout="table" if it is one, '
+        f"or {', or '.join(cures)}"
+    )
 
 
 def _option(reading: Reading) -> str:

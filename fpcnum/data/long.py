@@ -8,7 +8,7 @@ from fpcnum._warnings import warn
 from fpcnum.data.columns import Column, Keys
 from fpcnum.data.evidence import MOSTLY
 from fpcnum.data.foreign import as_pandas
-from fpcnum.data.layout import CLEAR, PAIR, TRIPLE, Doubt, find_entries, readings
+from fpcnum.data.layout import CLEAR, PAIR, TRIPLE, Doubt, find_layout, readings
 from fpcnum.data.roles import find_event_time, find_roles
 from fpcnum.data.sample import Sample
 
@@ -126,13 +126,13 @@ def _find_keys(frame: "pd.DataFrame") -> Keys | None:
 
     columns = _sample(frame)
     try:
-        entries = find_entries(columns, is_whole=len(frame) <= _SAMPLE)
+        entries = find_layout(columns, is_whole=len(frame) <= _SAMPLE).entries
     except Doubt:  # The caller passed it as a table, which settles a doubt.
         return None
-    if entries is None:
+    if not entries:
         return None
 
-    # Names alone can satisfy `find_entries`. To contradict the caller, the content must agree.
+    # Names alone can satisfy `find_layout`. To contradict the caller, the content must agree.
     row_place, col_place, *_ = entries
     keys = Keys(columns[row_place], columns[col_place])
     rows_may_recur = len(frame) > _SAMPLE or keys.rows.repeats

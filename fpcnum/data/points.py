@@ -9,6 +9,7 @@ NAMED_AS_A_SIDE = 3  # Such as "user_id" or "movie".
 NAMED_AS_VALUES = -6
 NAMED_AS_AN_ID = 2
 NAMED_AS_AN_ID_OF_FEW = 1  # Such as "store_id" with five levels.
+OCCASION_OF_AN_OWNER = -3  # Sessions or orders, where another column says whose they are.
 CONSTANT_ID = -4
 TEXT = 1.25
 UNNAMED_NUMBERS = 0.5

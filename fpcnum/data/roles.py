@@ -11,19 +11,21 @@ def _words(text: str) -> tuple[str, ...]:
 _ROWS = _words(
     "user customer reviewer member visitor client account person profile rater respondent student subject "
     "participant patient uid row buyer shopper listener viewer reader player voter household "
-    "patron subscriber judge critic senator legislator delegate guest"
+    "patron subscriber judge critic senator legislator delegate guest login cookie consumer purchaser "
+    "tourist traveller traveler learner pupil juror taster annotator assessor evaluator borrower follower"
 )
 _COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
-    "article content video beer question title variable feature iid col column stockcode episode ean"
+    "article content video beer question title variable feature iid col column stockcode episode ean "
+    "upc hotel restaurant venue poi listing package plugin album podcast wine advert url"
 )
 # In order: the likeliest to be the values comes first.
 _VALUES = _words(
     "rating ratings value score stars overall val rate grade count plays playcount weight quantity qty "
     "clicks "
-    "views vote answer response points mark"
+    "views vote answer response points mark satisfaction preference liking"
 )
-_RATINGS = _words("ratings score stars overall plays playcount")
+_RATINGS = _words("ratings score stars overall plays playcount satisfaction preference liking")
 _LABELS = _words(
     "id index idx key name rowname rownames row label date datetime timestamp gene sample unnamed0"
 )

@@ -47,6 +47,11 @@ class Sample:
         """Whether any name says what its column is for."""
         return bool(self._roles)
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some column of numbers lacks a cell."""
+        return any(column.numeric and len(column.present) < len(column.cells) for column in self.columns)
+
     @cached_property
     def in_order(self) -> list[Column]:
         """The columns but for the numbers of the lines."""
@@ -93,6 +98,33 @@ class Sample:
         return not is_of_an_id and any(
             not other.numeric and self._sureness(other, column) == 1 for other in coarser
         )
+
+    def is_an_id(self, column: Column) -> bool:
+        """Tell whether its name or its content says that it identifies something."""
+        if column.named_as_id:
+            return True
+        if not column.name or names_an_occasion(column.name):
+            return False
+        return column.is_spelled_as_ids or column in self._owners.values()
+
+    def has_an_owner(self, column: Column) -> bool:
+        """Tell whether it numbers occasions, such as sessions, and another column says whose each is."""
+        return column in self._owners
+
+    @cached_property
+    def _owners(self) -> dict[Column, Column]:
+        """For each column of occasions, the finest that surely follows from it and is no mere category."""
+        owners = {}
+        others = [each for each in self.columns if each.could_be_ids and not each.is_clock]
+        others = [each for each in others if not names_an_occasion(each.name) and not self.is_category(each)]
+        for occasions in self.columns:
+            if not names_an_occasion(occasions.name):
+                continue
+            coarser = (each for each in others if len(each.levels) < len(occasions.levels))
+            following = [each for each in coarser if self._sureness(each, occasions) == 1]
+            if following:
+                owners[occasions] = max(following, key=lambda each: len(each.levels))
+        return owners
 
     def are_nested(self, keys: Keys) -> float:
         """Return how sure one id is to follow from the other, so that its lines have one entry each."""

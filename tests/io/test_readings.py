@@ -40,6 +40,41 @@ def test_order_numbers_on_a_few_lines_are_no_ratings():
     assert observed.values.sum() == 3000
 
 
+def log_of(rng, count=600):
+    """Draw 60 users' visits to 200 items."""
+    return rng.integers(60, size=count), rng.integers(200, size=count)
+
+
+def test_codes_that_recur_are_ids_under_any_names():
+    users, items = log_of(np.random.default_rng(0))
+    lines = (
+        f"K{user:04},A{item:04},{1_700_000_000 + 9 * k}\n"
+        for k, (user, item) in enumerate(zip(users, items, strict=True))
+    )
+    observed = read("Kunde,Artikel,timestamp\n" + "".join(lines))
+    assert observed.shape == (len(set(users)), len(set(items)))
+    assert observed.values.sum() == len(users)
+
+
+def test_the_rows_of_a_log_are_the_owners_of_its_sessions():
+    rng = np.random.default_rng(0)
+    users, items = log_of(rng)
+    sessions = 5000 + 3 * users + rng.integers(3, size=len(users))
+    lines = (f"{s},{item},{user + 1},view\n" for s, item, user in zip(sessions, items, users, strict=True))
+    with pytest.warns(UserWarning, match="without column 'sessionid'"):
+        observed = read("sessionid,item_id,klant,event\n" + "".join(lines))
+    assert set(observed.row_labels) == set(users + 1)
+
+
+def test_a_table_with_nothing_to_fill_is_told_of_the_entries_that_it_may_list():
+    users, items = log_of(np.random.default_rng(0))
+    lines = [f"{user},{item},{item % 7}.5\n" for user, item in zip(users, items, strict=True)]
+    with pytest.warns(UserWarning, match=r'no gap to fill.*columns=\["user_id", "gerecht"\]'):
+        assert read("user_id,gerecht,prijs\n" + "".join(lines)).shape[0] == len(lines)
+    with warnings.catch_warnings(action="error"):
+        read("user_id,gerecht,prijs\n" + "".join(lines), layout="table")
+
+
 def test_a_question_names_the_likely_columns_of_roll_calls(data_folder):
     with pytest.raises(ValueError, match=r'columns=\["rollnumber", "icpsr", "cast_code"\]'):
         fpcnum.read(data_folder / "senate" / "S116_votes.csv")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from fpcnum._warnings import warn
 from fpcnum.data.columns import Column
 from fpcnum.data.inference import spell_times
-from fpcnum.data.layout import PAIR, TRIPLE, Doubt, find_entries
+from fpcnum.data.layout import PAIR, TRIPLE, Doubt, find_layout
 from fpcnum.data.roles import find_event_time
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.tables.choices import Named, located
@@ -111,9 +111,12 @@ def _entries(
     if chosen:
         return chosen if _are_chosen_as_entries(columns, chosen, options) else []
     try:
-        entries = find_entries(columns, is_whole=head.is_whole, forced=forced) or []
+        layout = find_layout(columns, is_whole=head.is_whole, forced=forced)
     except Doubt as doubt:
         raise ValueError(f"{grid.name} {doubt}") from None
+    if layout.reservation:
+        warn(f"{grid.name} {layout.reservation}")
+    entries = layout.entries
     times = [column.j for column in columns if not column.name and column.numeric and column.is_time]
     if len(entries) == PAIR and times:
         warn(

@@ -339,7 +339,116 @@ def contest(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
 
 
+def deliveries(rng: Generator, count: int) -> Made:
+    """Make a line for each dish that someone has looked at or ordered."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "customer_id user_id diner eater_id clientId")
+    item = one_of(rng, "dish_id menu_item_id product meal_id sku")
+    extras = {
+        one_of(rng, "ordered_at timestamp order_time"): times_of(rng, count),
+        one_of(rng, "event type"): rng.choice(["view", "add", "order"], count, p=[0.7, 0.2, 0.1]),
+        one_of(rng, "order_id cart_id"): 40_000 + 4 * users + rng.integers(4, size=count),
+        one_of(rng, "price item_price"): rng.lognormal(2.3, 0.3, items.max() + 1).round(2)[items],
+        "cuisine": rng.choice(["thai", "pizza", "greek", "indian"], items.max() + 1)[items],
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
+
+
+def trails(rng: Generator, count: int) -> Made:
+    """Make a line for each route that a walker or a climber has rated."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "user_id hiker climber_id member userName"),
+        one_of(rng, "trail_id route_id route tour_id item"),
+        one_of(rng, "rating stars quality user_rating score"),
+    ]
+    extras = {
+        one_of(rng, "date completed_on created_at"): times_of(rng, count),
+        "length_km": rng.lognormal(2, 0.5, items.max() + 1).round(1)[items],
+        "conditions": rng.choice(["dry", "muddy", "snow"], count),
+        "photos": rng.poisson(1, count),
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 6, count)
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
+
+
+def proxies(rng: Generator, count: int) -> Made:
+    """Make a line for how each fund has voted on each proposal at a shareholders' meeting."""
+    size = max(int(count**0.5), 4)
+    proposals, funds = np.nonzero(rng.random((size + 4, size)) < 0.55)
+    names = [
+        one_of(rng, "fund_id investor_id shareholder voter holder_id"),
+        one_of(rng, "proposal_id agenda_item_id resolution ballot_id"),
+        one_of(rng, "vote value support"),
+    ]
+    values = ids_of(rng, funds), ids_of(rng, proposals), rng.integers(2, size=len(funds))
+    extras = {
+        "meeting_date": times_of(rng, size + 4)[proposals],
+        "sponsor": rng.choice(["board", "holder"], size + 4)[proposals],
+    }
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
+
+
+def tickets(rng: Generator, count: int) -> Made:
+    """Make a line for each time that someone has looked at a concert or booked it."""
+    users, items = pairs_of(rng, count, distinct=False)
+    user = one_of(rng, "user_id fan_id customer attendee buyerId")
+    item = one_of(rng, "concert_id show_id performance product_id gig_id")
+    extras = {
+        one_of(rng, "timestamp booked_at date"): times_of(rng, count),
+        one_of(rng, "action event_name"): rng.choice(["view", "save", "book"], count, p=[0.7, 0.15, 0.15]),
+        one_of(rng, "session_id basket_no"): 60_000 + 3 * users + rng.integers(3, size=count),
+        one_of(rng, "price ticket_price"): rng.choice([19.5, 35, 49.9, 80], items.max() + 1)[items],
+        "city": rng.choice(["Leeds", "Ghent", "Porto", "Turin"], items.max() + 1)[items],
+    }
+    first = {user: ids_of(rng, users), item: ids_of(rng, items)}
+    return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
+
+
+def fittings(rng: Generator, count: int) -> Made:
+    """Make a line for each garment that a customer has rated."""
+    users, items = pairs_of(rng, count, distinct=True)
+    count = len(users)
+    names = [
+        one_of(rng, "user_id renter_id customer wearer reviewerId"),
+        one_of(rng, "item_id clothing_id garment style_no sku"),
+        one_of(rng, "rating stars fit_score review_score verdict"),
+    ]
+    extras = {
+        one_of(rng, "review_date date reviewed_at"): times_of(rng, count),
+        "height": rng.integers(150, 195, users.max() + 1)[users],
+        "occasion": rng.choice(["work", "party", "wedding"], count),
+        "department": rng.choice(["tops", "dresses", "coats"], items.max() + 1)[items],
+    }
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 6, count)
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
+
+
+def council(rng: Generator, count: int) -> Made:
+    """Make a line for how each member of a town's council has voted on each matter."""
+    size = max(int(count**0.5), 4)
+    matters, members = np.nonzero(rng.random((size + 3, size)) < 0.75)
+    names = [
+        one_of(rng, "member_id alderman councillor person_id seat_no"),
+        one_of(rng, "matter_id ordinance agenda_no motion file_id"),
+        one_of(rng, "vote aye value"),
+    ]
+    values = ids_of(rng, members), ids_of(rng, matters), rng.integers(2, size=len(members))
+    extras = {
+        "date": times_of(rng, size + 3)[matters],
+        "party": rng.choice(["green", "labour", "liberal"], size)[members],
+    }
+    first = dict(zip(names, values, strict=True))
+    return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
+
+
 FAMILIES: list[Family] = [
     *(shop_log, rating_export, votes, plays, marks, orders, clicks, reviews),
     *(assembly, carts, shelves, court, receipts, tastings, forum, downloads, lodgings, contest),
+    *(deliveries, trails, proxies, tickets, fittings, council),
 ]

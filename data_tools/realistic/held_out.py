@@ -17,98 +17,100 @@ from data_tools.realistic.parts import (
 )
 
 
-def commuting(rng: Generator, count: int) -> Made:
-    """Make a line for each person who has answered a survey on travel."""
-    first = {one_of(rng, "respondent person_id form_no UUID interview"): ids_of(rng, np.arange(count))}
+def graduates(rng: Generator, count: int) -> Made:
+    """Make a line for each graduate who has answered a survey on work."""
+    first = {one_of(rng, "graduate_id respondent_id alumnus lfdn student"): ids_of(rng, np.arange(count))}
     about = {
-        one_of(rng, "mode main_mode"): rng.choice(["car", "bus", "bicycle", "foot"], count),
-        one_of(rng, "postcode zone_id district"): ids_of(rng, rng.integers(max(count // 12, 3), size=count)),
-        one_of(rng, "interview_date started"): times_of(rng, count),
+        one_of(rng, "degree programme"): rng.choice(["BA", "BSc", "MA", "PhD"], count),
+        one_of(rng, "year class_of"): rng.integers(2015, 2024, count),
+        one_of(rng, "employer_id university"): ids_of(rng, rng.integers(max(count // 10, 3), size=count)),
     }
-    usual = {"distance": (11, 7, 1), "minutes": (32, 14, 0), "cars": (1, 0.8, 0), "satisfaction": (6, 2, 0)}
-    measured = some(rng, measures(rng, count, usual | {"cost": (80, 40, 2)}), 5, fewest=2)
-    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
-
-
-def biobank(rng: Generator, count: int) -> Made:
-    """Make a line for each sample of blood, of which a donor may have given several."""
-    first = {one_of(rng, "sample_id specimen barcode tube aliquot_no"): ids_of(rng, np.arange(count))}
-    donors = rng.integers(max(count // 2, 2), size=count)
-    about = {
-        one_of(rng, "donor_id patient_id subject"): ids_of(rng, donors),
-        one_of(rng, "plate batch run_id"): 1 + np.arange(count) // 24,
-        "sex": rng.choice(["F", "M"], donors.max() + 1)[donors],
-    }
-    usual = {"crp": (4, 3, 1), "ferritin": (120, 60, 0), "ldl": (3.1, 0.8, 2), "platelets": (250, 60, 0)}
+    usual = {"salary": (39000, 9000, 0), "hours": (37, 6, 0), "grade": (2.1, 0.6, 1), "job_rating": (7, 1, 0)}
     measured = some(rng, measures(rng, count, usual), 4, fewest=2)
     return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
 
 
-def meters(rng: Generator, count: int) -> Made:
-    """Make a line for what each building has used in each month or week."""
-    buildings, steps = np.divmod(np.arange(count), rng.choice([4, 12, 26]))
-    first = {
-        one_of(rng, "building_id meter premise account_no household"): ids_of(rng, buildings),
-        one_of(rng, "month week period billing_cycle"): steps + 1,
+def screening(rng: Generator, count: int) -> Made:
+    """Make a line for each child whose eyes have been tested."""
+    first = {one_of(rng, "child patient_id nhs_no participant record"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "examiner_id nurse clinic"): ids_of(rng, rng.integers(max(count // 30, 2), size=count)),
+        one_of(rng, "sex glasses"): rng.integers(2, size=count),
+        one_of(rng, "exam_date seen_on"): times_of(rng, count),
     }
-    about = {"tariff": rng.choice(["flat", "night", "green"], buildings.max() + 1)[buildings]}
-    usual = {"kwh": (310, 90, 0), "gas": (70, 30, 1), "water": (9, 3, 1), "amount": (120, 35, 2)}
+    usual = {"age": (8, 2, 0), "acuity": (0.8, 0.2, 2), "sphere": (1, 1, 2), "score": (20, 5, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
+
+
+def fleet(rng: Generator, count: int) -> Made:
+    """Make a line for each lorry in each week or quarter, but for those in which it stood still."""
+    lorries, steps = np.divmod(np.arange(count), rng.choice([4, 8, 20]))
+    has_run = rng.random(count) < 0.9
+    lorries, steps = lorries[has_run], steps[has_run]
+    count = len(lorries)
+    first = {
+        one_of(rng, "vehicle_id truck plate asset_no unit"): ids_of(rng, lorries),
+        one_of(rng, "week quarter period wk"): steps + 1,
+    }
+    about = {one_of(rng, "depot depot_id"): ids_of(rng, lorries // 5)}
+    usual = {"km": (2100, 600, 0), "litres": (640, 190, 1), "weight": (18, 4, 1), "trips": (14, 4, 0)}
     measured = some(rng, measures(rng, count, usual), 4, fewest=2)
     return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
 
 
-def deliveries(rng: Generator, count: int) -> Made:
-    """Make a line for each dish that someone has looked at or ordered."""
+def auctions(rng: Generator, count: int) -> Made:
+    """Make a line for each time that someone has watched a lot or bid for it."""
     users, items = pairs_of(rng, count, distinct=False)
-    user = one_of(rng, "customer_id user_id diner eater_id clientId")
-    item = one_of(rng, "dish_id menu_item_id product meal_id sku")
+    user = one_of(rng, "bidder_id user_id bidder member_id account")
+    item = one_of(rng, "lot_id auction_id item_id lot listing_id")
     extras = {
-        one_of(rng, "ordered_at timestamp order_time"): times_of(rng, count),
-        one_of(rng, "event type"): rng.choice(["view", "add", "order"], count, p=[0.7, 0.2, 0.1]),
-        one_of(rng, "order_id cart_id"): 40_000 + 4 * users + rng.integers(4, size=count),
-        one_of(rng, "price item_price"): rng.lognormal(2.3, 0.3, items.max() + 1).round(2)[items],
-        "cuisine": rng.choice(["thai", "pizza", "greek", "indian"], items.max() + 1)[items],
+        one_of(rng, "timestamp placed_at bid_time"): times_of(rng, count),
+        one_of(rng, "event_type action"): rng.choice(["view", "watch", "bid"], count, p=[0.6, 0.25, 0.15]),
+        one_of(rng, "session_id request_id"): 20_000 + 6 * users + rng.integers(6, size=count),
+        one_of(rng, "start_price reserve"): rng.lognormal(4, 1, items.max() + 1).round()[items],
+        "category": rng.choice(["coins", "stamps", "art", "wine"], items.max() + 1)[items],
     }
     first = {user: ids_of(rng, users), item: ids_of(rng, items)}
     return Made(framed(rng, first, some(rng, extras, 5), shuffled=0.5), (user, item))
 
 
-def trails(rng: Generator, count: int) -> Made:
-    """Make a line for each route that a walker or a climber has rated."""
+def perfumes(rng: Generator, count: int) -> Made:
+    """Make a line for each scent that a member of a forum has rated."""
     users, items = pairs_of(rng, count, distinct=True)
     count = len(users)
     names = [
-        one_of(rng, "user_id hiker climber_id member userName"),
-        one_of(rng, "trail_id route_id route tour_id item"),
-        one_of(rng, "rating stars quality user_rating score"),
+        one_of(rng, "user member_id nickname reviewer_id profile_id"),
+        one_of(rng, "perfume_id fragrance product_id scent_id item"),
+        one_of(rng, "rating score scent_rating stars note"),
     ]
     extras = {
-        one_of(rng, "date completed_on created_at"): times_of(rng, count),
-        "length_km": rng.lognormal(2, 0.5, items.max() + 1).round(1)[items],
-        "conditions": rng.choice(["dry", "muddy", "snow"], count),
-        "photos": rng.poisson(1, count),
+        one_of(rng, "date posted_at timestamp"): times_of(rng, count),
+        "launched": rng.integers(1950, 2024, items.max() + 1)[items],
+        "season": rng.choice(["winter", "summer", "any"], count),
+        "owns": rng.integers(2, size=count),
     }
-    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 6, count)
+    values = ids_of(rng, users), ids_of(rng, items), rng.integers(1, 11, count)
     first = dict(zip(names, values, strict=True))
     return Made(framed(rng, first, some(rng, extras, 3), shuffled=0.3), tuple(names))
 
 
-def proxies(rng: Generator, count: int) -> Made:
-    """Make a line for how each fund has voted on each proposal at a shareholders' meeting."""
+def senate(rng: Generator, count: int) -> Made:
+    """Make a line for how each member of a university's senate has voted on each amendment."""
     size = max(int(count**0.5), 4)
-    proposals, funds = np.nonzero(rng.random((size + 4, size)) < 0.55)
+    amendments, members = np.nonzero(rng.random((size + 2, size + 1)) < 0.7)
     names = [
-        one_of(rng, "fund_id investor_id shareholder voter holder_id"),
-        one_of(rng, "proposal_id agenda_item_id resolution ballot_id"),
-        one_of(rng, "vote value support"),
+        one_of(rng, "member delegate_id representative rep_id voter_id"),
+        one_of(rng, "amendment_id roll_call question_id vote_id amendment"),
+        one_of(rng, "vote position response"),
     ]
-    values = ids_of(rng, funds), ids_of(rng, proposals), rng.integers(2, size=len(funds))
+    values = ids_of(rng, members), ids_of(rng, amendments), rng.integers(-1, 2, len(members))
     extras = {
-        "meeting_date": times_of(rng, size + 4)[proposals],
-        "sponsor": rng.choice(["board", "holder"], size + 4)[proposals],
+        "faculty": rng.choice(["arts", "law", "science"], size + 1)[members],
+        "term": np.full(len(members), 2023),
     }
     first = dict(zip(names, values, strict=True))
     return Made(framed(rng, first, some(rng, extras, 2), shuffled=0.2), tuple(names))
 
 
-FAMILIES: list[Family] = [commuting, biobank, meters, deliveries, trails, proxies]
+FAMILIES: list[Family] = [graduates, screening, fleet, auctions, perfumes, senate]

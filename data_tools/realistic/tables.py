@@ -286,8 +286,90 @@ def farms(rng: Generator, count: int) -> Made:
     return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
 
 
+def commuting(rng: Generator, count: int) -> Made:
+    """Make a line for each person who has answered a survey on travel."""
+    first = {one_of(rng, "respondent person_id form_no UUID interview"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "mode main_mode"): rng.choice(["car", "bus", "bicycle", "foot"], count),
+        one_of(rng, "postcode zone_id district"): ids_of(rng, rng.integers(max(count // 12, 3), size=count)),
+        one_of(rng, "interview_date started"): times_of(rng, count),
+    }
+    usual = {"distance": (11, 7, 1), "minutes": (32, 14, 0), "cars": (1, 0.8, 0), "satisfaction": (6, 2, 0)}
+    measured = some(rng, measures(rng, count, usual | {"cost": (80, 40, 2)}), 5, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
+
+
+def biobank(rng: Generator, count: int) -> Made:
+    """Make a line for each sample of blood, of which a donor may have given several."""
+    first = {one_of(rng, "sample_id specimen barcode tube aliquot_no"): ids_of(rng, np.arange(count))}
+    donors = rng.integers(max(count // 2, 2), size=count)
+    about = {
+        one_of(rng, "donor_id patient_id subject"): ids_of(rng, donors),
+        one_of(rng, "plate batch run_id"): 1 + np.arange(count) // 24,
+        "sex": rng.choice(["F", "M"], donors.max() + 1)[donors],
+    }
+    usual = {"crp": (4, 3, 1), "ferritin": (120, 60, 0), "ldl": (3.1, 0.8, 2), "platelets": (250, 60, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, measured), shuffled=0.2))
+
+
+def meters(rng: Generator, count: int) -> Made:
+    """Make a line for what each building has used in each month or week."""
+    buildings, steps = np.divmod(np.arange(count), rng.choice([4, 12, 26]))
+    first = {
+        one_of(rng, "building_id meter premise account_no household"): ids_of(rng, buildings),
+        one_of(rng, "month week period billing_cycle"): steps + 1,
+    }
+    about = {"tariff": rng.choice(["flat", "night", "green"], buildings.max() + 1)[buildings]}
+    usual = {"kwh": (310, 90, 0), "gas": (70, 30, 1), "water": (9, 3, 1), "amount": (120, 35, 2)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
+
+
+def tenants(rng: Generator, count: int) -> Made:
+    """Make a line for each tenant who has answered a landlord's survey."""
+    first = {one_of(rng, "tenant_id respondent ref_no ID household"): ids_of(rng, np.arange(count))}
+    about = {
+        one_of(rng, "estate block_id scheme"): ids_of(rng, rng.integers(max(count // 20, 3), size=count)),
+        one_of(rng, "method channel"): rng.choice(["post", "phone", "online"], count),
+        "bedrooms": rng.integers(1, 5, count),
+    }
+    topics = ("repairs", "safety", "listening", "cleaning", "overall", "complaints")
+    answers = some(rng, {topic: rng.integers(1, 6, count) for topic in topics}, 6, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 3), with_gaps(rng, answers), shuffled=0.2))
+
+
+def dialysis(rng: Generator, count: int) -> Made:
+    """Make a line for each session of each patient."""
+    patients, sessions = np.divmod(np.arange(count), rng.choice([3, 8, 20]))
+    first = {
+        one_of(rng, "patient_id pid subject patient chart_no"): ids_of(rng, patients),
+        one_of(rng, "session visit_no day run"): sessions + 1,
+    }
+    about = {
+        one_of(rng, "machine_id chair"): rng.integers(1, 15, count),
+        "diabetic": rng.integers(2, size=patients.max() + 1)[patients],
+    }
+    usual = {"weight": (74, 13, 1), "urea": (21, 6, 1), "systolic": (140, 20, 0), "rate": (300, 40, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 2), with_gaps(rng, measured), shuffled=0.15))
+
+
+def schools(rng: Generator, count: int) -> Made:
+    """Make a line for each school in each year."""
+    units, years = np.divmod(np.arange(count), rng.choice([3, 5, 10]))
+    first = {
+        one_of(rng, "school_id school urn institution unitid"): ids_of(rng, units),
+        one_of(rng, "year school_year cohort"): 2012 + years,
+    }
+    about = {one_of(rng, "district_id authority"): ids_of(rng, units // 6)}
+    usual = {"pupils": (420, 150, 0), "score": (250, 20, 1), "attendance": (94, 2, 1), "teachers": (28, 9, 0)}
+    measured = some(rng, measures(rng, count, usual), 4, fewest=2)
+    return Made(framed(rng, first | some(rng, about, 1), with_gaps(rng, measured), shuffled=0.1))
+
+
 FAMILIES: list[Family] = [
     *(survey, clinic, panel, gradebook, catalogue, stations, staff, poll),
     *(trial, league, feedback, admissions, accounts, engagement, births, regions),
-    *(wellbeing, kennel, farms),
+    *(wellbeing, kennel, farms, commuting, biobank, meters, tenants, dialysis, schools),
 ]

@@ -137,7 +137,7 @@ class Column:
     @cached_property
     def is_spelled_as_ids(self) -> bool:
         """Its cells recur, and are codes such as "U0417" or scattered integers: no words, no measurements."""
-        if self.is_time or not self.repeats:
+        if self.is_clock or not self.repeats:
             return False
         if self.numeric:
             return self.is_scattered
@@ -193,6 +193,22 @@ class Column:
             return True
         roles = find_roles([self.name])
         return bool(roles.rows or roles.cols)
+
+    def counts_the_rounds_of(self, units: "Column") -> bool:
+        """Tell whether it takes the same equal steps for one unit after another, as visits do."""
+        if len(self.numbers) != len(self.cells) or not units.is_in_runs or units.is_constant:
+            return False
+        rounds = sorted(set(self.numbers))
+        steps = {later - earlier for earlier, later in itertools.pairwise(rounds)}
+        if len(steps) != 1 or len(rounds) == len(self.cells):
+            return False
+        expected = list(itertools.islice(itertools.cycle(rounds), len(self.cells)))
+        return self.numbers == expected and len(units.levels) == math.ceil(len(self.cells) / len(rounds))
+
+    def is_monotone_in(self, other: "Column") -> bool:
+        """Tell whether its numbers only rise, or only fall, with the `other`'s: as bins and logarithms do."""
+        ordered = [own for _, own in sorted(zip(other.numbers, self.numbers, strict=False))]
+        return ordered in (sorted(ordered), sorted(ordered, reverse=True))
 
     def follows_from(self, other: "Column") -> float:
         """Return how sure it is, from 0 to 1, to be a property of the `other`, as a price is of an item."""

@@ -16,6 +16,7 @@ from fpcnum.data.roles import (
 from fpcnum.data.sample import SIDES, Sample
 
 RECURRING, HARDLY_RECURRING = 0.5, 0.15  # Of the lines, the share whose id another has too.
+SUGGESTIVE = 2  # If chance would repeat so many pairs and none is, the odds that they are keys are 7 to 1.
 SLIPS, MOSTLY, NEARLY_ALL = 0.01, 0.5, 0.75
 
 
@@ -32,7 +33,7 @@ def points_for(keys: Keys, values: Column | None, sample: Sample) -> float:
 def points_for_a_table(sample: Sample) -> float:
     """Return nought, unless the writer has shown that they had a table in mind."""
     is_numbered = any(first.name and first.numbers_the_lines for first in sample.columns[:1])
-    return points.NUMBERED_ROWS if is_numbered else 0
+    return points.NUMBERED_ROWS * is_numbered + points.PANEL * sample.is_a_panel
 
 
 def points_as_id(column: Column, sample: Sample) -> float:
@@ -52,8 +53,17 @@ def are_a_tables_factors(keys: Keys, values: Column | None, sample: Sample) -> b
         return False
     if all(column.numeric and not column.named_as_id for column in keys.both):
         return False  # As a table, they would be fitted as measurements.
-    are_ids = all(column.named_as_id and column.name.lower() != "index" for column in keys.both)
+    are_ids = all(sample.is_an_id(column) and column.name.lower() != "index" for column in keys.both)
     return sample.is_headed and keys.are_designed and not are_ids and not sample.are_sparse(keys)
+
+
+def make_a_matrix_with_holes(keys: Keys, values: Column, sample: Sample) -> bool:
+    """Tell whether each pair comes once or not at all, and only the `values` are numbers of the pair."""
+    come_once = keys.are_telling or (keys.repeats == 0 and keys.by_chance >= SUGGESTIVE)
+    if not come_once or keys.filled_share == 1 or sample.is_of_one_id(values, keys):
+        return False
+    others = (column for column in sample.unused(*keys.both, values) if column.numeric)
+    return all(column.is_constant or sample.is_of_one_id(column, keys) for column in others)
 
 
 def _of_its_looks(column: Column, sample: Sample) -> float:
@@ -66,7 +76,9 @@ def _of_its_looks(column: Column, sample: Sample) -> float:
         return points.NAMED_AS_AN_ID_OF_FEW if sample.is_category(column) else points.NAMED_AS_AN_ID
     if column.name and column.is_constant:
         return points.CONSTANT_ID * sample.certainty
-    return _of_its_numbers(column, sample) if column.numeric else points.TEXT
+    if column.numeric:
+        return _of_its_numbers(column, sample)
+    return points.TEXT_OF_CODES if sample.is_an_id(column) else points.TEXT
 
 
 def _of_its_numbers(column: Column, sample: Sample) -> float:
@@ -100,7 +112,7 @@ def _of_the_ids(keys: Keys, values: Column | None, sample: Sample) -> Iterator[f
     has_company = is_beside_a_measure or sample.unused(*keys.both, values)
     if sample.is_headed and has_company and keys.size > FEW_LEVELS:
         for column in keys.both:
-            if sample.is_category(column) and not column.named_as_id:
+            if sample.is_category(column) and not sample.is_an_id(column):
                 yield points.CATEGORY
 
 

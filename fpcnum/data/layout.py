@@ -2,7 +2,7 @@
 
 All the readings that the columns allow are listed, and each is scored by the few facts in `data.evidence`. A
 table loses nothing, and scores nought. A clear winner is taken, and otherwise the caller is asked. Where
-that is a table with nothing to fill, the caller is told of any other reading that is not far behind.
+that is a table with nothing to fill, the caller is told of any plausible reading that has something.
 """
 
 import itertools
@@ -10,7 +10,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from fpcnum.data.columns import Column, Keys
-from fpcnum.data.evidence import RECURRING, are_a_tables_factors, points_as_id, points_for, points_for_a_table
+from fpcnum.data.evidence import (
+    RECURRING,
+    are_a_tables_factors,
+    make_a_matrix_with_holes,
+    points_as_id,
+    points_for,
+    points_for_a_table,
+)
 from fpcnum.data.roles import names_a_code, names_a_rating, names_an_occasion
 from fpcnum.data.sample import Sample
 
@@ -73,6 +80,7 @@ def find_layout(columns: list[Column], *, is_whole: bool, forced: bool = False) 
         return Layout(best.places)
     near = (other for other in others if best.points - other.points < CLEAR + NOTHING_TO_FILL)
     plausible = [other for other in near if _has_recurring_ids(other, sample)]
+    plausible += [other for other in _with_holes(sample) if other not in plausible]
     return Layout([], _reservation(plausible[:MOST_OFFERED]) if plausible else None)
 
 
@@ -156,6 +164,14 @@ def _has_recurring_ids(reading: Reading, sample: Sample) -> bool:
     if not all(column.repeats for column in ids):
         return False
     return any(points_as_id(column, sample) > 0 and column.recurring_share >= RECURRING for column in ids)
+
+
+def _with_holes(sample: Sample) -> Iterator[Reading]:
+    """Yield the readings as entries that lose nothing and leave something to fill, whatever their points."""
+    for keys in _pairs_of_ids(sample):
+        for values in _columns_of_values(keys, sample):
+            if values is not None and make_a_matrix_with_holes(keys, values, sample):
+                yield Reading((*keys.both, values), points_for(keys, values, sample))
 
 
 def _reservation(rivals: list[Reading]) -> str:

@@ -11,6 +11,7 @@ NAMED_AS_AN_ID = 2
 NAMED_AS_AN_ID_OF_FEW = 1  # Such as "store_id" with five levels.
 OCCASION_OF_AN_OWNER = -3  # Sessions or orders, where another column says whose they are.
 CONSTANT_ID = -4
+TEXT_OF_CODES = 2  # Such as "U0417".
 TEXT = 1.25
 UNNAMED_NUMBERS = 0.5
 MEASUREMENTS = -3.5  # Numbers under a name that is no id's most often are.
@@ -70,4 +71,6 @@ IN_A_PANEL = 2  # Several measures at each time are a table, so their loss count
 # Exports under telling names carry any number of further columns, so the loss is at most so much.
 LOST_NUMBERS_OF_AN_EXPORT, LOST_TEXT_OF_AN_EXPORT, ALL_LOST_TEXT = -7, -1, -2.5
 
-NUMBERED_ROWS = 3  # For a table, whose first column is named as the numbers of its rows.
+# Was a table meant?
+NUMBERED_ROWS = 3  # Its first column is named as the numbers of its rows.
+PANEL = 5  # Each unit goes through the same rounds, with several measures at each.

@@ -1,11 +1,13 @@
 """What the first lines of some data show of its columns together: their roles, and what follows from what."""
 
+import itertools
 from functools import cached_property
 
 from fpcnum.data.columns import Column, Keys
 from fpcnum.data.roles import find_roles, names_an_occasion
 
 ENOUGH_LINES = 10
+_PANELS_KEYS = 8  # A panel's units and rounds are looked for among so many first columns.
 SIDES = "rows", "cols"
 
 
@@ -53,6 +55,21 @@ class Sample:
         return any(column.numeric and len(column.present) < len(column.cells) for column in self.columns)
 
     @cached_property
+    def is_a_panel(self) -> bool:
+        """Whether units go through the same rounds, and several numbers are of a unit at a round."""
+        for units, rounds in itertools.permutations(self.in_order[:_PANELS_KEYS], 2):
+            if self.role_of(rounds) in SIDES or not rounds.counts_the_rounds_of(units):
+                continue
+            keys = Keys(units, rounds)
+            numeric = (each for each in self.unused(units, rounds) if each.numeric and not each.named_as_id)
+            measures = [
+                each for each in numeric if not each.is_constant and not self.is_of_one_id(each, keys)
+            ]
+            if len(measures) > 1:
+                return True
+        return False
+
+    @cached_property
     def in_order(self) -> list[Column]:
         """The columns but for the numbers of the lines."""
         return [column for column in self.columns if not (self.is_headed and column.numbers_the_lines)]
@@ -85,18 +102,20 @@ class Sample:
         """Return how sure a column is to be a property of some finer id, as a category is of an item."""
         finer = (
             other
-            for other in self.named_ids
+            for other in self.columns
             if (column.is_time or len(other.levels) > len(column.levels))
+            and (other in self.named_ids or self.is_an_id(other))
             and not names_an_occasion(other.name)
         )
         return max((self._sureness(column, other) for other in finer), default=0.0)
 
     def has_properties(self, column: Column) -> bool:
-        """Tell whether some text surely follows from it, as a genre does from a film, and it from no id."""
+        """Tell whether something surely follows from it, as a genre does from a film, and it from no id."""
         coarser = (other for other in self.columns if len(other.levels) < len(column.levels))
         is_of_an_id = any(self._sureness(column, other) for other in self.named_ids if other is not column)
+        following = (other for other in coarser if self._sureness(other, column) == 1)
         return not is_of_an_id and any(
-            not other.numeric and self._sureness(other, column) == 1 for other in coarser
+            not other.numeric or not other.is_monotone_in(column) for other in following
         )
 
     def is_an_id(self, column: Column) -> bool:
@@ -113,10 +132,9 @@ class Sample:
 
     @cached_property
     def _owners(self) -> dict[Column, Column]:
-        """For each column of occasions, the finest that surely follows from it and is no mere category."""
+        """For each column of occasions, the finest of the possible owners that surely follow from it."""
         owners = {}
-        others = [each for each in self.columns if each.could_be_ids and not each.is_clock]
-        others = [each for each in others if not names_an_occasion(each.name) and not self.is_category(each)]
+        others = [column for column in self.columns if self._could_own(column)]
         for occasions in self.columns:
             if not names_an_occasion(occasions.name):
                 continue
@@ -125,6 +143,12 @@ class Sample:
             if following:
                 owners[occasions] = max(following, key=lambda each: len(each.levels))
         return owners
+
+    def _could_own(self, column: Column) -> bool:
+        if not column.could_be_ids or column.is_clock or names_an_occasion(column.name):
+            return False
+        # A browser, too, stays the same throughout a session.
+        return column.named_as_id or column.is_spelled_as_ids or not self.is_category(column)
 
     def are_nested(self, keys: Keys) -> float:
         """Return how sure one id is to follow from the other, so that its lines have one entry each."""

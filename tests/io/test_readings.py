@@ -66,13 +66,19 @@ def test_the_rows_of_a_log_are_the_owners_of_its_sessions():
     assert set(observed.row_labels) == set(users + 1)
 
 
-def test_a_table_with_nothing_to_fill_is_told_of_the_entries_that_it_may_list():
-    users, items = log_of(np.random.default_rng(0))
-    lines = [f"{user},{item},{item % 7}.5\n" for user, item in zip(users, items, strict=True)]
-    with pytest.warns(UserWarning, match=r'no gap to fill.*columns=\["user_id", "gerecht"\]'):
-        assert read("user_id,gerecht,prijs\n" + "".join(lines)).shape[0] == len(lines)
+def test_a_table_with_nothing_to_fill_is_told_of_the_matrix_that_it_may_list():
+    rng = np.random.default_rng(0)
+    is_sown = rng.random((9, 8)) < 0.7
+    lines = [f"{'abcdefghi'[i]},{j + 1},{rng.normal(7):.2f}\n" for i, j in np.argwhere(is_sown)]
+    content = "variety,plot,yield\n" + "".join(lines)
+    with pytest.warns(UserWarning, match=r'no gap to fill.*columns=\["variety", "plot", "yield"\]'):
+        assert read(content).shape[0] == len(lines)
     with warnings.catch_warnings(action="error"):
-        read("user_id,gerecht,prijs\n" + "".join(lines), layout="table")
+        warnings.filterwarnings("ignore", ".*left out of the matrix")
+        read(content, layout="table")
+        read(content + "a,9,\n")
+        entries = read(content, layout="triples", columns=["variety", "plot", "yield"])
+    assert (entries.shape, len(entries)) == (is_sown.shape, is_sown.sum())
 
 
 def test_a_question_names_the_likely_columns_of_roll_calls(data_folder):

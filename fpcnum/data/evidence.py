@@ -31,7 +31,7 @@ def points_for(keys: Keys, values: Column | None, sample: Sample) -> float:
 
 
 def points_for_a_table(sample: Sample) -> float:
-    """Return nought, unless the writer has shown that they had a table in mind."""
+    """Return nought, unless the columns show that their writer had a table in mind."""
     is_numbered = any(first.name and first.numbers_the_lines for first in sample.columns[:1])
     return points.NUMBERED_ROWS * is_numbered + points.PANEL * sample.is_a_panel
 

@@ -1,8 +1,8 @@
 """Whether some columns, of a file or a frame, are a table, list entries, or list interactions.
 
 All the readings that the columns allow are listed, and each is scored by the few facts in `data.evidence`. A
-table loses nothing, and scores nought. A clear winner is taken, and otherwise the caller is asked. Where
-that is a table with nothing to fill, the caller is told of any plausible reading that has something.
+table loses nothing, and starts from nought. A clear winner is taken, and otherwise the caller is asked. If
+the winner is a table with nothing to fill, the caller is told of any plausible reading that has something.
 """
 
 import itertools
@@ -78,10 +78,8 @@ def find_layout(columns: list[Column], *, is_whole: bool, forced: bool = False) 
         raise _doubt([best, *rivals][:MOST_OFFERED], sample)
     if best.columns or sample.has_gaps:
         return Layout(best.places)
-    near = (other for other in others if best.points - other.points < CLEAR + NOTHING_TO_FILL)
-    plausible = [other for other in near if _has_recurring_ids(other, sample)]
-    plausible += [other for other in _with_holes(sample) if other not in plausible]
-    return Layout([], _reservation(plausible[:MOST_OFFERED]) if plausible else None)
+    near = [other for other in others if best.points - other.points < CLEAR + NOTHING_TO_FILL]
+    return Layout([], _reservation(near, sample))
 
 
 def readings(sample: Sample, *, forced: bool = False) -> list[Reading]:
@@ -174,8 +172,13 @@ def _with_holes(sample: Sample) -> Iterator[Reading]:
                 yield Reading((*keys.both, values), points_for(keys, values, sample))
 
 
-def _reservation(rivals: list[Reading]) -> str:
-    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in rivals]
+def _reservation(near: list[Reading], sample: Sample) -> str | None:
+    """Name any plausible readings beside a table without gaps, given those that are `near` it in points."""
+    plausible = [reading for reading in near if _has_recurring_ids(reading, sample)]
+    plausible += [reading for reading in _with_holes(sample) if reading not in plausible]
+    if not plausible:
+        return None
+    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in plausible[:MOST_OFFERED]]
     return (
         'was read as a table, but its first lines have no gap to fill; pass layout="table" if it is one, '
         f"or {', or '.join(cures)}"

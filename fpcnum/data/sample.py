@@ -1,6 +1,7 @@
 """What the first lines of some data show of its columns together: their roles, and what follows from what."""
 
 import itertools
+from collections.abc import Iterator
 from functools import cached_property
 
 from fpcnum.data.columns import Column, Keys
@@ -60,14 +61,17 @@ class Sample:
         for units, rounds in itertools.permutations(self.in_order[:_PANELS_KEYS], 2):
             if self.role_of(rounds) in SIDES or not rounds.counts_the_rounds_of(units):
                 continue
-            keys = Keys(units, rounds)
-            numeric = (each for each in self.unused(units, rounds) if each.numeric and not each.named_as_id)
-            measures = [
-                each for each in numeric if not each.is_constant and not self.is_of_one_id(each, keys)
-            ]
-            if len(measures) > 1:
+            first_two = list(itertools.islice(self._measures(Keys(units, rounds)), 2))
+            if len(first_two) > 1:
                 return True
         return False
+
+    def _measures(self, keys: Keys) -> Iterator[Column]:
+        """Yield the columns of numbers that are of the pair, and not of one of its ids."""
+        for column in self.unused(*keys.both):
+            may_measure = column.numeric and not column.named_as_id and not column.is_constant
+            if may_measure and not self.is_of_one_id(column, keys):
+                yield column
 
     @cached_property
     def in_order(self) -> list[Column]:
@@ -102,9 +106,8 @@ class Sample:
         """Return how sure a column is to be a property of some finer id, as a category is of an item."""
         finer = (
             other
-            for other in self.columns
+            for other in self._ids
             if (column.is_time or len(other.levels) > len(column.levels))
-            and (other in self.named_ids or self.is_an_id(other))
             and not names_an_occasion(other.name)
         )
         return max((self._sureness(column, other) for other in finer), default=0.0)
@@ -158,6 +161,10 @@ class Sample:
     def named_ids(self) -> list[Column]:
         """The columns whose names say that they identify something."""
         return [column for column in self.columns if column.named_as_id or self.role_of(column) in SIDES]
+
+    @cached_property
+    def _ids(self) -> list[Column]:
+        return [column for column in self.columns if self.is_an_id(column) or self.role_of(column) in SIDES]
 
     def _sureness(self, column: Column, key: Column) -> float:
         if (column, key) not in self._follows:

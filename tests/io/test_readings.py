@@ -81,6 +81,19 @@ def test_a_table_with_nothing_to_fill_is_told_of_the_matrix_that_it_may_list():
     assert (entries.shape, len(entries)) == (is_sown.shape, is_sown.sum())
 
 
+def test_units_that_go_through_the_same_rounds_with_several_measures_are_a_table():
+    rng = np.random.default_rng(0)
+    lines = (
+        f"{patient},{session},{rng.normal(74, 13):.1f},{rng.normal(21, 6):.1f}\n"
+        for patient in range(1, 151)
+        for session in range(1, 21)
+    )
+    with warnings.catch_warnings(action="ignore"):
+        observed = read("patient_id,session,weight,urea\n" + "".join(lines))
+    assert observed.shape[0] == 3000
+    assert {"weight", "urea"} <= set(observed.col_labels)
+
+
 def test_a_question_names_the_likely_columns_of_roll_calls(data_folder):
     with pytest.raises(ValueError, match=r'columns=\["rollnumber", "icpsr", "cast_code"\]'):
         fpcnum.read(data_folder / "senate" / "S116_votes.csv")

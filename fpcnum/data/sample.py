@@ -91,8 +91,8 @@ class Sample:
     def are_sparse(self, keys: Keys) -> bool:
         """Tell whether they are keys beyond chance, and leave most of their grid empty."""
         # The first of many lines may fill their grid, though all of them do not.
-        may_be_sparse = not self.is_whole and not any(map(self.is_category, keys.both))
-        return keys.are_telling and (may_be_sparse or not keys.are_designed)
+        is_bounded = self.is_whole or self.is_a_panel or any(map(self.is_category, keys.both))
+        return keys.are_telling and not (is_bounded and keys.are_designed)
 
     def is_category(self, column: Column) -> bool:
         """Tell whether it has few levels in all the data. A sample of sorted lines shows only a few."""

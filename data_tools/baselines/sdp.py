@@ -48,5 +48,5 @@ def sdp_from_measurements(
         program.solve(solver=cp.SCS, eps_abs=tol, eps_rel=tol, max_iters=5000)
     if X.value is None:
         raise ValueError(f"no matrix fits the measurements: the program is {program.status}")
-    U, s, Vt = np.linalg.svd(X.value, full_matrices=False)
+    U, s, Vt = np.linalg.svd(np.asarray(X.value), full_matrices=False)
     return Estimate(U, s, Vt, converged=program.status == cp.OPTIMAL)

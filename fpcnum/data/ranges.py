@@ -17,6 +17,9 @@ PILED_UP = 0.02  # An extreme that makes up this share of a column, and recurs, 
 NEAR = 3  # Gaussian values would have crossed a natural limit within so many deviations of their mean.
 WHOLES = (1.0, 100.0)  # Shares and percentages end here, if they come within `ALMOST` of it.
 ALMOST = 0.95
+# The next value lies beyond n others with a chance of 2 / (n + 1). So among many columns of fewer values than
+# this, some seem to have a floor, a ceiling or a scale that they have not.
+FEWEST_FOR_LIMITS, MANY_COLUMNS = 10, 48
 _AT_ONCE = 2**16  # So many values are sorted in the cache.
 _SORT_WORK = 100  # Sorting and reading a value costs about so many multiply-adds.
 
@@ -34,18 +37,16 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
     def of(cls, table: np.ndarray, censored: Censored | None = None) -> Self:
         """Read a table with NaN in its gaps. Values that stand in for `censored` cells are no bounds."""
         found = _Summary.of(table)
-        least, most = found.least, found.most
-
-        def is_bound(pile: np.ndarray) -> np.ndarray:
-            is_piled_up = pile >= np.maximum(PILED_UP * found.counts, RECURRENCE)
-            return ~np.isnan(found.levels[:, 0]) | (is_piled_up & (least < most))
-
-        low, high = _natural_limits(found, len(table))
-        low = np.where(is_bound(found.at_least), least, low)
-        high = np.where(is_bound(found.at_most), most, high)
+        low, high = _limits(found, len(table))
+        is_short = too_short_for_limits(found.counts)
+        if is_short.any() and found.counts.any():
+            values = table[~np.isnan(table)]
+            pooled = _Summary.of(values[:, None])
+            low[is_short], high[is_short] = _limits(pooled, len(values))
+            found.levels[is_short] = pooled.levels
         if censored is not None:
             under = censored.cols[censored.sides == UNDER]
-            low[under] = np.where(least[under] > 0, 0, -np.inf)
+            low[under] = np.where(found.least[under] > 0, 0, -np.inf)
             high[censored.cols[censored.sides == OVER]] = np.inf
             found.levels[censored.cols] = np.nan
         return cls(low, high, found.whole, found.levels)
@@ -127,6 +128,11 @@ class _Summary(NamedTuple):
         )
 
 
+def too_short_for_limits(counts: np.ndarray) -> np.ndarray:
+    """Mark the columns, given their numbers of values, that take their limits from the whole table."""
+    return (counts < FEWEST_FOR_LIMITS) & (len(counts) > MANY_COLUMNS)
+
+
 def evident_scale(values: np.ndarray, allreduce: Reduce) -> tuple[float, float] | None:
     """Return the ends of the one scale that all of a matrix's values are on, if they show one."""
     levels = np.zeros(0)
@@ -158,6 +164,19 @@ def _is_near_zero(lines: np.ndarray) -> np.ndarray:
     squared_means = (lines.sum(axis=1) / counts) ** 2
     variances = np.vecdot(lines, lines) / counts - squared_means
     return squared_means < NEAR**2 * variances
+
+
+def _limits(found: _Summary, height: int) -> Pair:
+    """Return each column's floor and ceiling: an end of a scale, a pile of values, or a natural limit."""
+
+    def is_bound(pile: np.ndarray) -> np.ndarray:
+        is_piled_up = pile >= np.maximum(PILED_UP * found.counts, RECURRENCE)
+        return ~np.isnan(found.levels[:, 0]) | (is_piled_up & (found.least < found.most))
+
+    low, high = _natural_limits(found, height)
+    low = np.where(is_bound(found.at_least), found.least, low)
+    high = np.where(is_bound(found.at_most), found.most, high)
+    return low, high
 
 
 def _natural_limits(found: _Summary, height: int) -> Pair:

@@ -170,3 +170,29 @@ def test_exact_distances_between_near_points_of_a_chain_are_recovered(seed):
     np.testing.assert_allclose(
         complete(np.where(squares < 30, squares, np.nan)).to_dense(), squares, atol=1e-3
     )
+
+
+def sparse_amounts():
+    """Return 400 amounts in 8 samples, from the poorest to the richest. A column has two or three."""
+    rng = np.random.default_rng(0)
+    richness = np.geomspace(0.5, 20, 8)[:, None]
+    amounts = richness * rng.lognormal(0, 0.3, 400) * rng.lognormal(0, 0.2, (8, 400))
+    is_seen = rng.random(amounts.shape) < 0.2
+    is_seen[rng.integers(8, size=400), np.arange(400)] = True
+    return np.where(is_seen, amounts, np.nan)
+
+
+def test_the_only_value_of_a_column_among_many_is_no_floor_for_its_gaps():
+    amounts = sparse_amounts()
+    amounts[:, 0] = np.nan
+    amounts[-1, 0] = 20
+    filled = complete(amounts).fill(amounts)
+    assert 0.25 < filled[0, 0] < 1  # The poorest sample has a fortieth of what the richest has.
+
+
+def test_a_zero_and_a_one_in_a_column_among_many_do_not_make_it_yes_or_no():
+    amounts = sparse_amounts()
+    amounts[:, 0] = np.nan
+    amounts[:2, 0] = 0, 1
+    filled = complete(amounts).fill(amounts)
+    assert filled[-1, 0] > 5

@@ -14,7 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 import fpcnum
-from data_tools.realistic import entries, held_out, reading, tables
+from data_tools.realistic import entries, held_out, reading, tables, unfamiliar
 from fpcnum.data.roles import names_a_label, names_a_sequence
 from fpcnum.io.options import ReadOptions
 from fpcnum.io.reading import read_document
@@ -156,12 +156,16 @@ class RTables:
 class Realistic:
     """Of about 2,000 files of each set of families, none should be misread, and at most 5% asked about."""
 
-    params = [["tuning", "held out"], ["meant", "asked", "ill asked", "misread"]]
+    params = [["tuning", "unfamiliar", "held out"], ["meant", "asked", "ill asked", "misread"]]
     param_names = ["families", "outcome"]
     timeout = 1800
 
     def setup_cache(self):
-        sets = {"tuning": tables.FAMILIES + entries.FAMILIES, "held out": held_out.FAMILIES}
+        sets = {
+            "tuning": tables.FAMILIES + entries.FAMILIES,
+            "unfamiliar": unfamiliar.FAMILIES,
+            "held out": held_out.FAMILIES,
+        }
         return {
             name: reading.outcomes(own, range(1000, 1001 + 2000 // len(own))) for name, own in sets.items()
         }

@@ -19,9 +19,9 @@ SIZES = (12, 40, 150, 600, 3000)
 
 
 def _read(content: bytes, **options: Any) -> Document:
-    """Read a file. Its doubt that it is a table is raised, as a `UserWarning`."""
+    """Read a file. Any doubt whether it is a table is raised, as a `UserWarning`."""
     with warnings.catch_warnings(action="ignore"), open_source(io.BytesIO(content)) as source:
-        warnings.filterwarnings("error", ".*no gap to fill")
+        warnings.filterwarnings("error", '.*layout="table" if it is one')
         return read_document(source, ReadOptions(**options))
 
 
@@ -47,7 +47,7 @@ def _advice(message: str) -> list[dict[str, Any]]:
 def outcome(made: Made, rng: Generator) -> str:
     """Write a frame as text, and say whether that is read as "meant", "misread", or "asked" about.
 
-    A warning that it may be no table counts as a question, even if it is one. A question none of whose
+    A warning that doubts the reading counts as a question, even if that is right. A question none of whose
     answers gives the right reading is "ill asked".
     """
     separator = str(rng.choice([",", ",", "\t", ";"]))

@@ -24,6 +24,7 @@ TELLING = 4  # If chance would repeat so many pairs and none is, they are keys: 
 DESIGNED = 0.5  # Keys that fill this share of their grid are a table's factors, as in an experiment.
 FEWEST_AGREEMENTS = 4  # So many repeats that all agree show that one column follows from another.
 
+_ATTENDED = 2 / 3  # Units drop out and miss rounds, but a panel has at least this share of its lines.
 _IDS_PER_FRACTION = 10  # One fraction among so many ids is more likely a slip than a sign of measurements.
 _FEWEST_TO_EXCUSE = 9  # Among fewer numbers, even one fraction rules out ids.
 _COUNTED_SPREAD = 8  # The largest of ids that count from nought or one is at least so many times the least.
@@ -195,15 +196,18 @@ class Column:
         return bool(roles.rows or roles.cols)
 
     def counts_the_rounds_of(self, units: "Column") -> bool:
-        """Tell whether it takes the same equal steps for one unit after another, as visits do."""
+        """Tell whether one unit after another takes most of the same equal steps in it, as in visits."""
         if len(self.numbers) != len(self.cells) or not units.is_in_runs or units.is_constant:
             return False
         rounds = sorted(set(self.numbers))
         steps = {later - earlier for earlier, later in itertools.pairwise(rounds)}
         if len(steps) != 1 or len(rounds) == len(self.cells):
             return False
-        expected = list(itertools.islice(itertools.cycle(rounds), len(self.cells)))
-        return self.numbers == expected and len(units.levels) == math.ceil(len(self.cells) / len(rounds))
+        for line in range(1, len(self.cells)):
+            is_same_unit = units.cells[line] == units.cells[line - 1]
+            if is_same_unit and self.numbers[line] <= self.numbers[line - 1]:
+                return False
+        return len(self.cells) >= _ATTENDED * len(units.levels) * len(rounds)
 
     def is_monotone_in(self, other: "Column") -> bool:
         """Tell whether its numbers only rise, or only fall, with the `other`'s: as bins and logarithms do."""

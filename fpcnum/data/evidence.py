@@ -57,13 +57,34 @@ def are_a_tables_factors(keys: Keys, values: Column | None, sample: Sample) -> b
     return sample.is_headed and keys.are_designed and not are_ids and not sample.are_sparse(keys)
 
 
-def make_a_matrix_with_holes(keys: Keys, values: Column, sample: Sample) -> bool:
-    """Tell whether each pair comes once or not at all, and only the `values` are numbers of the pair."""
-    come_once = keys.are_telling or (keys.repeats == 0 and keys.by_chance >= SUGGESTIVE)
-    if not come_once or keys.filled_share == 1 or sample.is_of_one_id(values, keys):
+def make_a_matrix_with_holes(keys: Keys, values: Column | None, sample: Sample) -> bool:
+    """Tell whether some pairs are absent, and no numbers of the pair are lost: as entries, or as events."""
+    numbers = (column for column in _others_of_the_pair(keys, values, sample) if column.numeric)
+    # What an event cost is of no use to a ranking.
+    lost = [each for each in numbers if not _is_no_loss(each, sample) and not names_money(each.name)]
+    if lost or keys.filled_share == 1:
         return False
-    others = (column for column in sample.unused(*keys.both, values) if column.numeric)
-    return all(column.is_constant or sample.is_of_one_id(column, keys) for column in others)
+    may_be_ids = _may_be_ids_of_a_log(keys, sample)
+    if values is None:
+        return may_be_ids
+    # Pairs that come once are no accident if chance would repeat some, or if they are of ids.
+    is_no_accident = may_be_ids or keys.by_chance >= SUGGESTIVE
+    come_once = keys.are_telling or (keys.repeats == 0 and is_no_accident)
+    return come_once and not sample.is_of_one_id(values, keys)
+
+
+def _may_be_ids_of_a_log(keys: Keys, sample: Sample) -> bool:
+    """Tell whether one is an id, and the other no measurement, time or mere property of it. Both repeat."""
+    if keys.have_a_clock or sample.are_nested(keys) or not any(map(sample.is_an_id, keys.both)):
+        return False
+    as_measurements = points.MEASUREMENTS * sample.certainty
+    return all(column.repeats and _of_its_looks(column, sample) > as_measurements for column in keys.both)
+
+
+def _others_of_the_pair(keys: Keys, values: Column | None, sample: Sample) -> list[Column]:
+    """Return the unused columns that say something of a line which neither of its ids does."""
+    varying = (column for column in sample.unused(*keys.both, values) if not column.is_constant)
+    return [column for column in varying if not sample.is_of_one_id(column, keys)]
 
 
 def _of_its_looks(column: Column, sample: Sample) -> float:
@@ -72,6 +93,8 @@ def _of_its_looks(column: Column, sample: Sample) -> float:
         return points.NAMED_AS_A_SIDE if role in SIDES else points.NAMED_AS_VALUES
     if names_an_occasion(column.name):
         return points.OCCASION_OF_AN_OWNER if sample.has_an_owner(column) else 0
+    if names_an_action(column.name) and sample.is_category(column):
+        return points.NAMED_AS_VALUES
     if column.named_as_id:
         return points.NAMED_AS_AN_ID_OF_FEW if sample.is_category(column) else points.NAMED_AS_AN_ID
     if column.name and column.is_constant:
@@ -197,7 +220,7 @@ def _of_the_values_name(values: Column, keys: Keys, sample: Sample) -> Iterator[
         yield points.MONEY_OR_CLOCK
     elif values.name:
         yield points.UNKNOWN_NAME * sample.certainty
-        if sample.unused(*keys.both, values):
+        if _others_of_the_pair(keys, values, sample):
             doubt = (
                 points.ONE_AMONG_OTHERS_OF_SPARSE_KEYS if sample.are_sparse(keys) else points.ONE_AMONG_OTHERS
             )

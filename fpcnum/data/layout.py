@@ -36,6 +36,12 @@ class Reading(NamedTuple):
     columns: tuple[Column, ...]
     points: float
 
+    @classmethod
+    def of(cls, keys: Keys, values: Column | None, sample: Sample) -> "Reading":
+        """Score entries with those `values`, or for None interactions."""
+        columns = keys.both if values is None else (*keys.both, values)
+        return cls(columns, points_for(keys, values, sample))
+
     @property
     def places(self) -> list[int]:
         """The positions of those columns."""
@@ -75,7 +81,7 @@ def find_layout(columns: list[Column], *, is_whole: bool, forced: bool = False) 
     best, *others = readings(sample, forced=forced)
     rivals = [other for other in others if best.points - other.points < CLEAR]
     if rivals and not forced:
-        raise _doubt([best, *rivals][:MOST_OFFERED], sample)
+        raise _doubt([best, *rivals], sample)
     if best.columns or sample.has_gaps:
         return Layout(best.places)
     near = [other for other in others if best.points - other.points < CLEAR + NOTHING_TO_FILL]
@@ -87,8 +93,7 @@ def readings(sample: Sample, *, forced: bool = False) -> list[Reading]:
     found = []
     for keys in _pairs_of_ids(sample):
         for values in _columns_of_values(keys, sample):
-            used = keys.both if values is None else (*keys.both, values)
-            reading = Reading(used, points_for(keys, values, sample))
+            reading = Reading.of(keys, values, sample)
             # There is nothing to ask about where a table, which loses nothing, is as right.
             if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, sample):
                 found.append(reading)
@@ -150,8 +155,9 @@ def _doubt(close: list[Reading], sample: Sample) -> Doubt:
     plain = {(), tuple(sample.columns[:TRIPLE])}
     if len(sample.columns) >= TRIPLE and {reading.columns for reading in close} == plain:
         return either_layout(len(sample.columns))
-    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in close]
-    if all(reading.columns for reading in close):
+    offered = _with_the_lossless(close, sample)
+    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in offered]
+    if all(reading.columns for reading in offered):
         cures.append(f"{_option(Reading((), 0))} for a table")
     return Doubt(f"can be read in more than one way; pass {', or '.join(cures)}")
 
@@ -164,21 +170,24 @@ def _has_recurring_ids(reading: Reading, sample: Sample) -> bool:
     return any(points_as_id(column, sample) > 0 and column.recurring_share >= RECURRING for column in ids)
 
 
-def _with_holes(sample: Sample) -> Iterator[Reading]:
-    """Yield the readings as entries that lose nothing and leave something to fill, whatever their points."""
+def _with_the_lossless(likely: list[Reading], sample: Sample) -> list[Reading]:
+    """Return the readings to offer: the `likely`, and then any that lose nothing and leave holes to fill."""
+    lossless = []
     for keys in _pairs_of_ids(sample):
         for values in _columns_of_values(keys, sample):
-            if values is not None and make_a_matrix_with_holes(keys, values, sample):
-                yield Reading((*keys.both, values), points_for(keys, values, sample))
+            if make_a_matrix_with_holes(keys, values, sample):
+                lossless.append(Reading.of(keys, values, sample))
+    lossless.sort(key=lambda reading: -reading.points)
+    return [*likely, *(reading for reading in lossless if reading not in likely)][:MOST_OFFERED]
 
 
 def _reservation(near: list[Reading], sample: Sample) -> str | None:
     """Name any plausible readings beside a table without gaps, given those that are `near` it in points."""
     plausible = [reading for reading in near if _has_recurring_ids(reading, sample)]
-    plausible += [reading for reading in _with_holes(sample) if reading not in plausible]
-    if not plausible:
+    offered = _with_the_lossless(plausible, sample)
+    if not offered:
         return None
-    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in plausible[:MOST_OFFERED]]
+    cures = [f"{_option(reading)} for {_in_words(reading)}" for reading in offered]
     return (
         'was read as a table, but its first lines have no gap to fill; pass layout="table" if it is one, '
         f"or {', or '.join(cures)}"

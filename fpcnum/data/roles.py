@@ -12,12 +12,14 @@ _ROWS = _words(
     "user customer reviewer member visitor client account person profile rater respondent student subject "
     "participant patient uid row buyer shopper listener viewer reader player voter household "
     "patron subscriber judge critic senator legislator delegate guest login cookie consumer purchaser "
-    "tourist traveller traveler learner pupil juror taster annotator assessor evaluator borrower follower"
+    "tourist traveller traveler learner pupil juror taster annotator assessor evaluator borrower follower "
+    "representative deputy councillor bidder"
 )
 _COLS = _words(
     "item movie film product joke book isbn asin sku song track artist business anime game app recipe "
     "article content video beer question title variable feature iid col column stockcode episode ean "
-    "upc hotel restaurant venue poi listing package plugin album podcast wine advert url"
+    "upc hotel restaurant venue poi listing package plugin album podcast wine advert url "
+    "rollcall amendment auction"
 )
 # In order: the likeliest to be the values comes first.
 _VALUES = _words(

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
+from fpcnum._warnings import warn
 from fpcnum.data.containers import is_series
 from fpcnum.data.observed import Observed, is_complex, with_resolution
 from fpcnum.io.formats.arrays import load_matrix, matrix_entries
@@ -197,11 +198,23 @@ def _read(source: Source, options: ReadOptions) -> Document:
         return Document(read_lists(grid, options), "lists", triples=True)
     form = {SheetGrid: "excel", JsonLines: "json"}.get(type(grid), source.kind)
     plan, observed, columns = _read_grid(grid, options)
+    if plan.triples and options.layout == "auto" and options.columns is None:
+        _warn_of_lone_rows(observed, grid, plan)
     if isinstance(grid, ParquetGrid):
         observed = with_resolution(
             observed, grid.resolution(plan.values[:1] if plan.triples else plan.values)
         )
     return Document(observed, form, plan.triples, grid, plan, columns)
+
+
+def _warn_of_lone_rows(observed: Observed, grid: Grid, plan: ReadingPlan) -> None:
+    """Speak up if the row ids, which the first lines could not show to recur, never do."""
+    rows, _ = observed.shape
+    if not plan.head.is_whole and len(observed) <= rows:
+        warn(
+            f"{grid.name} was read as triples, but the ids in {plan.head.title(plan.ids[0])} have only "
+            'one entry each, as in a table; pass layout="table" if it is one, or else layout="triples"'
+        )
 
 
 def _is_of_lists(grid: TextGrid, options: ReadOptions) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fpcnum
-from data_tools.realistic import entries, reading, tables
+from data_tools.realistic import entries, reading, tables, unfamiliar
 from fpcnum.linalg.gaussian import dense
 
 
@@ -21,6 +21,12 @@ def test_realistic_files_are_read_as_meant_or_asked_about_with_advice_that_works
     found = reading.outcomes([family], range(8))
     assert found["meant"] >= 6
     assert found["meant"] + found["asked"] == 8
+
+
+def test_most_files_under_unfamiliar_names_are_read_as_meant_and_the_rest_asked_about():
+    found = reading.outcomes(unfamiliar.FAMILIES, range(8))
+    assert found["meant"] >= 0.85 * found.total()
+    assert found["meant"] + found["asked"] == found.total()
 
 
 def test_a_reading_in_which_no_row_has_two_entries_is_no_matrix():
@@ -81,6 +87,37 @@ def test_a_table_with_nothing_to_fill_is_told_of_the_matrix_that_it_may_list():
     assert (entries.shape, len(entries)) == (is_sown.shape, is_sown.sum())
 
 
+def test_a_small_log_that_is_taken_for_a_table_is_told_of_its_interactions():
+    rng = np.random.default_rng(0)
+    members, lots = rng.integers(1, 4, 14), rng.integers(1, 9, 14)
+    content = "member_id,lot\n" + "".join(
+        f"{member},{lot}\n" for member, lot in zip(members, lots, strict=True)
+    )
+    with pytest.warns(UserWarning, match=r'columns=\["member_id", "lot"\] for interactions'):
+        read(content)
+    assert read(content, layout="triples", columns=["member_id", "lot"]).values.sum() == 14
+
+
+def test_a_long_table_that_begins_like_ratings_is_told_that_no_row_has_two_entries():
+    rng = np.random.default_rng(0)
+    lines = (f"G{k:05},U{rng.integers(300):04},{rng.integers(1, 11)}\n" for k in rng.permutation(3000))
+    content = "graduate_id,university,job_rating\n" + "".join(lines)
+    with pytest.warns(UserWarning, match="'graduate_id' have only one entry each"):
+        read(content)
+    with warnings.catch_warnings(action="error"):
+        assert len(read(content, layout="triples")) == 3000
+
+
+def test_columns_that_only_describe_the_ids_cast_no_doubt_on_the_values():
+    rng = np.random.default_rng(0)
+    cast = np.argwhere(rng.random((20, 22)) < 0.7)
+    stances = rng.integers(-1, 2, len(cast))
+    lines = (f"D{i:04},M{j:04},{stance},2023\n" for (i, j), stance in zip(cast, stances, strict=True))
+    observed = read("delegate_id,matter,stance,term\n" + "".join(lines))
+    assert observed.shape == (20, 22)
+    assert observed.values.tolist() == stances.tolist()
+
+
 def test_units_that_go_through_the_same_rounds_with_several_measures_are_a_table():
     rng = np.random.default_rng(0)
     lines = (
@@ -92,6 +129,16 @@ def test_units_that_go_through_the_same_rounds_with_several_measures_are_a_table
         observed = read("patient_id,session,weight,urea\n" + "".join(lines))
     assert observed.shape[0] == 3000
     assert {"weight", "urea"} <= set(observed.col_labels)
+
+
+def test_a_panel_is_a_table_though_its_units_miss_some_rounds():
+    rng = np.random.default_rng(0)
+    attended = np.argwhere(rng.random((60, 6)) < 0.85) + 1
+    lines = (f"S{unit:03},{test},{rng.normal(29, 6):.1f},{rng.normal(3):.1f}\n" for unit, test in attended)
+    with warnings.catch_warnings(action="ignore"):
+        observed = read("subject,test_no,milk,score\n" + "".join(lines))
+    assert observed.shape[0] == len(attended)
+    assert {"milk", "score"} <= set(observed.col_labels)
 
 
 def test_a_question_names_the_likely_columns_of_roll_calls(data_folder):

@@ -17,9 +17,9 @@ PILED_UP = 0.02  # An extreme that makes up this share of a column, and recurs, 
 NEAR = 3  # Gaussian values would have crossed a natural limit within so many deviations of their mean.
 WHOLES = (1.0, 100.0)  # Shares and percentages end here, if they come within `ALMOST` of it.
 ALMOST = 0.95
-# The next value lies beyond n others with a chance of 2 / (n + 1). So among many columns of fewer values than
-# this, some seem to have a floor, a ceiling or a scale that they have not.
-FEWEST_FOR_LIMITS, MANY_COLUMNS = 10, 48
+# With fewer values, not even two levels can recur. Among many such columns, some seem to have a floor, a
+# ceiling or a scale that they have not.
+FEWEST_FOR_LIMITS, MANY_COLUMNS = 2 * RECURRENCE, 48
 _AT_ONCE = 2**16  # So many values are sorted in the cache.
 _SORT_WORK = 100  # Sorting and reading a value costs about so many multiply-adds.
 

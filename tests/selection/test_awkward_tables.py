@@ -196,3 +196,13 @@ def test_a_zero_and_a_one_in_a_column_among_many_do_not_make_it_yes_or_no():
     amounts[:2, 0] = 0, 1
     filled = complete(amounts).fill(amounts)
     assert filled[-1, 0] > 5
+
+
+def test_yes_or_no_stays_so_in_a_long_questionnaire_of_a_few_people():
+    rng = np.random.default_rng(0)
+    leanings = rng.normal(size=(9, 2)) @ rng.normal(size=(2, 60)) + rng.normal(0, 0.4, (9, 60))
+    answers = np.hstack([leanings[:, :40] > 0, np.clip(np.round(3 + leanings[:, 40:]), 1, 5)])
+    answers[rng.integers(9, size=60), np.arange(60)] = np.nan
+    has_both = np.nanmin(answers, axis=0) < np.nanmax(answers, axis=0)
+    filled = complete(answers).fill(answers)[:, :40][:, has_both[:40]]
+    assert filled.min() >= 0 and filled.max() <= 1

@@ -68,7 +68,9 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
 
     def snapped(self, table: np.ndarray) -> np.ndarray:
         """Return the nearest values that the columns can hold."""
-        result = np.where(self.whole, np.round(table) + 0.0, table)  # The sum turns -0.0 into 0.0.
+        # A positive column ends just short of zero, which is no whole number.
+        nearest = np.round(table).clip(np.ceil(self.low), np.floor(self.high))
+        result = np.where(self.whole, nearest + 0.0, table)  # The sum turns -0.0 into 0.0.
         for j in np.flatnonzero(~np.isnan(self.levels[:, 0])):
             levels = self.levels[j][~np.isnan(self.levels[j])]
             midpoints = levels[:-1] / 2 + levels[1:] / 2

@@ -206,3 +206,16 @@ def test_yes_or_no_stays_so_in_a_long_questionnaire_of_a_few_people():
     has_both = np.nanmin(answers, axis=0) < np.nanmax(answers, axis=0)
     filled = complete(answers).fill(answers)[:, :40][:, has_both[:40]]
     assert filled.min() >= 0 and filled.max() <= 1
+
+
+def test_snapped_fills_and_draws_of_positive_whole_numbers_are_positive_and_whole():
+    rng = np.random.default_rng(0)
+    size = rng.normal(size=(300, 1))
+    frame = pd.DataFrame(size + rng.normal(0, 0.2, (300, 3)), columns=["a", "b", "days"])
+    days = np.round(20 + 10 * frame["days"])
+    frame["days"] = days.where(days > 1)  # The gaps lie at the low end, and beyond it.
+    fit = complete(frame)
+    for filled in (fit.fill(frame, snap=True), *fit.sample(frame, n=3)):
+        gaps = filled["days"][days <= 1]
+        assert gaps.min() == 1
+        assert (gaps % 1 == 0).all()

@@ -28,7 +28,7 @@ from fpcnum.data.levels import Columns
 from fpcnum.data.limits import memory_shortage
 from fpcnum.data.lookups import Lookup, find_lookups, looked_up
 from fpcnum.data.order import Clues, Order
-from fpcnum.data.ranges import Ranges, too_short_for_limits
+from fpcnum.data.ranges import Extremes, Ranges
 from fpcnum.data.relations import Relations, find_relations
 from fpcnum.data.scales import NormalScores, Powers
 from fpcnum.data.schema import Schema, beside_indicators
@@ -373,15 +373,10 @@ class Dataset:
         return Ranges.of(numbers, self.schema.censored)
 
     @cached
-    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each column's least and largest value in the operator's units, or for a short one the table's."""
-        table = dense(self.operator.entries, self.scale)
-        least = np.fmin.reduce(table)
-        most = np.fmax.reduce(table)
-        is_short = too_short_for_limits(self.columns.counts)
-        least[is_short] = np.fmin.reduce(least)
-        most[is_short] = np.fmax.reduce(most)
-        return least, most
+    def extremes(self) -> Extremes:
+        """How far each column's values reach, in the operator's units."""
+        are_sizes = self.sizes.skewed  # They take a dense table of their own, which is freed before the next.
+        return Extremes.of(dense(self.operator.entries, self.scale), are_sizes)
 
     @cached
     def traits(self) -> Traits:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fpcnum._records import Record
+from fpcnum.data.scales import LARGEST_LOGARITHM
 from fpcnum.data.schema import OVER, UNDER, Censored
 from fpcnum.kernels.threads import even_edges, run
 from fpcnum.linalg.lines import Pair, Reduce
@@ -20,6 +21,9 @@ ALMOST = 0.95
 # With fewer values, not even two levels can recur. Among many such columns, some seem to have a floor, a
 # ceiling or a scale that they have not.
 FEWEST_FOR_LIMITS, MANY_COLUMNS = 2 * RECURRENCE, 48
+# So many of the largest values show how the tail falls. At that rate, it is cut off where under one table in
+# e to the second number would have a value beyond.
+TAIL_VALUES, TAIL_LENGTHS = 8, 5
 _AT_ONCE = 2**16  # So many values are sorted in the cache.
 _SORT_WORK = 100  # Sorting and reading a value costs about so many multiply-adds.
 
@@ -38,7 +42,7 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
         """Read a table with NaN in its gaps. Values that stand in for `censored` cells are no bounds."""
         found = _Summary.of(table)
         low, high = _limits(found, len(table))
-        is_short = too_short_for_limits(found.counts)
+        is_short = _too_short_for_limits(found.counts)
         if is_short.any() and found.counts.any():
             values = table[~np.isnan(table)]
             pooled = _Summary.of(values[:, None])
@@ -76,6 +80,28 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
             midpoints = levels[:-1] / 2 + levels[1:] / 2
             result[:, j] = levels[np.searchsorted(midpoints, table[:, j])]
         return result
+
+
+class Extremes(NamedTuple):
+    """Each column's `least` and `most`, and where the tail of one that spans orders of magnitude may end."""
+
+    least: np.ndarray
+    most: np.ndarray
+    tail_ends: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray, are_sizes: np.ndarray) -> "Extremes":
+        """Read a table with NaN in its gaps. A short column takes the whole table's ends."""
+        seen = ~np.isnan(table)
+        least = np.fmin.reduce(table)
+        most = np.fmax.reduce(table)
+        is_short = _too_short_for_limits(seen.sum(axis=0))
+        least[is_short] = np.fmin.reduce(least)
+        most[is_short] = np.fmax.reduce(most)
+        tail_ends = most.copy()
+        for j in np.flatnonzero(are_sizes):
+            tail_ends[j] *= tail_factor(table[seen[:, j], j])
+        return cls(least, most, tail_ends)
 
 
 class _Summary(NamedTuple):
@@ -130,9 +156,21 @@ class _Summary(NamedTuple):
         )
 
 
-def too_short_for_limits(counts: np.ndarray) -> np.ndarray:
+def _too_short_for_limits(counts: np.ndarray) -> np.ndarray:
     """Mark the columns, given their numbers of values, that take their limits from the whole table."""
     return (counts < FEWEST_FOR_LIMITS) & (len(counts) > MANY_COLUMNS)
+
+
+def tail_factor(values: np.ndarray) -> float:
+    """Return by what factor another value may pass the largest of these; infinity if they do not show."""
+    if len(values) <= TAIL_VALUES:
+        return np.inf
+    threshold, *largest = np.partition(values, -TAIL_VALUES - 1)[-TAIL_VALUES - 1 :]
+    if threshold <= 0:
+        return np.inf
+    # Hill's estimate, for a tail that falls as a power.
+    log_excess = np.mean(np.log(largest) - np.log(threshold))
+    return float(np.exp(min(TAIL_LENGTHS * log_excess, LARGEST_LOGARITHM)))
 
 
 def evident_scale(values: np.ndarray, allreduce: Reduce) -> tuple[float, float] | None:

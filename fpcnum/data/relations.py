@@ -69,10 +69,22 @@ class Relations(Record, form="relations", fields="cols means units coefficients 
 
     def _projection(self, slack: np.ndarray) -> Pair:
         """Return each row's pseudo-inverse of the relations, and the share of each variance that is left."""
-        weighted = self.coefficients * slack[:, None, :]
+        weighted = self._on_the_gaps(slack > 0) * slack[:, None, :]
         inverse = np.linalg.pinv(weighted, rtol=LEAST_SHARE**2)
         fixed = np.einsum("ijq,iqj->ij", inverse, weighted)
         return inverse, np.clip(1 - fixed, 0, 1)
+
+    def _on_the_gaps(self, gaps: np.ndarray) -> np.ndarray:
+        """Return the coefficients of each row's `gaps`, less any combination of them that is only rounding.
+
+        Two relations may say the same of the gaps. To satisfy their difference would magnify its rounding.
+        """
+        coefficients = self.coefficients * gaps[:, None, :]
+        if len(self.coefficients) == 1:
+            return coefficients
+        U, s, _ = np.linalg.svd(coefficients, full_matrices=False)
+        U *= s[:, None, :] >= LEAST_SHARE
+        return U @ (U.mT @ coefficients)
 
     def _moved(self, values: np.ndarray, slack: np.ndarray, inverse: np.ndarray) -> np.ndarray:
         misfit = self.constants - values @ self.coefficients.T

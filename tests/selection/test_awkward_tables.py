@@ -219,3 +219,26 @@ def test_snapped_fills_and_draws_of_positive_whole_numbers_are_positive_and_whol
         gaps = filled["days"][days <= 1]
         assert gaps.min() == 1
         assert (gaps % 1 == 0).all()
+
+
+def test_a_size_in_a_row_with_one_odd_value_stays_near_those_that_were_seen():
+    rng = np.random.default_rng(0)
+    cause = rng.uniform(-3, 3, (300, 1))
+    frame = pd.DataFrame(cause + rng.normal(0, 0.3, (300, 2)), columns=["reading", "size"])
+    frame["size"] = np.exp(frame["size"])
+    frame.loc[0] = 20, np.nan
+    filled = complete(frame, robust=False).fill(frame)
+    assert frame["size"].median() < filled.loc[0, "size"] < 10 * frame["size"].max()
+
+
+def test_the_draws_of_a_positive_column_are_positive_even_in_odd_rows():
+    rng = np.random.default_rng(0)
+    cause = rng.normal(size=(40, 1))
+    frame = pd.DataFrame(cause + rng.normal(0, 0.3, (40, 6)))
+    frame["years"] = 70 + 10 * cause[:, 0] + rng.normal(0, 12, 40)
+    frame.iloc[:4, :6] = 1 + 4 * np.array([1, -1, 1, -1, 1, -1])  # The columns never disagree like that.
+    frame.loc[:3, "years"] = np.nan
+    fit = complete(frame, robust=False)
+    drawn = np.array([copy["years"][:4] for copy in fit.sample(frame, n=50)])
+    assert drawn.std() > 14
+    assert drawn.min() >= 0

@@ -19,7 +19,7 @@ ONE_SIDED = NormalDist().inv_cdf(COVERAGE)
 # Gauss-Hermite quadrature carries a Gaussian to another scale. Five nodes are exact up to the ninth power.
 _NODES, _MASSES = np.polynomial.hermite_e.hermegauss(5)
 _MASSES /= _MASSES.sum()
-BEYOND = 1  # Such an estimate may pass the largest value by so many times the range of all.
+BEYOND = 1  # Such an estimate may pass the largest value by so many times the range, or as a tail does.
 _QUANTILES = (np.arange(16) + 0.5) / 16  # These stand for a Gaussian that is cut off at a limit.
 
 Cells = tuple[np.ndarray, ...]
@@ -45,8 +45,8 @@ class Space(Record, form="space", fields="logs low high", later="farthest"):
         low = np.append(dataset.ranges.low / units / dataset.scale, np.zeros(indicators))
         high = np.append(dataset.ranges.high / units / dataset.scale, np.ones(indicators))
         # One odd value in a row can put a logarithm's estimate any factor beyond all that was ever seen.
-        least, most = dataset.extremes
-        farthest = np.where(dataset.sizes.skewed, np.inf, most + BEYOND * (most - least))
+        ends = dataset.extremes
+        farthest = np.maximum(ends.most + BEYOND * (ends.most - ends.least), ends.tail_ends)
         return cls(dataset.sizes, low, high, farthest)
 
     def carried(self, found: Moments, scale: Scale, cells: Cells) -> Moments:

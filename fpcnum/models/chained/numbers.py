@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpcnum.data.ranges import RECURRENCE, Ranges
-from fpcnum.data.scales import LARGEST_LOGARITHM, Powers
+from fpcnum.data.ranges import RECURRENCE, Ranges, tail_factor
+from fpcnum.data.scales import Powers
 from fpcnum.data.schema import OVER, UNDER, Censored
 from fpcnum.models.chained.amounts import Amounts, Quantity, Standard
 from fpcnum.models.chained.column import DrawnColumn, Levels
@@ -13,9 +13,7 @@ from fpcnum.models.chained.context import Surroundings
 from fpcnum.models.chained.regression import ColumnRegression
 
 SAMPLED_VALUES = 2000  # So many show whether a column is skewed.
-# So many of the largest values show how the tail falls. At that rate, it is cut off where under one table in
-# e to the second number would have a value beyond.
-TAIL_VALUES, TAIL_LENGTHS = 8, 5
+FEWEST_FOR_A_SIGN = 10  # Of columns that are centred on zero, one in a thousand has so many above it.
 
 
 class Given(NamedTuple):
@@ -70,9 +68,13 @@ class Numbers(DrawnColumn):
         if self.is_whole:  # Rounding must not add to a pile.
             low[np.isin(low, self.points)] += 0.5
             high[np.isin(high, self.points)] -= 0.5
+        is_seen = ~is_open & context.is_fitted
+        if given.censored is None and is_seen.sum() >= FEWEST_FOR_A_SIGN and self.values.min() >= 0:
+            # Estimates need no floor far from the values, but the draws of an odd row scatter widely.
+            low = np.maximum(low, 0)
         if quantity.is_skewed:
             # From a curved scale, a wide Gaussian would come back any factor beyond all that was ever seen.
-            high = np.minimum(high, _tail_ends(self.values, ~is_open & context.is_fitted))
+            high = np.minimum(high, _tail_ends(self.values, is_seen))
         if given.censored is not None:
             rows, _, limits, sides = given.censored
             high[rows[sides == UNDER]] = limits[sides == UNDER]
@@ -138,10 +140,8 @@ class Numbers(DrawnColumn):
 
 def _tail_ends(values: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
     """Return how high each row may be drawn: a little beyond all that was seen, or beyond its estimate."""
-    largest = np.sort(values[is_seen])[-TAIL_VALUES - 1 :]
-    if len(largest) <= TAIL_VALUES or largest[0] <= 0:
+    seen = values[is_seen]
+    factor = tail_factor(seen)
+    if np.isinf(factor):
         return np.full(len(values), np.inf)
-    log_excess = np.mean(
-        np.log(largest[1:] / largest[0])
-    )  # Hill's estimate, for a tail that falls as a power.
-    return np.maximum(values, largest[-1]) * np.exp(min(TAIL_LENGTHS * log_excess, LARGEST_LOGARITHM))
+    return np.maximum(values, seen.max()) * factor

@@ -45,9 +45,8 @@ class Ranges(Record, form="ranges", fields="low high whole levels"):
         is_short = _too_short_for_limits(found.counts)
         if is_short.any() and found.counts.any():
             values = table[~np.isnan(table)]
-            pooled = _Summary.of(values[:, None])
-            low[is_short], high[is_short] = _limits(pooled, len(values))
-            found.levels[is_short] = pooled.levels
+            low[is_short], high[is_short] = _limits(_Summary.of(values[:, None]), len(values))
+            found.levels[is_short] = np.nan
         if censored is not None:
             under = censored.cols[censored.sides == UNDER]
             low[under] = np.where(found.least[under] > 0, 0, -np.inf)

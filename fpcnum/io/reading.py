@@ -212,8 +212,9 @@ def _warn_of_lone_rows(observed: Observed, grid: Grid, plan: ReadingPlan) -> Non
     rows, _ = observed.shape
     if not plan.head.is_whole and len(observed) <= rows:
         warn(
-            f"{grid.name} was read as triples, but the ids in {plan.head.title(plan.ids[0])} have only "
-            'one entry each, as in a table; pass layout="table" if it is one, or else layout="triples"'
+            f"{grid.name} was read as triples, but the ids in {plan.head.title(plan.ids[0])} "
+            "have only one entry each, as in a table; "
+            'pass layout="table" if it is one, or else layout="triples"'
         )
 
 

@@ -7,9 +7,11 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import IO, Any
 
+import numpy as np
+
 from fpcnum._warnings import warn
 from fpcnum.data.containers import is_series
-from fpcnum.data.observed import Observed, is_complex, with_resolution
+from fpcnum.data.observed import Observed, entries_of, is_complex, with_resolution
 from fpcnum.io.formats.arrays import load_matrix, matrix_entries
 from fpcnum.io.formats.lists import holds_lists, read_lists
 from fpcnum.io.formats.market import banner, read_market
@@ -209,8 +211,8 @@ def _read(source: Source, options: ReadOptions) -> Document:
 
 def _warn_of_lone_rows(observed: Observed, grid: Grid, plan: ReadingPlan) -> None:
     """Speak up if the row ids, which the first lines could not show to recur, never do."""
-    rows, _ = observed.shape
-    if not plan.head.is_whole and len(observed) <= rows:
+    entries_by_row = np.diff(entries_of(observed).indptr)
+    if not plan.head.is_whole and entries_by_row.max(initial=0) == 1:
         warn(
             f"{grid.name} was read as triples, but the ids in {plan.head.title(plan.ids[0])} "
             "have only one entry each, as in a table; "

@@ -108,6 +108,14 @@ def test_a_long_table_that_begins_like_ratings_is_told_that_no_row_has_two_entri
         assert len(read(content, layout="triples")) == 3000
 
 
+def test_rows_without_a_value_do_not_make_the_others_seem_to_have_one_entry_each():
+    rated = (f"U{user:04},A{item:04},{1 + (user + item) % 5}\n" for user in range(100) for item in range(10))
+    unrated = (f"U{user:04},A0000,\n" for user in range(100, 1050))
+    with warnings.catch_warnings(action="error"):
+        observed = read("user_id,item_id,rating\n" + "".join([*rated, *unrated]))
+    assert (observed.shape, len(observed)) == ((1050, 10), 1000)
+
+
 def test_columns_that_only_describe_the_ids_cast_no_doubt_on_the_values():
     rng = np.random.default_rng(0)
     cast = np.argwhere(rng.random((20, 22)) < 0.7)

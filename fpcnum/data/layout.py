@@ -91,12 +91,11 @@ def find_layout(columns: list[Column], *, is_whole: bool, forced: bool = False) 
 def readings(sample: Sample, *, forced: bool = False) -> list[Reading]:
     """Return the readings that the columns allow, the best first."""
     found = []
-    for keys in _pairs_of_ids(sample):
-        for values in _columns_of_values(keys, sample):
-            reading = Reading.of(keys, values, sample)
-            # There is nothing to ask about where a table, which loses nothing, is as right.
-            if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, sample):
-                found.append(reading)
+    for keys, values in _keys_and_values(sample):
+        reading = Reading.of(keys, values, sample)
+        # There is nothing to ask about where a table, which loses nothing, is as right.
+        if forced or reading.points >= CLEAR or not are_a_tables_factors(keys, values, sample):
+            found.append(reading)
     if not forced:
         found.append(Reading((), points_for_a_table(sample)))
     elif not found or not sample.has_telling_names:
@@ -109,6 +108,13 @@ def _in_order(sample: Sample) -> Reading:
     rows, cols, *rest = sample.in_order if len(sample.in_order) >= PAIR else sample.columns
     values = [] if all(column.is_time for column in rest) else rest[:1]
     return Reading((rows, cols, *values), 0.0)
+
+
+def _keys_and_values(sample: Sample) -> Iterator[tuple[Keys, Column | None]]:
+    """Yield each way to read the columns as entries, or with None for the values as interactions."""
+    for keys in _pairs_of_ids(sample):
+        for values in _columns_of_values(keys, sample):
+            yield keys, values
 
 
 def _pairs_of_ids(sample: Sample) -> Iterator[Keys]:
@@ -136,18 +142,26 @@ def _columns_of_values(keys: Keys, sample: Sample) -> Iterator[Column | None]:
     if not sample.is_headed:
         yield from (column for column in others[:1] if column.numeric and not column.is_time)
         return
-    candidates = []
-    for column in others:
-        is_named = sample.role_of(column) == "values"
-        # Text under the name of a rating is a fault, which reading it as the values will point out.
-        is_faulty = names_a_rating(column.name) and sample.names_both_ids
-        is_an_id = column.named_as_id or names_an_occasion(column.name)
-        is_an_id = is_an_id or (names_a_code(column.name) and not column.is_category)
-        says_which = is_an_id or column.numbers_the_lines
-        if (column.numeric or is_faulty) and not column.is_time and (is_named or not says_which):
-            candidates.append(column)
+    candidates = [column for column in others if _could_hold_values(column, sample)]
     candidates.sort(key=lambda column: sample.role_of(column) != "values")
     yield from candidates[:MOST_CANDIDATES]
+
+
+def _could_hold_values(column: Column, sample: Sample) -> bool:
+    if column.is_time:
+        return False
+    # Text under the name of a rating is a fault, which reading it as the values will point out.
+    is_faulty = names_a_rating(column.name) and sample.names_both_ids
+    if not (column.numeric or is_faulty):
+        return False
+    return sample.role_of(column) == "values" or not _says_which(column)
+
+
+def _says_which(column: Column) -> bool:
+    """Tell whether it identifies a thing, an occasion or a line, and so measures nothing."""
+    if column.named_as_id or names_an_occasion(column.name) or column.numbers_the_lines:
+        return True
+    return names_a_code(column.name) and not column.is_category
 
 
 def _doubt(close: list[Reading], sample: Sample) -> Doubt:
@@ -173,10 +187,9 @@ def _has_recurring_ids(reading: Reading, sample: Sample) -> bool:
 def _with_the_lossless(likely: list[Reading], sample: Sample) -> list[Reading]:
     """Return the readings to offer: the `likely`, and then any that lose nothing and leave holes to fill."""
     lossless = []
-    for keys in _pairs_of_ids(sample):
-        for values in _columns_of_values(keys, sample):
-            if make_a_matrix_with_holes(keys, values, sample):
-                lossless.append(Reading.of(keys, values, sample))
+    for keys, values in _keys_and_values(sample):
+        if make_a_matrix_with_holes(keys, values, sample):
+            lossless.append(Reading.of(keys, values, sample))
     lossless.sort(key=lambda reading: -reading.points)
     return [*likely, *(reading for reading in lossless if reading not in likely)][:MOST_OFFERED]
 

@@ -139,7 +139,7 @@ class Numbers(DrawnColumn):
 
 
 def _tail_ends(values: np.ndarray, is_seen: np.ndarray) -> np.ndarray:
-    """Return how high each row may be drawn: a little beyond all that was seen, or beyond its estimate."""
+    """Return how high each row may be drawn: past its estimate and all values, by the tail's factor."""
     seen = values[is_seen]
     factor = tail_factor(seen)
     if np.isinf(factor):
